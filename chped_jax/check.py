@@ -1,0 +1,188 @@
+"""The verdict on a dispatch, in plain NumPy float64.
+
+It shares no arithmetic with `model`, so that a mistake there cannot vouch for itself. Inside this
+module, outputs are shaped [units, dispatches].
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chped_jax.errors import InputError
+from chped_jax.files.case import validate_system
+from chped_jax.files.dispatch import UNITS_OF_BLOCK, validate_dispatch
+from chped_jax.files.fields import describe, plain
+from chped_jax.files.names import unit_names
+from chped_jax.model.system import Array, Dispatch, Losses, System
+
+_OUTPUTS_AT_A_TIME = 2**15  # keeps the temporaries in the processor's cache
+
+
+class Violation(NamedTuple):
+    """A constraint that is missed by `amount`, in MW or MWth. The two balances have no `unit`."""
+
+    constraint: str
+    unit: str | None
+    amount: float
+
+
+class Verdict(NamedTuple):
+    """`cost` is the fuel cost in $/h, with no penalty. An imbalance is positive for a surplus."""
+
+    feasible: bool
+    cost: float
+    violations: tuple[Violation, ...]
+    loss: float
+    power_imbalance: float
+    heat_imbalance: float
+
+
+class _Measures(NamedTuple):
+    cost: Array
+    loss: Array
+    imbalances: dict[str, Array]
+    excesses: dict[tuple[str, str], Array]  # by kind of unit and constraint; positive where it is broken
+
+
+def check(system: System, dispatch: Dispatch | Mapping[str, Any], tolerance: float = 1e-6) -> Verdict:
+    """The cost of a dispatch, and every constraint that it misses by more than `tolerance` MW or MWth."""
+    tolerance = _valid_tolerance(tolerance)
+    system = validate_system(system)
+    outputs = Dispatch(*(block[:, None] for block in validate_dispatch(dispatch, system)))
+    measures = _measure(system, outputs, system.power_demand, system.heat_demand)
+    imbalances = {balance: amount.item() for balance, amount in measures.imbalances.items()}
+    violations = [
+        Violation(constraint, name, amount)
+        for (kind, constraint), excess in measures.excesses.items()
+        for name, amount in zip(unit_names(system, kind), excess[:, 0].tolist(), strict=True)
+        if not amount <= tolerance
+    ]
+    violations += [Violation(key, None, abs(gap)) for key, gap in imbalances.items() if abs(gap) > tolerance]
+    return Verdict(
+        not violations, measures.cost.item(), tuple(violations), measures.loss.item(), *imbalances.values()
+    )
+
+
+def check_many(
+    system: System,
+    dispatches: Dispatch | Mapping[str, Any],
+    *,
+    power_demand: Array = None,
+    heat_demand: Array = None,
+    tolerance: float = 1e-6,
+) -> tuple[Array, Array]:
+    """`check`'s cost and feasibility, each [N], for a valid system and blocks shaped [N, units].
+
+    A demand is a number or [N]. A row with a NaN is infeasible. No row's result depends on the others.
+    """
+    tolerance = _valid_tolerance(tolerance)
+    blocks = _valid_blocks(system, dispatches)
+    count = len(blocks.power)
+    power_demand = _one_a_row(system.power_demand if power_demand is None else power_demand, count)
+    heat_demand = _one_a_row(system.heat_demand if heat_demand is None else heat_demand, count)
+    cost, feasible = np.empty(count), np.empty(count, bool)
+    step = max(_OUTPUTS_AT_A_TIME // max(block.shape[1] for block in blocks), 64)
+    for start in range(0, count, step):
+        rows = slice(start, start + step)
+        outputs = Dispatch(*(np.ascontiguousarray(block[rows].T) for block in blocks))
+        measures = _measure(system, outputs, power_demand[rows], heat_demand[rows])
+        kept = [(excess <= tolerance).all(axis=0) for excess in measures.excesses.values()]
+        kept += [abs(imbalance) <= tolerance for imbalance in measures.imbalances.values()]
+        cost[rows], feasible[rows] = measures.cost, np.all(kept, axis=0)
+    return cost, feasible
+
+
+@np.errstate(all="ignore")  # a diverged run is a verdict, not a warning
+def _measure(system: System, outputs: Dispatch, power_demand: Array, heat_demand: Array) -> _Measures:
+    power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
+    p, pc, hc, h = outputs
+
+    # Equations 1 to 5.
+    valve = abs(power.valve_amplitude * np.sin(power.valve_frequency * (power.p_min - p)))
+    power_cost = power.const + power.linear * p + (power.quadratic + power.cubic * p) * (p * p) + valve
+    chp_cost = chp.const + chp.p_linear * pc + chp.p_quadratic * pc * pc
+    chp_cost += chp.h_linear * hc + chp.h_quadratic * hc * hc + chp.cross * pc * hc
+    heat_cost = heat.const + heat.linear * h + heat.quadratic * h * h
+
+    loss = np.zeros(p.shape[1]) if system.losses is None else _loss(system.losses, np.concatenate([p, pc]))
+    imbalances = {
+        "power_balance": _total(p) + _total(pc) - loss - power_demand,
+        "heat_balance": _total(hc) + _total(h) - heat_demand,
+    }
+    excesses = {
+        ("power_units", "p_min"): power.p_min - p,
+        ("power_units", "p_max"): p - power.p_max,
+        ("power_units", "ramp_down"): (power.p_previous - power.ramp_down) - p,
+        ("power_units", "ramp_up"): p - (power.p_previous + power.ramp_up),
+        ("power_units", "prohibited_zone"): _depth_in_zones(power.prohibited_zones, p),
+        ("chp_units", "region"): _distance_to_region(chp.region, pc, hc),
+        ("heat_units", "h_min"): heat.h_min - h,
+        ("heat_units", "h_max"): h - heat.h_max,
+    }
+    return _Measures(_total(power_cost) + _total(chp_cost) + _total(heat_cost), loss, imbalances, excesses)
+
+
+def _as_columns(units: Any) -> Any:
+    return type(units)(*(np.asarray(field, np.float64)[..., None] for field in units))
+
+
+def _total(terms: Array) -> Array:
+    """Unit by unit. NumPy's sum and BLAS choose their order, and so their rounding, by the shape."""
+    return sum(terms, np.zeros(terms.shape[1]))
+
+
+def _loss(losses: Losses, generation: Array) -> Array:
+    """Equation 7."""
+    matrix, linear, constant = _as_columns(losses)
+    weights = sum((row * output for row, output in zip(matrix, generation, strict=True)), linear)
+    return _total(weights * generation) + constant
+
+
+def _depth_in_zones(zones: Array, power: Array) -> Array:
+    depth = np.zeros_like(power)
+    for start, end in np.moveaxis(zones, 0, 2):
+        depth = np.maximum(depth, np.minimum(power - start, end - power))
+    return depth
+
+
+def _distance_to_region(region: Array, power: Array, heat: Array) -> Array:
+    """0 inside the polygon, by the even-odd rule; otherwise the distance to its nearest edge."""
+    corners = np.moveaxis(region, 0, 2)
+    inside, nearest = np.zeros(power.shape, bool), np.full(power.shape, np.inf)
+    for (p0, h0), (p1, h1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        edge_p, edge_h, to_p, to_h = p1 - p0, h1 - h0, power - p0, heat - h0
+        straddles = (heat < h0) != (heat < h1)
+        inside ^= straddles & ((edge_p * to_h > edge_h * to_p) == (edge_h > 0))
+        length_squared = np.maximum(edge_p * edge_p + edge_h * edge_h, 1e-200)  # padding has no length
+        along = np.clip((to_p * edge_p + to_h * edge_h) / length_squared, 0, 1)
+        nearest = np.minimum(nearest, np.square(to_p - along * edge_p) + np.square(to_h - along * edge_h))
+    return np.sqrt(nearest) * ~inside
+
+
+def _valid_tolerance(tolerance: Any) -> float:
+    tolerance = plain(tolerance)
+    if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not 0 <= float(tolerance) < math.inf:
+        raise InputError(f"tolerance: must be a finite number of at least 0, not {describe(tolerance)}")
+    return float(tolerance)
+
+
+def _valid_blocks(system: System, dispatches: Dispatch | Mapping[str, Any]) -> Dispatch:
+    given = dispatches._asdict() if isinstance(dispatches, Dispatch) else dispatches
+    arrays = {key: np.asarray(given[key], np.float64) for key in UNITS_OF_BLOCK if key in given}
+    count = max((len(array) for array in arrays.values() if array.ndim), default=0)
+    for key, kind in UNITS_OF_BLOCK.items():
+        shape = count, len(getattr(system, kind).const)
+        if arrays.setdefault(key, np.empty((count, 0))).shape != shape:
+            raise InputError(f"dispatches: {key}: must have shape {shape}, not {arrays[key].shape}")
+    return Dispatch(**arrays)
+
+
+def _one_a_row(demand: Array, count: int) -> Array:
+    if np.shape(demand) not in ((), (count,)):
+        raise InputError(f"a demand must be one number or {count} numbers, not of shape {np.shape(demand)}")
+    return np.broadcast_to(np.asarray(demand, np.float64), (count,))

@@ -1,0 +1,65 @@
+"""What is wrong with an input, kept as data so that any reader can point at its own rows or keys."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from chped_jax.errors import InputError
+
+KeyPath = tuple[str | int, ...]
+
+_MOST_PROBLEMS_SHOWN = 50
+
+
+class Problem(NamedTuple):
+    """One mistake. `path` leads to it through the document; its list indices count from 0."""
+
+    path: KeyPath
+    cause: str
+    unit: str = ""
+
+    def __str__(self) -> str:
+        steps = (f"[{step}]" if isinstance(step, int) else f".{_key(step)}" for step in self.path)
+        place = "".join(steps).removeprefix(".")
+        if self.unit:
+            place += f" (unit {shorten(self.unit)!r})"
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+class DocumentError(InputError):
+    """Every problem of one input. `source` is its file name, or what else the user knows it as."""
+
+    def __init__(self, source: str, problems: Iterable[Problem]) -> None:
+        self.source, self.problems = source, tuple(problems)
+        super().__init__(self.source, self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return f"{self.source}: {self.problems[0]}"
+        lines = [f"{self.source}: {len(self.problems):,} problems"]
+        lines += [f"  {problem}" for problem in self.problems[:_MOST_PROBLEMS_SHOWN]]
+        if len(self.problems) > _MOST_PROBLEMS_SHOWN:
+            lines.append(f"  and {len(self.problems) - _MOST_PROBLEMS_SHOWN:,} more")
+        return "\n".join(lines)
+
+
+def refusal(source: str, cause: str) -> DocumentError:
+    """The error for an input that is wrong as a whole."""
+    return DocumentError(source, [Problem((), cause)])
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that `word` is most likely a slip for."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    matches = difflib.get_close_matches(shorten(word).strip().lower(), by_lower_case, n=1)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def shorten(text: str, length: int = 80) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def _key(key: str) -> str:
+    return shorten(key) if key.replace("-", "_").isidentifier() else repr(shorten(key))
