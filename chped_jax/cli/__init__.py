@@ -1,0 +1,23 @@
+"""The `chped` command. Each command imports JAX only when it runs, so that help is quick."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+
+from chped_jax.errors import InfeasibleError, InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit 0: done. Exit 1: infeasible. Exit 2: bad input."""
+    from chped_jax.cli.app import app
+    from chped_jax.cli.output import warn
+
+    try:
+        app(arguments, prog_name="chped")
+    except InputError as error:
+        warn(f"Error: {error}")
+        sys.exit(2)
+    except InfeasibleError as error:
+        warn(f"Infeasible: {error}")
+        sys.exit(1)

@@ -1,0 +1,44 @@
+"""The commands, and the options that come before any of them."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from chped_jax.cli.cases import cases
+from chped_jax.cli.check import check
+from chped_jax.cli.output import say
+from chped_jax.cli.sweep import sweep
+
+# Without Rich's markup and boxes, brackets in help and in users' arguments stay as they were typed.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (cases, sweep, check):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"chped {version('chped-jax')}")
+        raise typer.Exit
+
+
+@app.callback()
+def chped(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Combined heat and power economic dispatch.
+
+    The exit status is 0 when done, 1 when infeasible and 2 for bad input.
+    """

@@ -1,0 +1,49 @@
+"""`chped cases`: the bundled systems."""
+
+from __future__ import annotations
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from chped_jax.cli.options import Json
+from chped_jax.cli.output import print_json, print_table, say
+from chped_jax.files.bundled import bundled_cases, suggest_bundled
+from chped_jax.files.problems import refusal
+
+_HEADERS = ("name", "power units", "CHP units", "boilers", "power (MW)", "heat (MWth)", "source")
+
+
+def cases(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The case to print.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the bundled cases, or print one to start from."""
+    files = bundled_cases()
+    if name is None:
+        summaries = [_summary(file) for file in files.values()]
+        if as_json:
+            print_json({"cases": summaries})
+        else:
+            print_table("Bundled cases", _HEADERS, [list(summary.values()) for summary in summaries])
+    elif name not in files:
+        raise refusal(name, f"no such bundled case; {suggest_bundled(name)}")
+    elif as_json:
+        print_json(tomllib.loads(files[name].read_text("utf-8")))
+    else:
+        say(files[name].read_text("utf-8").rstrip())
+
+
+def _summary(file: Path) -> dict[str, Any]:
+    # Read as plain TOML: building each System would import JAX for a listing.
+    case = tomllib.loads(file.read_text("utf-8"))
+    kinds = ("power_units", "chp_units", "heat_units")
+    return {
+        "name": file.stem,
+        **{kind: sum(unit.get("count", 1) for unit in case.get(kind, [])) for kind in kinds},
+        "power_demand": case["power_demand"],
+        "heat_demand": case.get("heat_demand", 0),
+        "source": case["source"],
+    }

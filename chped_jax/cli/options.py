@@ -1,0 +1,19 @@
+"""Arguments and options that several commands share."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+Case = Annotated[
+    str,
+    typer.Argument(metavar="CASE", help="A bundled name (see `chped cases`), or a TOML or JSON case file."),
+]
+PowerDemand = Annotated[
+    float | None, typer.Option("--power-demand", metavar="MW", help="Replace the case's power demand.")
+]
+HeatDemand = Annotated[
+    float | None, typer.Option("--heat-demand", metavar="MWTH", help="Replace the case's heat demand.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
