@@ -46,9 +46,9 @@ def document_from_system(system: System) -> dict[str, Any]:
     return document
 
 
-def _group(system: System, key: str, expected: type, problems: list[Problem]) -> dict[str, Any]:
-    group: Any = getattr(system, key)
-    if type(group) is not expected:
+def _group(system: System, key: str, expected: Any, problems: list[Problem]) -> dict[str, Any]:
+    group = getattr(system, key)
+    if not isinstance(group, expected):
         problems.append(Problem((key,), f"must be a {expected.__name__}, not {describe(group)}"))
         return {}
     return {field: _numbers(leaf, (key, field), problems) for field, leaf in group._asdict().items()}

@@ -92,8 +92,8 @@ def _cause(schema: type[Table], found: ErrorDetails) -> str:
         kind = "finite_number"
     if kind not in _REQUIREMENTS:
         return found["msg"]
-    is_quoted_number = kind in ("float_type", "int_type") and isinstance(value, str)
-    remedy = "; write it without quotes or a unit" if is_quoted_number else ""
+    is_quoted_number = kind == "float_type" and isinstance(value, str)
+    remedy = "; write one as in 1234.5, with no quotes or unit" if is_quoted_number else ""
     return f"{_REQUIREMENTS[kind].format(**details)}, not {describe(value)}{remedy}"
 
 

@@ -25,6 +25,11 @@ def read_document(path: str) -> tuple[dict[str, Any], list[Problem]]:
         document, problems = _parse_json(text) if is_json else (tomllib.loads(text), [])
     except json.JSONDecodeError as error:
         cause = _syntax_error("JSON", error.msg.removesuffix(" at"), text, error.lineno, error.colno)
+        before, after = text[: error.pos].rstrip(), text[error.pos :]
+        if before.endswith(",") and after.startswith(("}", "]")):
+            cause += "; remove the comma before it"
+        elif after.startswith(("//", "/*", "#")):
+            cause += "; JSON has no comments, but TOML does"
     except tomllib.TOMLDecodeError as error:
         found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", str(error), re.DOTALL)
         cause = f"not valid TOML: {error}"
