@@ -1,0 +1,67 @@
+"""Combined heat and power economic dispatch in JAX.
+
+The names here are the public interface; every submodule is internal. They load on first use, so that
+`chped --help` does not wait for JAX.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from chped_jax.errors import InfeasibleError, InputError
+
+if TYPE_CHECKING:
+    from chped_jax.check import Verdict, check
+    from chped_jax.files.case import load_case
+    from chped_jax.model.system import Dispatch, System
+    from chped_jax.search import ba, mba
+    from chped_jax.sweep.api import sweep
+    from chped_jax.sweep.result import SweepResult
+
+__all__ = [
+    "Dispatch",
+    "InfeasibleError",
+    "InputError",
+    "SweepResult",
+    "System",
+    "Verdict",
+    "ba",
+    "check",
+    "load_case",
+    "mba",
+    "sweep",
+]
+
+_HOMES = {
+    "Dispatch": "model.system",
+    "SweepResult": "sweep.result",
+    "System": "model.system",
+    "Verdict": "check",
+    "ba": "search.ba",
+    "check": "check",
+    "load_case": "files.case",
+    "mba": "search.mba",
+    "sweep": "sweep.api",
+}
+
+
+class _Package(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = importlib.import_module(f"{__name__}.{_HOMES[name]}")
+        return vars(self).setdefault(name, getattr(home, name, home))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Importing the submodule `sweep` or `check` must not hide the function of the same name.
+        if not (name in _HOMES and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return __all__
+
+
+sys.modules[__name__].__class__ = _Package

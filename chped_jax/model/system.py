@@ -89,6 +89,14 @@ class System(NamedTuple):
     losses: Losses | None = None
     about: About = About()
 
+    @property
+    def coordinates(self) -> int:
+        """The number of outputs in a dispatch."""
+        power, chp, heat = (
+            units.const.shape[-1] for units in (self.power_units, self.chp_units, self.heat_units)
+        )
+        return power + 2 * chp + heat
+
 
 class Dispatch(NamedTuple):
     """Every unit's output, in MW and MWth. The first axis of each block runs over its units."""

@@ -1,0 +1,31 @@
+"""The command's compilation cache, which spares every later process the compiling."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from chped_jax.cli.output import warn
+
+
+def use_compilation_cache() -> None:
+    """Keep compiled programs in a folder of the user's own: CHPED_CACHE_DIR, or none if that is empty."""
+    import jax
+    import platformdirs
+
+    chosen = os.environ.get("CHPED_CACHE_DIR", platformdirs.user_cache_dir("chped", appauthor=False))
+    if not chosen or jax.config.jax_compilation_cache_dir:
+        return
+    folder = Path(chosen)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError as error:
+        warn(f"Warning: compiling without a cache, since {folder} cannot be made: {error.strerror}")
+        return
+    # Whoever can write to the cache can run code as this user.
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+        warn(f"Warning: compiling without a cache, since other users can write to {folder}")
+        return
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

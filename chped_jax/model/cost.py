@@ -1,0 +1,39 @@
+"""Fuel costs in $/h, equations 1 to 5. Outputs are shaped [units, ...]."""
+
+from __future__ import annotations
+
+import math
+
+from chped_jax.model.arrays import cast, per_unit, total
+from chped_jax.model.sine import abs_sine_of_half_turns
+from chped_jax.model.system import Array, ChpUnits, Dispatch, HeatUnits, PowerUnits, System
+
+
+def power_cost(units: PowerUnits, power: Array) -> Array:
+    """Equations 2 and 3, with an optional cubic term."""
+    u = per_unit(cast(units, power.dtype), power)
+    smooth = u.const + power * (u.linear + power * (u.quadratic + power * u.cubic))
+    arches = u.valve_frequency * (1 / math.pi) * (power - u.p_min)
+    return smooth + abs(u.valve_amplitude) * abs_sine_of_half_turns(arches)
+
+
+def heat_cost(units: HeatUnits, heat: Array) -> Array:
+    """Equation 4."""
+    u = per_unit(cast(units, heat.dtype), heat)
+    return u.const + heat * (u.linear + heat * u.quadratic)
+
+
+def chp_cost(units: ChpUnits, power: Array, heat: Array) -> Array:
+    """Equation 5."""
+    u = per_unit(cast(units, power.dtype), power)
+    of_power = power * (u.p_linear + power * u.p_quadratic + heat * u.cross)
+    return u.const + of_power + heat * (u.h_linear + heat * u.h_quadratic)
+
+
+def cost(system: System, dispatch: Dispatch) -> Array:
+    """Equation 1: the fuel cost of a dispatch, whether or not it is feasible."""
+    return (
+        total(power_cost(system.power_units, dispatch.power))
+        + total(chp_cost(system.chp_units, dispatch.chp_power, dispatch.chp_heat))
+        + total(heat_cost(system.heat_units, dispatch.heat))
+    )

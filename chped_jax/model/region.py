@@ -1,0 +1,103 @@
+"""CHP regions as simple polygons: equations 10, 11 and 13 to 16 for any shape."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+
+from chped_jax.model.arrays import clamp, per_unit
+from chped_jax.model.system import Array
+
+
+class Edges(NamedTuple):
+    """Every region's edges, each from its lower end to its upper end. Fields are [edges, units]."""
+
+    h_low: Array
+    h_high: Array
+    p_start: Array  # P at h_low; a level edge's smaller P
+    slope: Array  # dP/dH; 0 on a level edge
+    width: Array  # a level edge's length; 0 on any other
+    left_slope: Array  # the slope where the edge bounds the region from the left, else 0
+    right_slope: Array
+
+
+class Regions(NamedTuple):
+    """Regions in the form that the repair reads."""
+
+    edges: Edges
+    floor_left: Array  # [units]: the ends of the lowest slice
+    floor_right: Array
+    plain: Array  # []: every slice at one H is one interval, whose ends move without a jump
+
+
+def trace_regions(corners: Array) -> Regions:
+    """From corners shaped [units, corners, 2]."""
+    p, h = corners[..., 0].T, corners[..., 1].T
+    p_next, h_next = jnp.roll(p, -1, 0), jnp.roll(h, -1, 0)
+    rises, level = h_next > h, h_next == h
+    slope = jnp.where(level, 0, (p_next - p) / jnp.where(level, 1, h_next - h))
+    anticlockwise = jnp.sum(p * h_next - p_next * h, 0, keepdims=True) > 0
+    on_right = rises == anticlockwise
+    edges = Edges(
+        h_low=jnp.minimum(h, h_next),
+        h_high=jnp.maximum(h, h_next),
+        p_start=jnp.where(level, jnp.minimum(p, p_next), jnp.where(rises, p, p_next)),
+        slope=slope,
+        width=jnp.where(level, abs(p_next - p), 0),
+        left_slope=jnp.where(on_right, 0, slope),
+        right_slope=jnp.where(on_right, slope, 0),
+    )
+    on_floor, on_roof = h == h.min(0, keepdims=True), h == h.max(0, keepdims=True)
+    has_step = (edges.width > 0) & ~on_floor & ~on_roof
+    # Slices are single intervals when no two rising edges share a stretch of H.
+    shared = jnp.minimum(h_next[:, None], h_next[None]) > jnp.maximum(h[:, None], h[None])
+    overlap = shared & ~jnp.eye(len(h), dtype=bool)[..., None]
+    return Regions(
+        edges,
+        floor_left=jnp.where(on_floor, p, jnp.inf).min(0),
+        floor_right=jnp.where(on_floor, p, -jnp.inf).max(0),
+        plain=~has_step.any() & ~overlap.any(),
+    )
+
+
+def nearest_power_in_region(regions: Regions, power: Array, heat: Callable[[], Array]) -> Array:
+    """Equation 39: the allowed P nearest to `power` at `heat()`, which is in the region's range.
+
+    The heat comes as a function so that it is worked out inside the branch, and never stored.
+    """
+    if not len(power):
+        return power
+    return lax.cond(
+        regions.plain,
+        lambda: _clamp_to_slice(regions, power, heat()),
+        lambda: _nearest_on_any_slice(regions, power, heat()),
+    )
+
+
+def _clamp_to_slice(regions: Regions, power: Array, heat: Array) -> Array:
+    left, right = per_unit((regions.floor_left, regions.floor_right), heat)
+    for index in range(len(regions.edges.slope)):
+        edge = per_unit(Edges(*(field[index] for field in regions.edges)), heat)
+        climbed = clamp(heat, edge.h_low, edge.h_high) - edge.h_low
+        left, right = left + climbed * edge.left_slope, right + climbed * edge.right_slope
+    return clamp(power, left, right)
+
+
+def _nearest_on_any_slice(regions: Regions, power: Array, heat: Array) -> Array:
+    def visit(found: tuple[Array, Array], edge: Edges) -> tuple[tuple[Array, Array], None]:
+        nearest, inside = found
+        edge = per_unit(edge, heat)
+        crossing = edge.p_start + (heat - edge.h_low) * edge.slope
+        landing = clamp(power, crossing, crossing + edge.width)
+        reached = edge.h_low <= heat
+        nearer = reached & (heat <= edge.h_high) & (abs(landing - power) < abs(nearest - power))
+        passes_on_right = reached & (heat < edge.h_high) & (crossing > power)
+        return (jnp.where(nearer, landing, nearest), inside ^ passes_on_right), None
+
+    power = jnp.where(jnp.isfinite(power), power, 0)
+    start = jnp.full_like(power, jnp.inf), jnp.zeros_like(power, bool)
+    (nearest, inside), _ = lax.scan(visit, start, regions.edges)
+    return jnp.where(inside, power, nearest)

@@ -1,0 +1,28 @@
+"""|sin x| without a library call, which XLA's CPU back end makes one float64 at a time."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+
+from chped_jax.model.system import Array
+
+# sin(pi t) / t on |t| <= 1/2 as a polynomial in t squared, interpolated at Chebyshev points.
+_COEFFICIENTS = (
+    3.141592653589636,
+    -5.167712779988138,
+    2.5501640359146416,
+    -0.599264434062856,
+    0.08214479560514781,
+    -0.007364008675462431,
+    0.0004474962396281106,
+)
+
+
+def abs_sine_of_half_turns(t: Array) -> Array:
+    """|sin(pi t)|, within 1e-13. Its gradient is finite everywhere."""
+    t = t - jnp.round(t)
+    square = t * t
+    series = _COEFFICIENTS[-1]
+    for coefficient in _COEFFICIENTS[-2::-1]:
+        series = series * square + coefficient
+    return jnp.abs(t * series)

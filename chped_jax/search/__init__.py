@@ -1,0 +1,1 @@
+"""Repair, fitness and the bat algorithms. Pure JAX, no I/O."""

@@ -1,0 +1,107 @@
+"""Repair of a position, its slack outputs and its fitness: equations 17, 18 and 34 to 41."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from chped_jax.model.arrays import clamp, per_unit, total
+from chped_jax.model.balance import slack_power_with_losses
+from chped_jax.model.cost import cost
+from chped_jax.model.region import nearest_power_in_region
+from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.zones import nearest_allowed_power
+from chped_jax.search.space import Space
+from chped_jax.search.staging import computed_once
+
+
+class Balanced(NamedTuple):
+    """A dispatch that meets both demands and keeps every limit but, perhaps, those of its slacks."""
+
+    dispatch: Dispatch
+    power_excess: Array  # how far the slack is above (+) or below (-) what it may make
+    heat_excess: Array
+
+
+def keep_in_box(system: System, space: Space, position: Dispatch) -> Dispatch:
+    """Equations 38, 40 and 41, with 0 for the slacks. The CHP units' power waits for `balance`."""
+    low, high, is_slack = per_unit((space.low, space.high, space.is_slack), position.power)
+    zones = system.power_units.prohibited_zones
+    power = nearest_allowed_power(position.power, space.low.power, space.high.power, zones)
+    return Dispatch(
+        (1 - is_slack.power) * power,
+        position.chp_power,
+        (1 - is_slack.chp_heat) * clamp(position.chp_heat, low.chp_heat, high.chp_heat),
+        (1 - is_slack.heat) * clamp(position.heat, low.heat, high.heat),
+    )
+
+
+def balance(system: System, space: Space, boxed: Dispatch) -> Balanced:
+    """Set the slack heat, bring the CHP units' power into their regions, then set the slack power."""
+    is_slack = per_unit(space.is_slack, boxed.power)
+    per_bat = jnp.zeros(boxed.power.shape[1:], boxed.power.dtype)
+
+    slack_heat = computed_once(space.always, lambda: _slack_heat(system, boxed), per_bat)
+    allowed_heat = clamp(slack_heat, *space.heat_slack_limits)  # equation 36
+
+    def held_heat() -> Array:
+        return boxed.chp_heat + is_slack.chp_heat * allowed_heat[None]
+
+    chp_power = nearest_power_in_region(space.regions, boxed.chp_power, held_heat)
+    others = boxed._replace(chp_power=(1 - is_slack.chp_power) * chp_power)
+    slack_power, missing = computed_once(
+        space.always, lambda: _slack_power(system, space, others), (per_bat, per_bat)
+    )
+    power_excess = slack_power - _allowed_slack_power(system, space, slack_power, held_heat)
+    if system.losses is not None:
+        power_excess = jnp.where(missing > 0, abs(power_excess) + missing, power_excess)
+
+    slacks = Dispatch(slack_power, slack_power, slack_heat, slack_heat)
+    dispatch = jax.tree.map(lambda x, mask, slack: x + mask * slack[None], others, is_slack, slacks)
+    return Balanced(dispatch, power_excess, slack_heat - allowed_heat)
+
+
+def penalised_cost(system: System, balanced: Balanced, power_penalty: Array, heat_penalty: Array) -> Array:
+    """Equation 34. What is not finite becomes infinity, so that it loses every comparison."""
+    penalty = power_penalty * balanced.power_excess**2 + heat_penalty * balanced.heat_excess**2
+    fitness = cost(system, balanced.dispatch) + penalty
+    return jnp.where(fitness > -jnp.inf, fitness, jnp.inf)
+
+
+def _slack_heat(system: System, others: Dispatch) -> Array:
+    """Equation 18."""
+    return system.heat_demand - total(others.chp_heat) - total(others.heat)
+
+
+def _slack_power(system: System, space: Space, others: Dispatch) -> tuple[Array, Array]:
+    """Equation 17: the slack's output, and the power still missing where no output meets the balance."""
+    uncovered = system.power_demand - total(others.power) - total(others.chp_power)
+    if system.losses is None or not len(system.losses.B):
+        return uncovered, jnp.zeros_like(uncovered)
+    generation = jnp.concatenate([others.power, others.chp_power])
+    return slack_power_with_losses(system.losses, space.power_slack, generation, uncovered)
+
+
+def _allowed_slack_power(system: System, space: Space, slack: Array, chp_heat: Callable[[], Array]) -> Array:
+    """Equation 35: the output nearest to `slack` that the slack unit may make."""
+    power_units, chp_units = len(space.low.power), len(space.low.chp_power)
+
+    def as_power_unit() -> Array:
+        limits = space.low.power, space.high.power, system.power_units.prohibited_zones
+        own_limits = (lax.dynamic_index_in_dim(limit, space.power_slack) for limit in limits)
+        return nearest_allowed_power(slack[None], *own_limits)[0]
+
+    def as_chp_unit() -> Array:
+        everywhere = jnp.broadcast_to(slack, (chp_units, *slack.shape))
+        allowed = nearest_power_in_region(space.regions, everywhere, chp_heat)
+        return lax.dynamic_index_in_dim(allowed, space.power_slack - power_units, keepdims=False)
+
+    if power_units and chp_units:
+        return lax.cond(space.power_slack < power_units, as_power_unit, as_chp_unit)
+    if chp_units:
+        return as_chp_unit()
+    return as_power_unit() if power_units else jnp.zeros_like(slack)

@@ -1,0 +1,42 @@
+"""One run of an algorithm, as a scan over its iterations."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from chped_jax.model.system import Array, Budget, Dispatch, System
+
+
+class Algorithm(Protocol):
+    """A module or object with these three. Its state has `best`, a Dispatch, and `best_fitness`."""
+
+    @property
+    def Params(self) -> Any: ...  # a NamedTuple of numbers, each with a default
+
+    def init(self, key: Array, system: System, params: Any, bats: int, iterations: int) -> Any: ...
+
+    def step(self, key: Array, state: Any, system: System, params: Any) -> tuple[Any, Any]: ...
+
+
+def run_key(seed: Array, run: Array) -> Array:
+    """A run's key, from the seed and the run's index alone."""
+    return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), run)
+
+
+def run(
+    algorithm: Algorithm, key: Array, system: System, params: Any, budget: Budget
+) -> tuple[Dispatch, Array]:
+    """The best position, and the best fitness after `init` and after each step."""
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(budget.iterations + 1, dtype=jnp.uint32))
+
+    def advance(state: Any, key: Array) -> tuple[Any, Array]:
+        state, _ = algorithm.step(key, state, system, params)
+        return state, state.best_fitness
+
+    first = algorithm.init(keys[0], system, params, budget.bats, budget.iterations)
+    last, history = lax.scan(advance, first, keys[1:])
+    return last.best, jnp.concatenate([first.best_fitness[None], history])

@@ -1,0 +1,1 @@
+"""Many runs of an algorithm over a grid of parameters."""

@@ -1,0 +1,146 @@
+"""A sweep's request, validated: which runs there are, and what each is given."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from chped_jax.errors import InputError
+from chped_jax.files.case import validate_system
+from chped_jax.model.system import Array, Budget, System
+from chped_jax.search.run import Algorithm
+from chped_jax.sweep import limits
+from chped_jax.sweep.algorithms import RANGES, Range, default_budget, find_algorithm
+
+DEMANDS = "power_demand", "heat_demand"
+PAPER_PULSE_RATES = tuple(tenths / 10 for tenths in range(1, 10))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Group g is the g-th point of the grid, last axis fastest. Its run i is job g * runs + i."""
+
+    system: System
+    algorithm_name: str
+    algorithm: Algorithm
+    grid: dict[str, Array]
+    runs: int
+    seed: int
+    budget: Budget
+    history: bool
+
+    @property
+    def groups(self) -> int:
+        return math.prod(map(len, self.grid.values()))
+
+    @property
+    def jobs(self) -> int:
+        return self.groups * self.runs
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """Every number that a run is given, the demands first, before the grid replaces some."""
+        numbers = {name: getattr(self.system, name) for name in DEMANDS} | self.algorithm.Params()._asdict()
+        return {name: float(value) for name, value in numbers.items()}
+
+    def grid_values(self, groups: Array) -> dict[str, Array]:
+        places = np.unravel_index(groups, [len(axis) for axis in self.grid.values()]) if self.grid else ()
+        return {name: axis[place] for (name, axis), place in zip(self.grid.items(), places, strict=True)}
+
+    def settings(self, jobs: Array) -> Array:
+        """[jobs, numbers], in the order of `defaults`."""
+        numbers = self.defaults | self.grid_values(jobs // self.runs)
+        return np.stack([np.broadcast_to(values, jobs.shape) for values in numbers.values()], axis=1)
+
+
+def make_plan(
+    system: System,
+    algorithm: str,
+    *,
+    r0: Any,
+    grid: Mapping[str, Any] | None,
+    runs: int,
+    seed: int,
+    bats: int | None,
+    iterations: int | None,
+    history: bool,
+) -> Plan:
+    system = validate_system(system)
+    found, default = find_algorithm(algorithm), default_budget(system, algorithm)
+    budget = Budget(
+        whole_number("bats", default.bats if bats is None else bats, 1, limits.BATS),
+        whole_number(
+            "iterations", default.iterations if iterations is None else iterations, 1, limits.ITERATIONS
+        ),
+    )
+    runs, seed = whole_number("runs", runs, 1, limits.RUNS), whole_number("seed", seed, 0, 2**32 - 1)
+    axes = _axes(r0, {} if grid is None else grid, (*found.Params._fields, *DEMANDS))
+    plan = Plan(system, algorithm, found, axes, runs, seed, budget, bool(history))
+    _refuse_oversize(plan)
+    return plan
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name}: must be a whole number from {low} to {high:,}, not {value!r}")
+    return int(value)
+
+
+def _axes(r0: Any, grid: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Array]:
+    if not isinstance(grid, Mapping):
+        raise InputError(
+            f"grid: must map each parameter's name to its values, not be a {type(grid).__name__}"
+        )
+    if r0 is not None and "r0" in grid:
+        raise InputError("r0: is given twice, on its own and in the grid; keep one")
+    if r0 is not None or ("r0" in known and "r0" not in grid):
+        grid = {"r0": PAPER_PULSE_RATES if r0 is None else r0, **grid}
+    for name in grid:
+        if name not in known:
+            near = difflib.get_close_matches(str(name), known, 1)
+            remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
+            raise InputError(f"{name}: is not a parameter of this algorithm; {remedy}")
+    return {name: _axis(name, values) for name, values in grid.items()}
+
+
+def _axis(name: str, values: Any) -> Array:
+    if isinstance(values, range) and len(values) > limits.GROUPS:
+        raise InputError(f"{name}: has {len(values):,} values; the limit is {limits.GROUPS:,}")
+    try:
+        axis = np.atleast_1d(np.asarray(values))
+    except ValueError:
+        axis = np.empty(0)
+    if axis.dtype.kind not in "biuf" or axis.ndim != 1 or not len(axis):
+        raise InputError(f"{name}: must be a number or a flat list of one or more numbers")
+    axis = axis.astype(np.float64) + 0.0  # -0 is 0
+    low, high, is_switch = RANGES.get(name, Range())
+    allowed = (axis == low) | (axis == high) if is_switch else (low <= axis) & (axis <= high)
+    if not allowed.all():
+        rule = "be 0 (off) or 1 (on)" if is_switch else f"lie in [{low:g}, {high:g}]"
+        raise InputError(f"{name}: must {rule}, not {axis[~allowed][0]:.15g}")
+    distinct, counts = np.unique(axis, return_counts=True)
+    if len(distinct) < len(axis):
+        raise InputError(
+            f"{name}: {distinct[counts > 1][0]:.15g} is given twice, and would repeat the same runs"
+        )
+    return axis
+
+
+def _refuse_oversize(plan: Plan) -> None:
+    coordinates = plan.system.coordinates
+    sizes = [
+        ("the grid has {} points", plan.groups, limits.GROUPS),
+        ("the sweep has {} runs", plan.jobs, limits.RUNS),
+        ("a population holds {} numbers (bats x outputs)", plan.budget.bats * coordinates, limits.POPULATION),
+    ]
+    if plan.history:
+        sizes.append(("the histories hold {} numbers", plan.jobs * (plan.budget.iterations + 1), limits.KEPT))
+    for text, size, limit in sizes:
+        if size > limit:
+            raise InputError(f"{text.format(f'{size:,}')}; the limit is {limit:,}")
