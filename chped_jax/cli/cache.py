@@ -10,11 +10,12 @@ from chped_jax.cli.output import warn
 
 def use_compilation_cache() -> None:
     """Keep compiled programs in a folder of the user's own: CHPED_CACHE_DIR, or none if that is empty."""
-    import jax
     import platformdirs
 
+    from chped_jax.programs import store_in
+
     chosen = os.environ.get("CHPED_CACHE_DIR", platformdirs.user_cache_dir("chped", appauthor=False))
-    if not chosen or jax.config.jax_compilation_cache_dir:
+    if not chosen:
         return
     folder = Path(chosen)
     try:
@@ -27,5 +28,4 @@ def use_compilation_cache() -> None:
     if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
         warn(f"Warning: compiling without a cache, since other users can write to {folder}")
         return
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    store_in(folder)

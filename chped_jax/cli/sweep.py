@@ -39,7 +39,7 @@ def sweep(
     heat_demand: HeatDemand = None,
     as_json: Json = False,
 ) -> None:
-    """Run a bat algorithm many times at each pulse rate; print the statistics and the best dispatch."""
+    """Run a bat algorithm many times at each pulse rate."""
     import chped_jax as chped
 
     pulse_rates = None if r0 is None else parse_values("--r0", r0)

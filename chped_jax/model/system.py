@@ -90,12 +90,10 @@ class System(NamedTuple):
     about: About = About()
 
     @property
-    def coordinates(self) -> int:
-        """The number of outputs in a dispatch."""
-        power, chp, heat = (
-            units.const.shape[-1] for units in (self.power_units, self.chp_units, self.heat_units)
-        )
-        return power + 2 * chp + heat
+    def block_sizes(self) -> tuple[int, ...]:
+        """The length of each block of a dispatch."""
+        kinds = self.power_units, self.chp_units, self.chp_units, self.heat_units
+        return tuple(units.const.shape[-1] for units in kinds)
 
 
 class Dispatch(NamedTuple):

@@ -25,8 +25,9 @@ def search_space(system: System) -> Space:
     """The space of a system whose leaves are JAX arrays of one dtype."""
     p_low, p_high = power_limits(system.power_units)
     corners, boilers = system.chp_units.region, system.heat_units
-    low = Dispatch(p_low, *corners.min(1).T, boilers.h_min)
-    high = Dispatch(p_high, *corners.max(1).T, boilers.h_max)
+    least, most = corners.min(1), corners.max(1)
+    low = Dispatch(p_low, least[:, 0], least[:, 1], boilers.h_min)
+    high = Dispatch(p_high, most[:, 0], most[:, 1], boilers.h_max)
     power_slack, power, chp_power = _first_movable(high.power - low.power, high.chp_power - low.chp_power)
     _, heat, chp_heat = _first_movable(high.heat - low.heat, high.chp_heat - low.chp_heat)
     h_low, h_high = ((end.heat * heat).sum() + (end.chp_heat * chp_heat).sum() for end in (low, high))

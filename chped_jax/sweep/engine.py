@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from chped_jax.check import check_many
 from chped_jax.model.system import Array, Dispatch
+from chped_jax.programs import compile_program
 from chped_jax.sweep.plan import Plan
-from chped_jax.sweep.tile import compile_tile, runs_per_tile, tile_arguments
+from chped_jax.sweep.tile import runs_per_tile, search_tile, settle_tile, tile_arguments
 
 
 class Runs(NamedTuple):
@@ -25,7 +27,7 @@ class Runs(NamedTuple):
 
 
 class Engine:
-    """A plan's compiled tile."""
+    """A plan's compiled programs."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -33,27 +35,45 @@ class Engine:
         self.tile_size = runs_per_tile(plan, platform)
         # A CPU is one device to JAX, and a tile's loops are too short to share out: each core takes a tile.
         self._threads = usable_cores() if platform == "cpu" else 2
-        with jax.enable_x64(True):
-            self._tile = compile_tile(plan, self.tile_size, platform)
+        system, *_, settings = arguments = tile_arguments(plan, np.zeros(self.tile_size, int))
+        positions = Dispatch(*(np.zeros((self.tile_size, size)) for size in system.block_sizes))
+        with ThreadPoolExecutor(1) as pool:
+            settle = pool.submit(compile_program, settle_tile, (), (system, settings, positions))
+            self._search = compile_program(search_tile, (plan.algorithm, plan.budget), arguments)
+            self._settle = settle.result()
 
     def compute(self, jobs: Array) -> Runs:
-        padded = np.pad(jobs, (0, -len(jobs) % self.tile_size), mode="edge")
-        system, seed, indices, settings = tile_arguments(self.plan, padded)
-        with jax.enable_x64(True):
-            system, seed = jax.device_put((system, seed))
+        system, seed, indices, settings = tile_arguments(self.plan, jobs)
+        kept = slice(2 if self.plan.history else 1)
+        dispatch, *history = self._by_tile(
+            lambda *a: self._search(*a)[kept], (system, seed), (indices, settings)
+        )
+        cost, feasible = self._check(dispatch, settings)
+        if len(outside := np.flatnonzero(~feasible)):
+            rows = jax.tree.map(lambda array: array[outside], (settings, dispatch))
+            settled = self._by_tile(self._settle, (system,), rows)
+            cost[outside], feasible[outside] = self._check(settled, settings[outside])
+            for block, new in zip(dispatch, settled, strict=True):
+                block[outside] = new
+        return Runs(cost, feasible, dispatch, history[0] if history else None)
 
-        def one_tile(start: int) -> tuple[Dispatch, Array | None]:
-            rows = slice(start, start + self.tile_size)
+    def _check(self, dispatch: Dispatch, settings: Array) -> tuple[Array, Array]:
+        return check_many(self.plan.system, dispatch, power_demand=settings[:, 0], heat_demand=settings[:, 1])
+
+    def _by_tile(self, program: Callable, shared: tuple, rows: tuple) -> Any:
+        """`program(*shared, *rows)` for any number of rows. The last tile repeats its last row."""
+        count = len(rows[0])
+        with jax.enable_x64(True):
+            shared = jax.device_put(shared)
+
+        def one_tile(start: int) -> Any:
+            chosen = np.minimum(np.arange(start, start + self.tile_size), count - 1)
             with jax.enable_x64(True):  # the setting is local to a thread
-                dispatch, history = self._tile(system, seed, indices[rows], settings[rows])
-            return jax.tree.map(np.asarray, (dispatch, history if self.plan.history else None))
+                return jax.tree.map(np.asarray, program(*shared, *jax.tree.map(lambda x: x[chosen], rows)))
 
         with ThreadPoolExecutor(self._threads) as pool:
-            tiles = list(pool.map(one_tile, range(0, len(padded), self.tile_size)))
-        dispatch, history = jax.tree.map(lambda *parts: np.concatenate(parts)[: len(jobs)], *tiles)
-        power_demand, heat_demand = settings[: len(jobs), :2].T
-        verdicts = check_many(self.plan.system, dispatch, power_demand=power_demand, heat_demand=heat_demand)
-        return Runs(*verdicts, dispatch, history)
+            tiles = list(pool.map(one_tile, range(0, count, self.tile_size)))
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *tiles)
 
 
 def usable_cores() -> int:

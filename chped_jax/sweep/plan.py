@@ -133,7 +133,7 @@ def _axis(name: str, values: Any) -> Array:
 
 
 def _refuse_oversize(plan: Plan) -> None:
-    coordinates = plan.system.coordinates
+    coordinates = sum(plan.system.block_sizes)
     sizes = [
         ("the grid has {} points", plan.groups, limits.GROUPS),
         ("the sweep has {} runs", plan.jobs, limits.RUNS),
