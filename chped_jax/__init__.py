@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from chped_jax.check import Verdict, check
     from chped_jax.files.case import load_case
     from chped_jax.model.system import Dispatch, System
+    from chped_jax.optimum.api import solve
+    from chped_jax.optimum.solution import Solution
     from chped_jax.search import ba, mba
     from chped_jax.sweep.api import sweep
     from chped_jax.sweep.result import SweepResult
@@ -25,6 +27,7 @@ __all__ = [
     "Dispatch",
     "InfeasibleError",
     "InputError",
+    "Solution",
     "SweepResult",
     "System",
     "Verdict",
@@ -32,11 +35,13 @@ __all__ = [
     "check",
     "load_case",
     "mba",
+    "solve",
     "sweep",
 ]
 
 _HOMES = {
     "Dispatch": "model.system",
+    "Solution": "optimum.solution",
     "SweepResult": "sweep.result",
     "System": "model.system",
     "Verdict": "check",
@@ -44,6 +49,7 @@ _HOMES = {
     "check": "check",
     "load_case": "files.case",
     "mba": "search.mba",
+    "solve": "optimum.api",
     "sweep": "sweep.api",
 }
 

@@ -15,11 +15,13 @@ import platform
 import re
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jaxlib
+import numpy as np
 from jax.experimental import serialize_executable
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -33,6 +35,13 @@ _FILES_KEPT = 200
 _folder: Path | None = None
 
 
+class Seconds(NamedTuple):
+    """How long a call spent on compiling, and on everything else."""
+
+    compile: float
+    run: float
+
+
 def store_in(folder: Path | None) -> None:
     """From now on keep programs in `folder`. Loading one runs it, so nobody else may write there."""
     global _folder
@@ -44,6 +53,30 @@ def compile_program(build: Callable[..., Callable], static: tuple, arguments: tu
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
     return _program(build, static, structure, shapes)
+
+
+def run_in_batches(program: Callable, shared: tuple, rows: tuple, size: int) -> Any:
+    """`program(*shared, *rows)` for any number of rows, `size` at a time, as NumPy arrays.
+
+    A CPU is one device to JAX, and our loops are too short to share out, so each core takes a batch.
+    """
+    count = len(jax.tree.leaves(rows)[0])
+
+    def one_batch(start: int) -> Any:
+        chosen = np.minimum(np.arange(start, start + size), count - 1)  # the last row fills the last batch
+        with jax.enable_x64(True):  # the setting is local to a thread
+            return jax.tree.map(np.asarray, program(*shared, *jax.tree.map(lambda x: x[chosen], rows)))
+
+    starts = range(0, count, size)
+    if len(starts) == 1:
+        return jax.tree.map(lambda part: part[:count].copy(), one_batch(0))
+    with ThreadPoolExecutor(usable_cores() if jax.default_backend() == "cpu" else 2) as pool:
+        batches = list(pool.map(one_batch, starts))
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @functools.lru_cache(maxsize=64)

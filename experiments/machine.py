@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jax
 
-from chped_jax.sweep.engine import usable_cores
+from chped_jax.programs import usable_cores
 
 
 def describe_machine() -> str:

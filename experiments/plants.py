@@ -96,3 +96,9 @@ def random_plant(
         document["losses"] = {"B": matrix.tolist(), "B0": linear.tolist(), "B00": constant}
         document["power_demand"] -= generation @ matrix @ generation + linear @ generation + constant
     return system_from_document(document), witness
+
+
+def with_other_demands(system: System, seed: int) -> System:
+    """The plant under demands that it may or may not be able to meet."""
+    power, heat = np.random.default_rng(seed).uniform(0.6, 1.4, 2)
+    return system._replace(power_demand=power * system.power_demand, heat_demand=heat * system.heat_demand)

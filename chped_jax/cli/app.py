@@ -9,6 +9,7 @@ import typer
 from chped_jax.cli.cases import cases
 from chped_jax.cli.check import check
 from chped_jax.cli.output import say
+from chped_jax.cli.solve import solve
 from chped_jax.cli.sweep import sweep
 
 # Without Rich's markup and boxes, brackets in help and in users' arguments stay as they were typed.
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (cases, sweep, check):
+for command in (cases, sweep, solve, check):
     app.command()(command)
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from chped_jax.capacity import require_capacity
 from chped_jax.model.system import System
+from chped_jax.programs import Seconds
 from chped_jax.sweep.engine import Engine
 from chped_jax.sweep.plan import DEMANDS, make_plan
-from chped_jax.sweep.result import Collector, Seconds, SweepResult
+from chped_jax.sweep.result import Collector, SweepResult
 
 _TILES_AT_A_TIME = 256
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ import numpy as np
 
 from chped_jax.check import check_many
 from chped_jax.model.system import Array, Dispatch
-from chped_jax.programs import compile_program
+from chped_jax.programs import compile_program, run_in_batches
 from chped_jax.sweep.plan import Plan
 from chped_jax.sweep.tile import runs_per_tile, search_tile, settle_tile, tile_arguments
 
@@ -33,8 +32,6 @@ class Engine:
         self.plan = plan
         platform = jax.default_backend()
         self.tile_size = runs_per_tile(plan, platform)
-        # A CPU is one device to JAX, and a tile's loops are too short to share out: each core takes a tile.
-        self._threads = usable_cores() if platform == "cpu" else 2
         system, *_, settings = arguments = tile_arguments(plan, np.zeros(self.tile_size, int))
         positions = Dispatch(*(np.zeros((self.tile_size, size)) for size in system.block_sizes))
         with ThreadPoolExecutor(1) as pool:
@@ -61,20 +58,6 @@ class Engine:
         return check_many(self.plan.system, dispatch, power_demand=settings[:, 0], heat_demand=settings[:, 1])
 
     def _by_tile(self, program: Callable, shared: tuple, rows: tuple) -> Any:
-        """`program(*shared, *rows)` for any number of rows. The last tile repeats its last row."""
-        count = len(rows[0])
         with jax.enable_x64(True):
             shared = jax.device_put(shared)
-
-        def one_tile(start: int) -> Any:
-            chosen = np.minimum(np.arange(start, start + self.tile_size), count - 1)
-            with jax.enable_x64(True):  # the setting is local to a thread
-                return jax.tree.map(np.asarray, program(*shared, *jax.tree.map(lambda x: x[chosen], rows)))
-
-        with ThreadPoolExecutor(self._threads) as pool:
-            tiles = list(pool.map(one_tile, range(0, count, self.tile_size)))
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *tiles)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return run_in_batches(program, shared, rows, self.tile_size)

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.programs import Seconds
 from chped_jax.sweep.engine import Runs
 from chped_jax.sweep.plan import Plan
 
@@ -32,11 +33,6 @@ class Best(NamedTuple):
     params: dict[str, float]
     run: int
     dispatch: Dispatch
-
-
-class Seconds(NamedTuple):
-    compile: float
-    run: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,0 +1,59 @@
+"""`chped solve`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from chped_jax.cli.cache import use_compilation_cache
+from chped_jax.cli.options import Case, HeatDemand, Json, PowerDemand
+from chped_jax.cli.output import print_dispatch, print_json, print_table, say, warn
+
+if TYPE_CHECKING:
+    from chped_jax.model.system import System
+    from chped_jax.optimum.solution import Solution
+
+
+def solve(
+    case: Case,
+    gap: Annotated[
+        float | None,
+        typer.Option(metavar="FRACTION", help="Stop once (cost - bound) / cost is this small, such as 1e-4."),
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far. Compiling does not count.")
+    ] = None,
+    power_demand: PowerDemand = None,
+    heat_demand: HeatDemand = None,
+    as_json: Json = False,
+) -> None:
+    """Find the cheapest dispatch, with a bound that proves it."""
+    import chped_jax as chped
+
+    system = chped.load_case(case, power_demand=power_demand, heat_demand=heat_demand)
+    use_compilation_cache()
+    solution = chped.solve(system, gap=gap, time_limit=time_limit)
+    if as_json:
+        print_json(vars(solution))
+    elif solution.dispatch is not None:
+        _print_solution(system, solution)
+    if solution.dispatch is None:
+        warn(f"{solution.status.capitalize()}: {solution.reason}")
+        raise typer.Exit(1)
+
+
+def _print_solution(system: System, solution: Solution) -> None:
+    figures = (
+        ("cost", solution.cost, ",.4f", "$/h"),
+        ("lower bound", solution.lower_bound, ",.4f", "$/h"),
+        ("gap", solution.gap, ".1e", "of the cost"),
+        ("power price", solution.power_price, "z,.4f", "$/MWh"),
+        ("heat price", solution.heat_price, "z,.4f", "$/MWh"),
+    )
+    rows = [(name, None if value is None else format(value, form), unit) for name, value, form, unit in figures]
+    because = f" ({solution.reason})" if solution.reason else ""
+    print_table(f"{system.about.name}: {solution.status}{because}", ("figure", "value", "unit"), rows)
+    if solution.dispatch is not None:
+        say()
+        print_dispatch(system, solution.dispatch)

@@ -1,0 +1,1 @@
+"""The best dispatch and its lower bound, by branch and bound over the prices of power and heat."""

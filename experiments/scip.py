@@ -1,0 +1,112 @@
+"""The dispatch problem as a MINLP for SCIP: an independent judge of `solve`, and a peer in benchmarks."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyscipopt
+
+from chped_jax.model.system import Array, ChpUnits, Dispatch, HeatUnits, PowerUnits, System
+
+
+class Outcome(NamedTuple):
+    status: str
+    cost: float | None
+    lower_bound: float
+    dispatch: Dispatch | None
+    seconds: float
+
+
+def solve_with_scip(system: System, time_limit: float, **settings: Any) -> Outcome:
+    """`settings` are SCIP's parameters, with `__` for `/`."""
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setParams({"limits/time": time_limit} | {k.replace("__", "/"): v for k, v in settings.items()})
+    power, chp, heat = (
+        [add(model, type(units)(*(field.tolist() for field in unit))) for unit in zip(*units, strict=True)]
+        for add, units in ((_power_unit, system.power_units), (_chp_unit, system.chp_units), (_boiler, system.heat_units))
+    )
+    blocks = Dispatch(*([unit[i] for unit in kind] for kind, i in ((power, 0), (chp, 0), (chp, 1), (heat, 0))))
+    generation = blocks.power + blocks.chp_power
+    net = pyscipopt.quicksum(generation)
+    if system.losses is not None:
+        matrix, linear, constant = (field.tolist() for field in system.losses)
+        for p, row, b0 in zip(generation, matrix, linear, strict=True):
+            net -= p * (b0 + pyscipopt.quicksum(b * q for b, q in zip(row, generation, strict=True)))
+        net -= constant
+    model.addCons(net == float(system.power_demand))
+    model.addCons(pyscipopt.quicksum(blocks.chp_heat + blocks.heat) == float(system.heat_demand))
+    model.setObjective(pyscipopt.quicksum(unit[-1] for unit in power + chp + heat))
+    model.optimize()
+    cost, dispatch = None, None
+    if model.getNSols():
+        cost = model.getObjVal()
+        dispatch = Dispatch(*(np.array([model.getVal(x) for x in block]) for block in blocks))
+    return Outcome(model.getStatus(), cost, model.getDualbound(), dispatch, model.getSolvingTime())
+
+
+def _at_least(model: Any, expression: Any) -> Any:
+    bound = model.addVar(lb=None)
+    model.addCons(bound >= expression)
+    return bound
+
+
+def _power_unit(model: Any, u: PowerUnits) -> tuple[Any, Any]:
+    p = model.addVar(lb=max(u.p_min, u.p_previous - u.ramp_down), ub=min(u.p_max, u.p_previous + u.ramp_up))
+    for start, end in u.prohibited_zones:
+        if start < end:
+            above = model.addVar(vtype="B")
+            model.addCons(p <= start + max(u.p_max - start, 0) * above)
+            model.addCons(p >= end - max(end - u.p_min, 0) * (1 - above))
+    cost = _at_least(model, u.const + u.linear * p + u.quadratic * p**2 + (u.cubic * p**3 if u.cubic else 0))
+    if u.valve_amplitude and u.valve_frequency:
+        frequency = abs(u.valve_frequency)
+        arch = model.addVar(vtype="I", ub=math.floor((u.p_max - u.p_min) * frequency / math.pi))
+        angle = model.addVar(ub=math.pi)
+        model.addCons(frequency * (p - u.p_min) == math.pi * arch + angle)
+        cost += abs(u.valve_amplitude) * _at_least(model, pyscipopt.sin(angle))
+    return p, cost
+
+
+def _chp_unit(model: Any, u: ChpUnits) -> tuple[Any, Any, Any]:
+    """The point is a mix of the corners of one convex part of the region."""
+    corners = np.array(u.region)
+    p, h = (model.addVar(lb=low, ub=high) for low, high in zip(corners.min(0), corners.max(0), strict=True))
+    chosen, mix = [], []
+    for part in _convex_parts(corners):
+        weights = [model.addVar(ub=1) for _ in part]
+        chosen.append(model.addVar(vtype="B"))
+        model.addCons(pyscipopt.quicksum(weights) == chosen[-1])
+        mix += zip(weights, part.tolist(), strict=True)
+    model.addCons(pyscipopt.quicksum(chosen) == 1)
+    for axis, output in enumerate((p, h)):
+        model.addCons(output == pyscipopt.quicksum(weight * corner[axis] for weight, corner in mix))
+    cost = u.const + u.p_linear * p + u.p_quadratic * p**2 + u.h_linear * h + u.h_quadratic * h**2
+    return p, h, _at_least(model, cost + u.cross * p * h)
+
+
+def _convex_parts(corners: Array) -> list[Array]:
+    """The region itself if it is convex; otherwise trapezoids between the heights of its corners."""
+    corners = corners[(corners != np.roll(corners, 1, 0)).any(1)]
+    edges = np.roll(corners, -1, 0) - corners
+    turns = edges[:, 0] * np.roll(edges[:, 1], -1) - edges[:, 1] * np.roll(edges[:, 0], -1)
+    if (turns >= 0).all() or (turns <= 0).all():
+        return [corners]
+    parts = []
+    for band in pairwise(np.unique(corners[:, 1])):
+        sides = [
+            np.array([start + edge * (height - start[1]) / edge[1] for height in band])
+            for start, edge in zip(corners, edges, strict=True)
+            if min(start[1], start[1] + edge[1]) < np.mean(band) < max(start[1], start[1] + edge[1])
+        ]
+        sides.sort(key=lambda side: side[:, 0].sum())
+        parts += [np.concatenate(pair) for pair in zip(sides[::2], sides[1::2], strict=True)]
+    return parts
+
+
+def _boiler(model: Any, u: HeatUnits) -> tuple[Any, Any]:
+    h = model.addVar(lb=u.h_min, ub=u.h_max)
+    return h, _at_least(model, u.const + u.linear * h + u.quadratic * h**2)
