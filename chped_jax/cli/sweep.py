@@ -20,7 +20,7 @@ _FROM_CASE = "the case's budget"
 
 def sweep(
     case: Case,
-    algorithm: Annotated[str, typer.Option(metavar="NAME", help="mba or ba.")] = "mba",
+    algorithm: Annotated[str, typer.Option(metavar="NAME", help="mba, ba or mba-plus.")] = "mba",
     r0: Annotated[
         str | None,
         typer.Option(metavar="VALUES", help="Pulse rates: 0.1,0.5 or a range.", show_default="0.1:0.9:0.1"),

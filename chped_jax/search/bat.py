@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from chped_jax.model.arrays import blend, cast, clamp, float_type, per_unit
 from chped_jax.model.system import Array, Dispatch, System
 from chped_jax.search import draws
-from chped_jax.search.fitness import balance, keep_in_box, penalised_cost
+from chped_jax.search.population import Info, evaluate, fittest, scatter
 from chped_jax.search.space import Space, search_space
 from chped_jax.search.staging import computed_once
 
@@ -56,13 +54,6 @@ class State(NamedTuple):
     streams: Dispatch  # internal
 
 
-class Info(NamedTuple):
-    """What each bat did in one step."""
-
-    walked: Array
-    accepted: Array
-
-
 class Pulse(NamedTuple):
     """What each bat decides before it moves. `walks` and `may_accept` are 1 or 0."""
 
@@ -82,15 +73,13 @@ def init(key: Array, system: System, params: Params, bats: int = 20, iterations:
     place_seeds, speed_seeds = draws.bat_seeds(key, 2 * bats).reshape(2, bats)
     low, high = jax.tree.map(lambda limit: limit[:, None], (space.low, space.high))
 
-    def place(low: Array, high: Array, stream: Array) -> Array:
-        return low + draws.uniform_block(place_seeds, stream, dtype) * (high - low)
-
     def speed(low: Array, high: Array, stream: Array) -> Array:
         return (2 * draws.uniform_block(speed_seeds, stream, dtype) - 1) * _top_speed(params, low, high)
 
     velocity = jax.tree.map(speed, low, high, streams)
-    position, fitness = _evaluate(
-        system, space, params, lambda: jax.tree.map(place, low, high, streams), velocity
+    penalties = params.power_penalty, params.heat_penalty
+    position, fitness = evaluate(
+        system, space, penalties, lambda: scatter(space, place_seeds, streams), velocity
     )
     return State(
         position,
@@ -134,7 +123,8 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
 
     velocity = jax.tree.map(accelerate, state.position, state.velocity, best, low, high)
     blocks = state.position, velocity, best, low, high, state.streams
-    candidate, new_fitness = _evaluate(system, space, params, lambda: jax.tree.map(move, *blocks), velocity)
+    penalties = params.power_penalty, params.heat_penalty
+    candidate, new_fitness = evaluate(system, space, penalties, lambda: jax.tree.map(move, *blocks), velocity)
 
     # Algorithm 1.
     accepts = computed_once(
@@ -156,12 +146,6 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
         iteration=iteration,
     )
     return state, Info(pulse.walks > 0, accepts > 0)
-
-
-def fittest(position: Dispatch, fitness: Array) -> tuple[Dispatch, Array]:
-    """X* and its fitness. NaN never wins."""
-    index = jnp.argmin(jnp.where(jnp.isnan(fitness), jnp.inf, fitness))
-    return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, -1, False), (position, fitness))
 
 
 def _emit(key: Array, state: State, params: Params, pulse_rate: Array) -> Pulse:
@@ -192,16 +176,3 @@ def _pulse_rate(params: Params, last: Array, iteration: Array) -> Array:
 def _top_speed(params: Params, low: Array, high: Array) -> Array:
     """Equations 26 and 27."""
     return params.velocity_fraction * (high - low)
-
-
-def _evaluate(
-    system: System, space: Space, params: Params, propose: Callable[[], Dispatch], like: Dispatch
-) -> tuple[Dispatch, Array]:
-    """The proposed positions, repaired, and their fitness."""
-    boxed = computed_once(space.always, lambda: keep_in_box(system, space, propose()), like)
-    balanced = balance(system, space, boxed)
-    penalties = params.power_penalty, params.heat_penalty
-    fitness = computed_once(
-        space.always, lambda: penalised_cost(system, balanced, *penalties), balanced.heat_excess
-    )
-    return balanced.dispatch, fitness

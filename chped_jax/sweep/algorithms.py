@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from chped_jax.errors import InputError
 from chped_jax.model.system import Budget, System
-from chped_jax.search import ba, mba
+from chped_jax.search import ba, mba, mba_plus
 from chped_jax.search.run import Algorithm
 
-ALGORITHMS: dict[str, Algorithm] = {"mba": mba, "ba": ba}
+ALGORITHMS: dict[str, Algorithm] = {"mba": mba, "ba": ba, "mba-plus": mba_plus}
 
 # The paper's budgets for its first case serve a plant that states none.
 _DEFAULT_BUDGETS = {"ba": Budget(40, 200)}
@@ -25,6 +25,7 @@ class Range(NamedTuple):
 _FRACTION, _NOT_NEGATIVE, _SWITCH = Range(0, 1), Range(0), Range(0, 1, is_switch=True)
 RANGES = {
     "r0": _FRACTION,
+    "leap_rate": _FRACTION,
     "alpha": _FRACTION,
     "gamma": _FRACTION,
     "velocity_fraction": _FRACTION,
@@ -51,4 +52,7 @@ def find_algorithm(name: str) -> Algorithm:
 
 
 def default_budget(system: System, name: str) -> Budget:
-    return dict(system.about.budgets).get(name) or _DEFAULT_BUDGETS.get(name, _DEFAULT_BUDGET)
+    stated = dict(system.about.budgets)
+    if name == "mba-plus" and name not in stated:
+        name = "mba"  # so that the two compare at equal effort
+    return stated.get(name) or _DEFAULT_BUDGETS.get(name, _DEFAULT_BUDGET)

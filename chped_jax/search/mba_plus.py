@@ -1,0 +1,99 @@
+"""A bat search whose moves know valve points, region corners and the balances. Ours, not the paper's."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from chped_jax.model.arrays import blend, cast, float_type
+from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.search import draws
+from chped_jax.search.anchors import Anchors, find_anchors
+from chped_jax.search.moves import Move, draw_move, make_move, starting_points
+from chped_jax.search.partners import rebalance
+from chped_jax.search.population import Info, evaluate, fittest, scatter
+from chped_jax.search.space import Space, search_space
+from chped_jax.search.staging import computed_once
+
+__all__ = ["Params", "init", "step"]
+
+_LEAPS_LEFT_WHEN_SILENT = 0.6  # as a share of `leap_rate`
+
+
+class Params(NamedTuple):
+    """Every field is a traced number."""
+
+    r0: Array = 0.8  # the pulse rate: the share of moves that start from the best position
+    leap_rate: Array = 0.95  # at full loudness, the share of moves that go to a valve point, limit or corner
+    power_penalty: Array = 1e4  # in $/h per MW^2, as in `mba`
+    heat_penalty: Array = 1e4
+
+
+class State(NamedTuple):
+    """A population. The blocks of `position` are [units, bats]."""
+
+    position: Dispatch
+    fitness: Array  # [bats]
+    best: Dispatch  # its blocks are [units]
+    best_fitness: Array
+    iteration: Array  # the steps taken
+    iterations: Array
+    space: Space  # internal
+    anchors: Anchors  # internal
+    streams: Dispatch  # internal
+
+
+def init(key: Array, system: System, params: Params, bats: int = 20, iterations: int = 200) -> State:
+    """A random population for a run of `iterations` steps."""
+    dtype = float_type(system)
+    system, params = cast((system, params), dtype)
+    space = search_space(system)
+    streams = draws.coordinate_streams(system, space, tied=0)
+    placed = scatter(space, draws.bat_seeds(key, bats), streams)
+    penalties = params.power_penalty, params.heat_penalty
+    position, fitness = evaluate(system, space, penalties, lambda: placed, placed)
+    clock = cast((0, iterations), dtype)
+    return State(
+        position, fitness, *fittest(position, fitness), *clock, space, find_anchors(system, space), streams
+    )
+
+
+def step(key: Array, state: State, system: System, params: Params) -> tuple[State, Info]:
+    """One iteration, in which every bat flies or walks and is evaluated once."""
+    space, anchors = state.space, state.anchors
+    system, params = cast((system, params), state.fitness.dtype)
+    loudness = jnp.maximum(1 - state.iteration / state.iterations, 0)
+    leap_rate = params.leap_rate * blend(loudness, 1, _LEAPS_LEFT_WHEN_SILENT)
+    bats = len(state.fitness)
+    seeds = computed_once(space.always, lambda: draws.bat_seeds(key, bats), jnp.zeros(bats, jnp.uint32))
+    move = computed_once(
+        space.always,
+        lambda: draw_move(seeds, anchors, params.r0, leap_rate, loudness),
+        Move(*[state.fitness] * len(Move._fields)),
+    )
+
+    def start() -> Dispatch:
+        return starting_points(move, state.position, state.best)
+
+    moved = computed_once(
+        space.always, lambda: make_move(system, space, anchors, move, start()), state.position
+    )
+    propose = rebalance(system, space, anchors, move, seeds, state.streams, start, moved)
+    penalties = params.power_penalty, params.heat_penalty
+    candidate, new_fitness = evaluate(system, space, penalties, propose, moved)
+
+    accepted = new_fitness <= state.fitness
+    weight = computed_once(space.always, lambda: accepted.astype(new_fitness.dtype), new_fitness)
+    position = jax.tree.map(lambda new, old: blend(weight[None], new, old), candidate, state.position)
+    fitness = jnp.where(accepted, new_fitness, state.fitness)
+    best, best_fitness = fittest(position, fitness)
+    state = state._replace(
+        position=position,
+        fitness=fitness,
+        best=best,
+        best_fitness=best_fitness,
+        iteration=state.iteration + 1,
+    )
+    return state, Info(move.walks > 0, accepted)
