@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from chped_jax.files.case import system_from_document
+from chped_jax.files.document import document_from_system
+from chped_jax.files.schema import UNIT_KINDS
 from chped_jax.model.system import Dispatch, System
 
 Unit = dict[str, Any]
@@ -102,3 +104,13 @@ def with_other_demands(system: System, seed: int) -> System:
     """The plant under demands that it may or may not be able to meet."""
     power, heat = np.random.default_rng(seed).uniform(0.6, 1.4, 2)
     return system._replace(power_demand=power * system.power_demand, heat_demand=heat * system.heat_demand)
+
+
+def repeated(system: System, times: int) -> System:
+    """A lossless plant with every unit, and both demands, `times` over."""
+    document = document_from_system(system)
+    for kind in UNIT_KINDS:
+        document[kind] = [unit | {"count": times} for unit in document[kind]]
+    return system_from_document(
+        document | {key: times * document[key] for key in ("power_demand", "heat_demand")}
+    )

@@ -25,11 +25,12 @@ def solve_with_scip(system: System, time_limit: float, **settings: Any) -> Outco
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams({"limits/time": time_limit} | {k.replace("__", "/"): v for k, v in settings.items()})
-    power, chp, heat = (
-        [add(model, type(units)(*(field.tolist() for field in unit))) for unit in zip(*units, strict=True)]
-        for add, units in ((_power_unit, system.power_units), (_chp_unit, system.chp_units), (_boiler, system.heat_units))
+    power = [_power_unit(model, unit) for unit in _one_by_one(system.power_units)]
+    chp = [_chp_unit(model, unit) for unit in _one_by_one(system.chp_units)]
+    heat = [_boiler(model, unit) for unit in _one_by_one(system.heat_units)]
+    blocks = Dispatch(
+        *([unit[i] for unit in kind] for kind, i in ((power, 0), (chp, 0), (chp, 1), (heat, 0)))
     )
-    blocks = Dispatch(*([unit[i] for unit in kind] for kind, i in ((power, 0), (chp, 0), (chp, 1), (heat, 0))))
     generation = blocks.power + blocks.chp_power
     net = pyscipopt.quicksum(generation)
     if system.losses is not None:
@@ -46,6 +47,10 @@ def solve_with_scip(system: System, time_limit: float, **settings: Any) -> Outco
         cost = model.getObjVal()
         dispatch = Dispatch(*(np.array([model.getVal(x) for x in block]) for block in blocks))
     return Outcome(model.getStatus(), cost, model.getDualbound(), dispatch, model.getSolvingTime())
+
+
+def _one_by_one(units: Any) -> list[Any]:
+    return [type(units)(*unit) for unit in zip(*(field.tolist() for field in units), strict=True)]
 
 
 def _at_least(model: Any, expression: Any) -> Any:
@@ -75,7 +80,7 @@ def _chp_unit(model: Any, u: ChpUnits) -> tuple[Any, Any, Any]:
     """The point is a mix of the corners of one convex part of the region."""
     corners = np.array(u.region)
     p, h = (model.addVar(lb=low, ub=high) for low, high in zip(corners.min(0), corners.max(0), strict=True))
-    chosen, mix = [], []
+    chosen, mix = [], list[Any]()
     for part in _convex_parts(corners):
         weights = [model.addVar(ub=1) for _ in part]
         chosen.append(model.addVar(vtype="B"))

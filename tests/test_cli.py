@@ -11,12 +11,12 @@ from importlib.metadata import version
 import numpy as np
 import pytest
 
-from chped_jax.cli import main
 from chped_jax.cli.output import print_dispatch, print_json, print_table
 from chped_jax.errors import InfeasibleError
 from chped_jax.files.case import load_case
 from chped_jax.files.document import document_from_system
 from chped_jax.model.system import Dispatch
+from tests.commands import run_command
 from tests.paper_tables import TABLE_A4
 
 CHP4_DISPATCH = {"power": [0], "chp_power": [160, 40], "chp_heat": [40, 75], "heat": [0]}
@@ -24,12 +24,7 @@ CHP4_DISPATCH = {"power": [0], "chp_power": [160, 40], "chp_heat": [40, 75], "he
 
 @pytest.fixture
 def chped(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return lambda *arguments: run_command(capsys, *arguments)
 
 
 @pytest.fixture

@@ -8,16 +8,10 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
-from chped_jax.cli import main
 from chped_jax.cli.values import parse_values
 from chped_jax.files.case import system_from_document
 from chped_jax.search import bat, mba
-
-
-def run_command(capsys, *arguments):
-    with pytest.raises(SystemExit) as stop:
-        main([str(argument) for argument in arguments])
-    return stop.value.code, *capsys.readouterr()
+from tests.commands import run_command
 
 
 def test_main_job_prints_the_table_and_a_dispatch_that_passes_check(capsys):

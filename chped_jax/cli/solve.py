@@ -22,7 +22,8 @@ def solve(
         typer.Option(metavar="FRACTION", help="Stop once (cost - bound) / cost is this small, such as 1e-4."),
     ] = None,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far. Compiling does not count.")
+        float | None,
+        typer.Option(metavar="SECONDS", help="Stop with the best so far. Compiling does not count."),
     ] = None,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
@@ -51,7 +52,9 @@ def _print_solution(system: System, solution: Solution) -> None:
         ("power price", solution.power_price, "z,.4f", "$/MWh"),
         ("heat price", solution.heat_price, "z,.4f", "$/MWh"),
     )
-    rows = [(name, None if value is None else format(value, form), unit) for name, value, form, unit in figures]
+    rows = [
+        (name, None if value is None else format(value, form), unit) for name, value, form, unit in figures
+    ]
     because = f" ({solution.reason})" if solution.reason else ""
     print_table(f"{system.about.name}: {solution.status}{because}", ("figure", "value", "unit"), rows)
     if solution.dispatch is not None:

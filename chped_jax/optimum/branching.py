@@ -33,7 +33,14 @@ def order_units(problem: Problem) -> Order:
     marginals = (power.linear + 2 * power.quadratic * ends).T.tolist() + [[0, 0]] * (units - first_chp)
     pieces = problem.pieces.swapaxes(0, 1)
     shapes = [
-        *zip(map(np.ndarray.tobytes, pieces), power.p_min, power.cubic, power.valve_amplitude, power.valve_frequency, strict=True),
+        *zip(
+            map(np.ndarray.tobytes, pieces),
+            power.p_min,
+            power.cubic,
+            power.valve_amplitude,
+            power.valve_frequency,
+            strict=True,
+        ),
         *zip(map(np.ndarray.tobytes, chp.region), *chp[1:-1], strict=True),
         *zip(*heat[1:], strict=True),
     ]
@@ -50,7 +57,7 @@ def split(problem: Problem, order: Order, found: Findings) -> tuple[Array, Array
     """Each node's two boxes, and whether it was wide enough to split."""
     rows = np.arange(len(found.box))
     width, spread = found.box[:, 1] - found.box[:, 0], found.spread[:, 1] - found.spread[:, 0]
-    unit = np.where(width.max(1) > _NARROWEST, found.misfit + 1e-12 * width.max(1), -np.inf).argmax(1)
+    unit = np.where(width.max(1) > _NARROWEST, abs(found.misfit) + 1e-12 * width.max(1), -np.inf).argmax(1)
     axis = (spread[rows, :, unit] + 0.01 * width[rows, :, unit]).argmax(1)
     point, (least, most) = found.relaxed[rows, axis, unit], found.spread[rows, :, axis, unit].T
     chained = (order.chain == order.chain[unit, None]) & (axis == order.axis[unit])[:, None]
@@ -69,7 +76,8 @@ def split(problem: Problem, order: Order, found: Findings) -> tuple[Array, Array
     point = _at_a_corner(problem, unit, axis, point, least, most)
     low, high = found.box[rows, :, axis, unit].T
     guard = 1e-4 * (high - low)
-    point = np.clip(point, low + guard, high - guard)[:, None]
+    point = _at_a_valve_point(problem, unit, np.clip(point, low + guard, high - guard), low, high)
+    point = point[:, None]
     below, above = found.box.copy(), found.box.copy()
     later, earlier = order.rank >= order.rank[unit, None], order.rank <= order.rank[unit, None]
     below[rows, 1, axis] = np.minimum(below[rows, 1, axis], np.where(chained & later, point, np.inf))
@@ -77,7 +85,9 @@ def split(problem: Problem, order: Order, found: Findings) -> tuple[Array, Array
     return below, above, high - low > _NARROWEST
 
 
-def _at_a_corner(problem: Problem, unit: Array, axis: Array, point: Array, least: Array, most: Array) -> Array:
+def _at_a_corner(
+    problem: Problem, unit: Array, axis: Array, point: Array, least: Array, most: Array
+) -> Array:
     """A split through the corner of a notch removes it at once."""
     first, count, *_ = problem.system.block_sizes
     if not count:
@@ -87,3 +97,17 @@ def _at_a_corner(problem: Problem, unit: Array, axis: Array, point: Array, least
     nearest = np.where(between, abs(corners - point[:, None]), np.inf).argmin(1)
     is_chp = (first <= unit) & (unit < first + count)
     return np.where(is_chp & between.any(1), corners[np.arange(len(unit)), nearest], point)
+
+
+def _at_a_valve_point(problem: Problem, unit: Array, point: Array, low: Array, high: Array) -> Array:
+    """For a unit whose pieces span several arches: its valve term counts only once a box holds just one."""
+    units = problem.system.power_units
+    if not len(units.const):
+        return point
+    own = np.minimum(unit, len(units.const) - 1)
+    per_mw, origin = abs(units.valve_frequency[own]) / np.pi, units.p_min[own]
+    longest = np.diff(problem.pieces[:, own]).max(0)[:, 0]
+    uncut = (unit == own) & (units.valve_amplitude[own] != 0) & (longest * per_mw > 1 + 1e-9)
+    first, last = np.ceil((low - origin) * per_mw + 1e-10), np.floor((high - origin) * per_mw - 1e-10)
+    nearest = np.clip(np.round((point - origin) * per_mw), first, last)
+    return np.where(uncut & (first <= last), origin + nearest / np.where(uncut, per_mw, 1), point)

@@ -17,7 +17,9 @@ class Examiner:
         corners = problem.system.chp_units.region.shape[1]
         self.segments = problem.box.shape[2] * max(len(problem.pieces), corners + 4)
         self.batch = int(np.clip(_SEGMENTS_PER_BATCH // self.segments // 8 * 8, 8, 32))
-        example = nodes_at(np.zeros((self.batch, 2)), problem.box, problem.box[0, 0], np.zeros(2), Goal(0, 0, 0))
+        example = nodes_at(
+            np.zeros((self.batch, 2)), problem.box, problem.box[0, 0], np.zeros(2), Goal(0, 0, 0)
+        )
         self._program = compile_program(node_program, (), (problem, example))
 
     def __call__(self, problem: Problem, nodes: Nodes) -> Findings:

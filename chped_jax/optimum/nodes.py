@@ -60,7 +60,9 @@ def _examine(problem: Problem, nodes: Nodes) -> Findings:
     net, delivered = _net_power(system, reference)
     segments = segments_in(problem, nodes.box)
     surplus = jnp.stack([net - nodes.demand[0], -nodes.demand[1]])
-    relaxation = Relaxation(nodes.box, segments._replace(p=segments.p - reference), reference, delivered, surplus)
+    relaxation = Relaxation(
+        nodes.box, segments._replace(p=segments.p - reference), reference, delivered, surplus
+    )
     search = best_prices(problem, relaxation, nodes.prices, nodes.goal)
     rounding = _ROUNDING * (problem.price_scale + abs(search.prices).sum(0)) * abs(problem.box).sum()
     bound = search.bound - rounding - _ROUNDING * abs(search.bound)
@@ -121,7 +123,9 @@ def _unit_costs(system: System, outputs: Array) -> Array:
     return jnp.concatenate([*costs, heat_cost(system.heat_units, heat)])
 
 
-def _balanced(problem: Problem, outputs: Array, unit_costs: Array, demand: Array) -> tuple[Array, Array, Array]:
+def _balanced(
+    problem: Problem, outputs: Array, unit_costs: Array, demand: Array
+) -> tuple[Array, Array, Array]:
     """The outputs with any missing power made by the one unit that does it most cheaply."""
     system, (power, heat) = problem.system, outputs
     net, delivered = _net_power(system, power)
@@ -138,7 +142,11 @@ def _balanced(problem: Problem, outputs: Array, unit_costs: Array, demand: Array
     chosen = jnp.arange(len(power))[:, None] == change.argmin(0)
     heat_surplus = total(heat) - demand[1]
     value = total(unit_costs) + change.min(0) + penalty(heat_surplus)
-    return jnp.stack([jnp.where(chosen, tried, power), heat]), jnp.stack([total(chosen * surplus), heat_surplus]), value
+    return (
+        jnp.stack([jnp.where(chosen, tried, power), heat]),
+        jnp.stack([total(chosen * surplus), heat_surplus]),
+        value,
+    )
 
 
 def _narrowed(problem: Problem, nodes: Relaxation, search: Search, room: Array) -> Array:

@@ -14,7 +14,7 @@ _MOST_ROUNDS = 20
 
 
 def polish(forest: Forest, rows: Array) -> None:
-    """Solve the relaxation in small boxes around the best dispatch, where it is almost exact, until none helps."""
+    """Solve the relaxation in small boxes around the best dispatch, where it is almost exact."""
     problem = forest.problem
     for _ in range(_MOST_ROUNDS):
         if not len(rows):
@@ -23,9 +23,11 @@ def polish(forest: Forest, rows: Array) -> None:
         centre, before = forest.outputs[each], forest.value[rows]
         reach = np.tile(_RADII, len(rows))[:, None, None]
         box = np.clip(np.stack([centre - reach, centre + reach], 1), *problem.box)
-        precision = 1e-13 * (abs(forest.value[each]) + problem.price_scale * abs(problem.box).sum())
+        precision = forest.precision(each)
         goal = Goal(np.inf, precision, precision)
-        found = forest.examine(problem, nodes_at(forest.demands[each], box, centre[:, 0], forest.prices[each], goal))
+        found = forest.examine(
+            problem, nodes_at(forest.demands[each], box, centre[:, 0], forest.prices[each], goal)
+        )
         forest.offer(each, found)
         forest.prices[rows] = found.prices[len(_RADII) - 1 :: len(_RADII)]
         rows = rows[before - forest.value[rows] > 100 * precision[:: len(_RADII)]]

@@ -75,11 +75,15 @@ def best_prices(problem: Problem, nodes: Relaxation, start: Array, goal: Goal) -
         response_cost = total(response.unit_costs)
         helps = response_cost - total(plane[:2] * response.surplus) < plane[2] - 0.25 * near
         beyond = plane[:2] - prices
-        trade = jnp.sign(beyond) * jnp.stack([abs(beyond[0]) >= abs(beyond[1]), abs(beyond[0]) < abs(beyond[1])])
+        trade = jnp.sign(beyond) * jnp.stack(
+            [abs(beyond[0]) >= abs(beyond[1]), abs(beyond[0]) < abs(beyond[1])]
+        )
         row = jnp.concatenate([jnp.where(helps, response.surplus, trade), helps[None].astype(bound.dtype)])
         leaves = _leaving(search, row) & ~done
         entering = Mix(row, response_cost, response.outputs, response.unit_costs)
-        mix = Mix(*(jnp.where(_against(leaves, old), new, old) for new, old in zip(entering, mix, strict=True)))
+        mix = Mix(
+            *(jnp.where(_against(leaves, old), new, old) for new, old in zip(entering, mix, strict=True))
+        )
         margin = jnp.where(can_grow, _MARGIN_GROWTH * search.margin, search.margin)
         best = jnp.where(better, prices, search.prices)
         return Search(mix, *_invert(mix.rows), margin, best, bound, done, search.steps + 1)
@@ -89,7 +93,9 @@ def best_prices(problem: Problem, nodes: Relaxation, start: Array, goal: Goal) -
     rows = jnp.array([[sign[0], zero, zero], [zero, sign[1], zero], [*first.surplus, zero + 1]])
     mix = Mix(rows, *(jnp.stack([x] * 3) for x in (total(first.unit_costs), first.outputs, first.unit_costs)))
     margin = jnp.full_like(start, _FIRST_MARGIN * problem.price_scale)
-    search = Search(mix, *_invert(rows), margin, start, first.bound, first.bound >= goal.cutoff, jnp.zeros((), int))
+    search = Search(
+        mix, *_invert(rows), margin, start, first.bound, first.bound >= goal.cutoff, jnp.zeros((), int)
+    )
     return lax.while_loop(lambda search: ~search.done.all() & (search.steps < _MOST_STEPS), step, search)
 
 

@@ -38,7 +38,9 @@ def make_problem(system: System) -> Problem:
     region, boilers = padded.chp_units.region, padded.heat_units
     power_box = np.array([[(own[0][0], 0), (own[-1][1], 0)] for own in stretches]).reshape(-1, 2, 2)
     heat_box = np.stack([boilers.h_min, boilers.h_max], 1)[..., None] * [0, 1]
-    box = np.concatenate([power_box, np.stack([region.min(1), region.max(1)], 1), heat_box]).transpose(1, 2, 0)
+    box = np.concatenate([power_box, np.stack([region.min(1), region.max(1)], 1), heat_box]).transpose(
+        1, 2, 0
+    )
     scale = _steepest_cost(padded, abs(box).max(0))
     curvature = _loss_curvature(padded.losses, box.shape[2])
     return Problem(padded, pieces.swapaxes(0, 1), box, curvature, scale, _PENALTY_PER_PRICE * scale)
@@ -62,10 +64,14 @@ def free_of_cost(problem: Problem) -> Problem:
     geometry |= {"region", "h_min", "h_max"}
 
     def free(units: Any) -> Any:
-        return units._replace(**{k: np.zeros_like(v) for k, v in units._asdict().items() if k not in geometry})
+        return units._replace(
+            **{k: np.zeros_like(v) for k, v in units._asdict().items() if k not in geometry}
+        )
 
     kinds = {kind: free(getattr(problem.system, kind)) for kind in ("power_units", "chp_units", "heat_units")}
-    return problem._replace(system=problem.system._replace(**kinds), price_scale=np.ones(()), penalty=np.ones(()))
+    return problem._replace(
+        system=problem.system._replace(**kinds), price_scale=np.ones(()), penalty=np.ones(())
+    )
 
 
 def _pieces(unit: PowerUnits) -> list[tuple[float, float]]:
@@ -104,7 +110,9 @@ def _pad(system: System, pieces: int) -> tuple[System, int]:
         system.chp_units._replace(region=widen(system.chp_units.region, 1, corners, "edge")),
         system.heat_units,
     )
-    padded = [jax.tree.map(lambda x, n=size: widen(x, 0, n), kind) for kind, size in zip(kinds, sizes, strict=True)]
+    padded = [
+        jax.tree.map(lambda x, n=size: widen(x, 0, n), kind) for kind, size in zip(kinds, sizes, strict=True)
+    ]
     losses = system.losses
     if losses is not None:
         places = np.r_[:power, sizes[0] : sizes[0] + chp]
@@ -131,7 +139,9 @@ def _steepest_cost(system: System, largest: Array) -> Array:
     p, chp_p, chp_h, h = split_kinds(system, largest)
     power, chp, heat = jax.tree.map(abs, (system.power_units, system.chp_units, system.heat_units))
     slopes = (
-        power.linear + p * (2 * power.quadratic + 3 * power.cubic * p) + power.valve_amplitude * power.valve_frequency,
+        power.linear
+        + p * (2 * power.quadratic + 3 * power.cubic * p)
+        + power.valve_amplitude * power.valve_frequency,
         chp.p_linear + 2 * chp.p_quadratic * chp_p + chp.cross * chp_h,
         chp.h_linear + 2 * chp.h_quadratic * chp_h + chp.cross * chp_p,
         heat.linear + 2 * heat.quadratic * h,

@@ -72,7 +72,9 @@ def respond(problem: Problem, nodes: Relaxation, prices: Array) -> Response:
 
     shift, heat = computed_once(always, lambda: (pick(s.p, s.dp), pick(s.h, s.dh)), (per_unit, per_unit))
     power_price, bend = _power_income(problem, nodes, prices)
-    shift, heat, least = _with_interior_points(problem, nodes, power_price, bend, prices[1], shift, heat, least)
+    shift, heat, least = _with_interior_points(
+        problem, nodes, power_price, bend, prices[1], shift, heat, least
+    )
 
     curvature = _curvature(problem, prices)
     surplus = nodes.surplus + jnp.stack([total(shift * (nodes.delivered - curvature * shift)), total(heat)])
@@ -110,11 +112,15 @@ def _with_interior_points(
         scale = 1 / jnp.where(convex, determinant, 1)
         p, h = (hh * p_gain - u.cross * h_gain) * scale, (pp * h_gain - u.cross * p_gain) * scale
         (p_low, h_low), (p_high, h_high) = nodes.box[:, :, rows]
-        allowed = (p_low <= p) & (p <= p_high) & (h_low <= h) & (h <= h_high) & inside_region(units.region, p, h)
+        allowed = (
+            (p_low <= p) & (p <= p_high) & (h_low <= h) & (h <= h_high) & inside_region(units.region, p, h)
+        )
         shift = p - reference
         value = chp_cost(units, p, h) + shift * (extra * shift - price) - heat_price * h
         return shift, h, jnp.where(convex & allowed, value, UNREACHABLE)
 
     inner = computed_once(problem.penalty > 0, improved, tuple(array[rows] for array in best))
     wins = inner[2] < best[2][rows]
-    return tuple(old.at[rows].set(jnp.where(wins, new, old[rows])) for new, old in zip(inner, best, strict=True))
+    return tuple(
+        old.at[rows].set(jnp.where(wins, new, old[rows])) for new, old in zip(inner, best, strict=True)
+    )

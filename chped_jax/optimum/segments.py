@@ -45,7 +45,9 @@ def segments_in(problem: Problem, box: Array) -> Segments:
 
     def joined(fill: float, *fields: Array) -> Array:
         widths = [((0, most - len(field)), (0, 0), (0, 0)) for field in fields]
-        return jnp.concatenate([jnp.pad(*pair, constant_values=fill) for pair in zip(fields, widths, strict=True)], 1)
+        return jnp.concatenate(
+            [jnp.pad(*pair, constant_values=fill) for pair in zip(fields, widths, strict=True)], 1
+        )
 
     return jax.tree.map(joined, Segments(0.0, 0.0, 0.0, 0.0, UNREACHABLE, 0.0, 0.0), *kinds)
 
@@ -73,7 +75,9 @@ def _power_segments(units: PowerUnits, pieces: Array, low: Array, high: Array) -
 
     def cost_and_derivative(p: Array, angle: Array) -> tuple[Array, Array]:
         cost = u.const + p * (u.linear + p * (u.quadratic + p * u.cubic)) + amplitude * jnp.sin(angle)
-        return cost, u.linear + p * (2 * u.quadratic + 3 * p * u.cubic) + amplitude * frequency * jnp.cos(angle)
+        return cost, u.linear + p * (2 * u.quadratic + 3 * p * u.cubic) + amplitude * frequency * jnp.cos(
+            angle
+        )
 
     (cost, leaving), (end_cost, arriving) = cost_and_derivative(start, first), cost_and_derivative(end, last)
     rise = end_cost - cost
@@ -93,7 +97,11 @@ def _boiler_segments(units: HeatUnits, low: Array, high: Array) -> Segments:
 def _chp_segments(units: ChpUnits, box: Array) -> Segments:
     """The boundary of region and box together: the edges within the box, and its sides within the region."""
     start, end = _edge_ends(units.region)
-    parts = [_edges_within(start, end, box), _sides_within(start, end, box, 0), _sides_within(start, end, box, 1)]
+    parts = [
+        _edges_within(start, end, box),
+        _sides_within(start, end, box, 0),
+        _sides_within(start, end, box, 1),
+    ]
     (p, h), (dp, dh), exists = (jnp.concatenate(field, -3) for field in zip(*parts, strict=True))
     u = jax.tree.map(lambda field: field[:, None], units._replace(region=None))
     cost = jax.vmap(chp_cost, (None, 0, 0))(units, p, h)
@@ -130,7 +138,9 @@ def _sides_within(start: Array, end: Array, box: Array, along: int) -> tuple[Arr
     crosses = (y0 <= level) != (y1 <= level)
     crossing = x0 + (level - y0) * ((x1 - x0) / jnp.where(y1 == y0, 1, y1 - y0))
     within = crosses & (low <= crossing) & (crossing <= high)
-    low_inside, high_inside = ((crosses & beyond).sum(0) % 2 == 1 for beyond in (crossing < low, crossing > high))
+    low_inside, high_inside = (
+        (crosses & beyond).sum(0) % 2 == 1 for beyond in (crossing < low, crossing > high)
+    )
     first = jnp.where(low_inside, low, jnp.where(within, crossing, high).min(0))
     last = jnp.where(high_inside, high, jnp.where(within, crossing, low).max(0))
     order = slice(None, None, -1 if along else 1)

@@ -23,7 +23,7 @@ class Solution:
     heat_price: float | None = None
     dispatch: Dispatch | None = field(default=None, repr=False)
     reason: str | None = None  # why the status is not "optimal"
-    seconds: Seconds = Seconds(0.0, 0.0)
+    seconds: Seconds = field(default=Seconds(0.0, 0.0))
 
 
 def relative_gap(cost: float, bound: float) -> float:

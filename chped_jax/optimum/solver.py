@@ -39,16 +39,18 @@ class Solver:
         bounds, closed = forest.lower_bound(), forest.closed()
         late = time.perf_counter() >= deadline
         stop = "the time limit" if late else f"the limit of {self._most_nodes:,} nodes"
-        found = (abs(forest.imbalance) <= _TOLERANCE).all(1)
-        verdicts = {}
-        for row in np.flatnonzero(~found):
+        found: Array = (abs(forest.imbalance) <= _TOLERANCE).all(1)
+        verdicts: dict[int, Solution] = {}
+        for row in np.flatnonzero(~found).tolist():
             if verdict := self._without_dispatch(forest, row, deadline):
                 verdicts[row] = verdict
         polish(forest, np.flatnonzero(found))
 
         dispatches = without_padding(self._problem, self._system, np.moveaxis(forest.outputs, 0, -1))
         dispatches = jax.tree.map(np.transpose, dispatches)
-        costs, feasible = check_many(self._system, dispatches, power_demand=demands[:, 0], heat_demand=demands[:, 1])
+        costs, feasible = check_many(
+            self._system, dispatches, power_demand=demands[:, 0], heat_demand=demands[:, 1]
+        )
         power_units, chp_units, _, boilers = self._system.block_sizes
         # At the edge of what the plant can make, the price runs up to the penalty: it has no finite value.
         priced = (abs(forest.prices) < 0.01 * self._problem.penalty) & found[:, None]
@@ -57,12 +59,16 @@ class Solver:
         def solution(row: int) -> Solution:
             reason = "the search ended at the gap asked for" if closed[row] else f"the search ended at {stop}"
             if not feasible[row]:
-                reason = f"no dispatch was found, and none was ruled out{'' if closed[row] else f': {reason}'}"
+                reason = (
+                    f"no dispatch was found, and none was ruled out{'' if closed[row] else f': {reason}'}"
+                )
                 return Solution(status="unknown", lower_bound=float(bounds[row]), reason=reason)
             cost = float(costs[row])
             bound = min(float(bounds[row]), cost)
             optimal = relative_gap(cost, bound) <= OPTIMAL_GAP
-            power_price, heat_price = (float(x) if has else None for x, has in zip(forest.prices[row], priced[row], strict=True))
+            power_price, heat_price = (
+                float(x) if has else None for x, has in zip(forest.prices[row], priced[row], strict=True)
+            )
             return Solution(
                 status="optimal" if optimal else "feasible",
                 cost=cost,
@@ -81,18 +87,20 @@ class Solver:
         power, heat = demand = forest.demands[row]
         if verdict := beyond_capacity(self._system._replace(power_demand=power, heat_demand=heat)):
             return verdict
-        nearest = Forest(free_of_cost(self._problem), self._examine, demand[None], gap=1e-4)
+        nearest = Forest(free_of_cost(self._problem), self._examine, demand[None], gap=1e-7)
         nearest.grow(self._most_nodes, deadline)
         if (least := nearest.lower_bound()[0]) <= _TOLERANCE:
             forest.outputs[row] = nearest.outputs[0]
             return None
         misses = [
             f"{abs(amount):.6g} {unit} {'over' if amount > 0 else 'short of'} the {what} demand"
-            for amount, unit, what in zip(nearest.imbalance[0], ("MW", "MWth"), ("power", "heat"), strict=True)
+            for amount, unit, what in zip(
+                nearest.imbalance[0], ("MW", "MWth"), ("power", "heat"), strict=True
+            )
             if abs(amount) > _TOLERANCE / 2
         ]
         reason = (
-            f"no dispatch within the units' limits, zones and regions meets both balances: the nearest found is "
+            f"no dispatch within the limits, zones and regions meets both balances: the nearest found is "
             f"{' and '.join(misses)}, and none can miss by less than {least:.6g} in all"
         )
         return Solution(status="infeasible", reason=reason)

@@ -23,18 +23,23 @@ _MOST_RETRIES = 6
 class Open(NamedTuple):
     """A node that waits. Tuples compare by their first two fields."""
 
-    bound: float
-    serial: int
+    bound: Array
+    serial: Array
     box: Array
     reference: Array
     prices: Array
-    retries: int
+    retries: Array
 
 
 def _above_any_cost(problem: Problem) -> float:
     """A first cutoff, so that a tree with no feasible dispatch closes too."""
     system = problem.system
-    fixed = system.power_units.const, system.power_units.valve_amplitude, system.chp_units.const, system.heat_units.const
+    fixed = (
+        system.power_units.const,
+        system.power_units.valve_amplitude,
+        system.chp_units.const,
+        system.heat_units.const,
+    )
     return 2 * (abs(np.concatenate(fixed)).sum() + problem.price_scale * abs(problem.box).sum()) + 1
 
 
@@ -58,6 +63,10 @@ class Forest:
         wanted = np.minimum(1e-3, 5e-7 * size) if self._gap is None else self._gap * 0.999 * size
         return np.maximum(wanted, 1e-9 * size)
 
+    def precision(self, rows: Array) -> Array:
+        """The least difference of costs that rounding leaves meaningful."""
+        return 1e-13 * (abs(self.value[rows]) + self.problem.price_scale * abs(self.problem.box).sum())
+
     def lower_bound(self) -> Array:
         waiting = [heap[0].bound if heap else np.inf for heap in self._open]
         return np.minimum(np.minimum(waiting, self._unsplit), self.value - self.tolerance())
@@ -66,7 +75,7 @@ class Forest:
         return self.lower_bound() >= self.value - self.tolerance()
 
     def grow(self, most_nodes: int, deadline: float) -> None:
-        """Until every tree is closed or has `most_nodes`, or the time is up. The roots are always examined."""
+        """Until every tree is closed or has `most_nodes`, or the time is up; the roots in any case."""
         while self._one_round(most_nodes) and time.perf_counter() < deadline:
             pass
 
@@ -89,9 +98,11 @@ class Forest:
         taken = [(row, node) for row in live for node in self._take(row, share, cutoff[row])]
         rows = np.array([row for row, _ in taken])
         nodes = Open(*map(np.array, zip(*(node for _, node in taken), strict=True)))
-        fine = np.minimum(0.1 * tolerance[rows], 1e-7 * abs(cutoff[rows]) + 1e-9)
-        goal = Goal(cutoff[rows], fine, np.maximum(fine, 2e-3 * self.problem.price_scale))
-        found = self.examine(self.problem, nodes_at(self.demands[rows], nodes.box, nodes.reference, nodes.prices, goal))
+        coarse = np.maximum(2e-3 * self.problem.price_scale * 0.02**nodes.retries, self.precision(rows))
+        goal = Goal(cutoff[rows], np.minimum(0.1 * tolerance[rows], coarse), coarse)
+        found = self.examine(
+            self.problem, nodes_at(self.demands[rows], nodes.box, nodes.reference, nodes.prices, goal)
+        )
         np.add.at(self.nodes, rows, 1)
         self.offer(rows, found)
         found = found._replace(bound=np.fmax(found.bound, nodes.bound))
@@ -108,14 +119,18 @@ class Forest:
 
     def _branch(self, rows: Array, nodes: Open, found: Findings) -> None:
         below, above, wide = split(self.problem, self._order, found)
-        # While the loss's expansion is the main error, a better centre for it helps more than a split.
+        # Where the gap comes from rough prices or from the loss's expansion, a closer look beats a split.
         retry = (found.loss_misfit > 0.5 * found.misfit.sum(1)) & (nodes.retries < _MOST_RETRIES)
-        reference = found.relaxed[:, 0] + 0.25 * (nodes.reference - found.relaxed[:, 0]) * (nodes.retries[:, None] > 0)
+        reference = found.relaxed[:, 0] + 0.25 * (nodes.reference - found.relaxed[:, 0]) * (
+            nodes.retries[:, None] > 0
+        )
         for index, (row, bound) in enumerate(zip(rows.tolist(), found.bound.tolist(), strict=True)):
             if not wide[index]:
                 self._unsplit[row] = min(self._unsplit[row], bound)
                 continue
             retries = nodes.retries[index] + 1 if retry[index] else 0
             for boxes in (found.box,) if retries else (below, above):
-                child = Open(bound, next(self._serial), boxes[index], reference[index], found.prices[index], retries)
+                child = Open(
+                    bound, next(self._serial), boxes[index], reference[index], found.prices[index], retries
+                )
                 heapq.heappush(self._open[row], child)
