@@ -49,8 +49,10 @@ def find_anchors(system: System, space: Space) -> Anchors:
 
 
 def rung(ladder: Ladder, output: Array, direction: Array) -> Array:
-    """The next rung up (1) or down (-1), or the nearest (0). A limit counts as a rung."""
-    place = (output - ladder.origin) * ladder.per_spacing + direction * (0.5 + _ON_RUNG)
+    """The rung `direction` places up (down if below 0, the nearest if 0). A limit counts as a rung."""
+    # The first rung of a hop is the next one, however near it is.
+    hop = direction - clamp(direction, -0.5 + _ON_RUNG, 0.5 - _ON_RUNG)
+    place = (output - ladder.origin) * ladder.per_spacing + hop
     reached = clamp(ladder.origin + ladder.spacing * jnp.round(place), ladder.low, ladder.high)
     margin = _ON_RUNG * ladder.spacing
     at_limit = (output < ladder.low + margin) | (output > ladder.high - margin)

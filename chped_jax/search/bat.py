@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 from chped_jax.model.arrays import blend, cast, clamp, float_type, per_unit
 from chped_jax.model.system import Array, Dispatch, System
 from chped_jax.search import draws
+from chped_jax.search.fitness import Balanced, penalised_cost
 from chped_jax.search.population import Info, evaluate, fittest, scatter
 from chped_jax.search.space import Space, search_space
 from chped_jax.search.staging import computed_once
@@ -77,9 +79,8 @@ def init(key: Array, system: System, params: Params, bats: int = 20, iterations:
         return (2 * draws.uniform_block(speed_seeds, stream, dtype) - 1) * _top_speed(params, low, high)
 
     velocity = jax.tree.map(speed, low, high, streams)
-    penalties = params.power_penalty, params.heat_penalty
-    position, fitness = evaluate(
-        system, space, penalties, lambda: scatter(space, place_seeds, streams), velocity
+    position, fitness = _evaluate(
+        system, space, params, lambda: scatter(space, place_seeds, streams), velocity
     )
     return State(
         position,
@@ -123,8 +124,7 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
 
     velocity = jax.tree.map(accelerate, state.position, state.velocity, best, low, high)
     blocks = state.position, velocity, best, low, high, state.streams
-    penalties = params.power_penalty, params.heat_penalty
-    candidate, new_fitness = evaluate(system, space, penalties, lambda: jax.tree.map(move, *blocks), velocity)
+    candidate, new_fitness = _evaluate(system, space, params, lambda: jax.tree.map(move, *blocks), velocity)
 
     # Algorithm 1.
     accepts = computed_once(
@@ -176,3 +176,12 @@ def _pulse_rate(params: Params, last: Array, iteration: Array) -> Array:
 def _top_speed(params: Params, low: Array, high: Array) -> Array:
     """Equations 26 and 27."""
     return params.velocity_fraction * (high - low)
+
+
+def _evaluate(
+    system: System, space: Space, params: Params, propose: Callable[[], Dispatch], like: Dispatch
+) -> tuple[Dispatch, Array]:
+    def fitness_of(balanced: Balanced) -> Array:
+        return penalised_cost(system, balanced, params.power_penalty, params.heat_penalty)
+
+    return evaluate(system, space, fitness_of, propose, like)

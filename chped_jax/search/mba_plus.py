@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from chped_jax.model.arrays import blend, cast, float_type
+from chped_jax.model.cost import cost
 from chped_jax.model.system import Array, Dispatch, System
 from chped_jax.search import draws
 from chped_jax.search.anchors import Anchors, find_anchors
+from chped_jax.search.fitness import Balanced
 from chped_jax.search.moves import Move, draw_move, make_move, starting_points
 from chped_jax.search.partners import rebalance
 from chped_jax.search.population import Info, evaluate, fittest, scatter
@@ -27,8 +30,7 @@ class Params(NamedTuple):
 
     r0: Array = 0.8  # the pulse rate: the share of moves that start from the best position
     leap_rate: Array = 0.95  # at full loudness, the share of moves that go to a valve point, limit or corner
-    power_penalty: Array = 1e4  # in $/h per MW^2, as in `mba`
-    heat_penalty: Array = 1e4
+    penalty: Array = 1e4  # in $/h for each MW or MWth that a slack lies outside its limits
 
 
 class State(NamedTuple):
@@ -52,8 +54,7 @@ def init(key: Array, system: System, params: Params, bats: int = 20, iterations:
     space = search_space(system)
     streams = draws.coordinate_streams(system, space, tied=0)
     placed = scatter(space, draws.bat_seeds(key, bats), streams)
-    penalties = params.power_penalty, params.heat_penalty
-    position, fitness = evaluate(system, space, penalties, lambda: placed, placed)
+    position, fitness = evaluate(system, space, partial(_fitness, system, params), lambda: placed, placed)
     clock = cast((0, iterations), dtype)
     return State(
         position, fitness, *fittest(position, fitness), *clock, space, find_anchors(system, space), streams
@@ -81,8 +82,7 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
         space.always, lambda: make_move(system, space, anchors, move, start()), state.position
     )
     propose = rebalance(system, space, anchors, move, seeds, state.streams, start, moved)
-    penalties = params.power_penalty, params.heat_penalty
-    candidate, new_fitness = evaluate(system, space, penalties, propose, moved)
+    candidate, new_fitness = evaluate(system, space, partial(_fitness, system, params), propose, moved)
 
     accepted = new_fitness <= state.fitness
     weight = computed_once(space.always, lambda: accepted.astype(new_fitness.dtype), new_fitness)
@@ -97,3 +97,10 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
         iteration=state.iteration + 1,
     )
     return state, Info(move.walks > 0, accepted)
+
+
+def _fitness(system: System, params: Params, balanced: Balanced) -> Array:
+    """The penalty is linear. Under a quadratic one this search finds the minimum, just outside a limit."""
+    excess = abs(balanced.power_excess) + abs(balanced.heat_excess)
+    fitness = cost(system, balanced.dispatch) + params.penalty * excess
+    return jnp.where(jnp.isfinite(fitness), fitness, jnp.inf)

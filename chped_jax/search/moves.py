@@ -14,9 +14,12 @@ from chped_jax.model.zones import nearest_allowed_power
 from chped_jax.search import draws
 from chped_jax.search.anchors import Anchors, rung
 from chped_jax.search.space import Space
+from chped_jax.search.staging import computed_once
 
 # Of the leaps that a power unit leads, the shares in which a second and a third hop too.
 _SECOND_HOP, _THIRD_HOP = 0.8, 0.55
+# The share of those leaps whose hops may pass several valve points, as it takes to cross a wide zone.
+_LONG_HOPS, _MOST_RUNGS = 0.3, 5
 # The share of leaps that put every unit on a valve point. The others spare units that belong between two.
 _SNAP = 0.8
 # A step's length, as a share of the unit's range, is log-uniform over more decades as loudness falls.
@@ -40,12 +43,14 @@ class Move(NamedTuple):
     lead: Array  # the unit that moves; -1 for none
     second: Array  # a power unit that hops the other way; -1 for none
     third: Array  # one that hops either way
-    direction: Array  # the lead's: 1 or -1
+    direction: Array  # the lead's: 1 for up and -1 for down, or more for a long hop
+    second_direction: Array
     third_direction: Array
     step: Array  # a share of the lead's range
-    chp_power: Array  # for a CHP lead: the corner of a leap, or a step's shares of the two ranges
-    chp_heat: Array
-    press: Array
+    corner: Array  # where a CHP lead leaps to, counted through every unit's corners
+    chp_power_step: Array
+    chp_heat_step: Array
+    press: Array  # for the repair: see _PRESS
     blur: Array
 
 
@@ -70,14 +75,8 @@ def draw_move(seeds: Array, anchors: Anchors, pulse_rate: Array, leap_rate: Arra
     direction, sideways, shape, press = sign(rand()), rand(), rand(), 2 * rand() - 1
     decades = blend(loudness, _DECADES_WHEN_LOUD, _DECADES_WHEN_SILENT)
     step = _LONGEST_STEP * jnp.exp(-math.log(10) * decades * rand())
-    chp_power, chp_heat = step * (4 * sideways - 2), jnp.where(shape < _POWER_ONLY, 0, direction * step)
-    if chp_units:
-        corners = anchors.corners.shape[1]
-        place = clamp(lead - power_units, 0, chp_units - 1) * corners + jnp.floor(shape * corners)
-        chp_power, chp_heat = (
-            jnp.where(leaps, anchors.corners[..., axis].ravel().take(place.astype(jnp.int32), mode="clip"), x)
-            for axis, x in enumerate((chp_power, chp_heat))
-        )
+    corners = anchors.corners.shape[1]
+    stretch = jnp.where(hops & (shape < _LONG_HOPS), _MOST_RUNGS - 1, 0).astype(dtype)
     return Move(
         walks=walks.astype(dtype),
         pull=jnp.where(walks, 1, jnp.where(leaps, 0, 2 * rand())),
@@ -86,11 +85,13 @@ def draw_move(seeds: Array, anchors: Anchors, pulse_rate: Array, leap_rate: Arra
         lead=lead,
         second=jnp.where(hops & (company < _SECOND_HOP), pick(power_units), -1),
         third=jnp.where(hops & (company < _THIRD_HOP), pick(power_units), -1),
-        direction=direction,
-        third_direction=sign(sideways),
+        direction=direction * (1 + jnp.round(stretch * rand())),
+        second_direction=-direction * (1 + jnp.round(stretch * rand())),
+        third_direction=sign(sideways) * (1 + jnp.round(stretch * abs(press))),
         step=step,
-        chp_power=chp_power,
-        chp_heat=chp_heat,
+        corner=(lead - power_units) * corners + jnp.floor(shape * corners),
+        chp_power_step=step * (4 * sideways - 2),
+        chp_heat_step=jnp.where(shape < _POWER_ONLY, 0, direction * step),
         press=jnp.where(abs(press) < _PRESS, _PRESS_SLOPE * jnp.sign(press), 0),
         blur=_LEAST_BLUR + _MOST_BLUR * rand() ** 3,
     )
@@ -106,7 +107,7 @@ def directions(move: Move, block_sizes: tuple[int, ...]) -> Dispatch:
 
     power = (
         of(move.lead, move.direction, 0, power_units)
-        - of(move.second, move.direction, 0, power_units)
+        + of(move.second, move.second_direction, 0, power_units)
         + of(move.third, move.third_direction, 0, power_units)
     )
     chp = of(move.lead, move.direction, power_units, chp_units)
@@ -130,13 +131,20 @@ def make_move(system: System, space: Space, anchors: Anchors, move: Move, start:
     power = jnp.where(to_rung, rung(anchors.power, start.power, way.power), stepped)
     zones = system.power_units.prohibited_zones
 
-    def move_chp(output: Array, target: Array, span: Array) -> Array:
-        moved = blend(leaps, target[None], output + target[None] * span)
-        return blend(abs(way.chp_power), moved, output)
+    def move_chp(output: Array, axis: int, share: Array, span: Array) -> Array:
+        if not len(output):
+            return output
+        # A gather does not vectorise, so it is kept apart from the arithmetic.
+        table = anchors.corners[..., axis].ravel()
+        corner = computed_once(
+            space.always, lambda: table.take(move.corner.astype(jnp.int32), mode="clip"), share
+        )
+        return blend(abs(way.chp_power), blend(leaps, corner[None], output + share[None] * span), output)
 
+    chp_heat = move_chp(start.chp_heat, 1, move.chp_heat_step, span.chp_heat)
     return Dispatch(
         nearest_allowed_power(power, space.low.power, space.high.power, zones),
-        move_chp(start.chp_power, move.chp_power, span.chp_power),
-        clamp(move_chp(start.chp_heat, move.chp_heat, span.chp_heat), low.chp_heat, high.chp_heat),
+        move_chp(start.chp_power, 0, move.chp_power_step, span.chp_power),
+        clamp(chp_heat, low.chp_heat, high.chp_heat),
         clamp(start.heat + way.heat * blend(leaps, 1, step) * span.heat, low.heat, high.heat),
     )

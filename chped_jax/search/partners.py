@@ -53,7 +53,7 @@ def rebalance(
             return pure_misfit() + handicap(pure), chp_misfit + handicap(chp)
 
         def handicap(block: str) -> Array:
-            blur = move.blur[None] * draws.uniform_block(seeds, getattr(streams, block), need.dtype)
+            blur = move.blur[None] * _rough_uniform(seeds, getattr(streams, block), need.dtype)
             way = getattr(directions(move, system.block_sizes), block)
             return abs(need)[None] * (blur + _MOVER_MISFIT * abs(way))
 
@@ -108,6 +108,12 @@ def _misfit(ladder: Ladder, output: Array, wanted: Array, allowed: Array) -> Arr
     """A unit that is between rungs already has none to lose."""
     off_rung = jnp.where(is_between_rungs(ladder, output), 0, distance_to_rung(ladder, allowed))
     return off_rung + _OVERFLOW_MISFIT * abs(wanted - allowed)
+
+
+def _rough_uniform(seeds: Array, streams: Array, dtype: jnp.dtype) -> Array:
+    """[streams, bats] in [0, 1) by one multiplication each: random enough to shuffle the units."""
+    word = (draws.mix(streams) | 1)[:, None] * seeds[None]
+    return (word >> 8).astype(jnp.int32).astype(dtype) * 2.0**-24
 
 
 def _generation(position: Dispatch) -> Array:

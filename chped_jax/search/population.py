@@ -11,7 +11,7 @@ from jax import lax
 
 from chped_jax.model.system import Array, Dispatch, System
 from chped_jax.search import draws
-from chped_jax.search.fitness import balance, keep_in_box, penalised_cost
+from chped_jax.search.fitness import Balanced, balance, keep_in_box
 from chped_jax.search.space import Space
 from chped_jax.search.staging import computed_once
 
@@ -35,16 +35,14 @@ def scatter(space: Space, seeds: Array, streams: Dispatch) -> Dispatch:
 def evaluate(
     system: System,
     space: Space,
-    penalties: tuple[Array, Array],
+    fitness_of: Callable[[Balanced], Array],
     propose: Callable[[], Dispatch],
     like: Dispatch,
 ) -> tuple[Dispatch, Array]:
     """The proposed positions, repaired, and their fitness."""
     boxed = computed_once(space.always, lambda: keep_in_box(system, space, propose()), like)
     balanced = balance(system, space, boxed)
-    fitness = computed_once(
-        space.always, lambda: penalised_cost(system, balanced, *penalties), balanced.heat_excess
-    )
+    fitness = computed_once(space.always, lambda: fitness_of(balanced), balanced.heat_excess)
     return balanced.dispatch, fitness
 
 

@@ -30,6 +30,7 @@ RANGES = {
     "gamma": _FRACTION,
     "velocity_fraction": _FRACTION,
     "walk_range_fraction": _FRACTION,
+    "penalty": _NOT_NEGATIVE,
     "power_penalty": _NOT_NEGATIVE,
     "heat_penalty": _NOT_NEGATIVE,
     "power_demand": _NOT_NEGATIVE,
