@@ -11,15 +11,16 @@ import sys
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from chped_jax.errors import InfeasibleError, InputError
+from chped_jax.errors import InfeasibleError, InputError, InputWarning
 
 if TYPE_CHECKING:
     from chped_jax.check import Verdict, check
     from chped_jax.files.case import load_case
-    from chped_jax.model.system import Dispatch, System
+    from chped_jax.model.power_flow import power_flow
+    from chped_jax.model.system import Dispatch, NetworkDispatch, System
     from chped_jax.optimum.api import solve
     from chped_jax.optimum.solution import Solution
-    from chped_jax.search import ba, mba
+    from chped_jax.search import ba, mba, mba_plus
     from chped_jax.sweep.api import sweep
     from chped_jax.sweep.result import SweepResult
 
@@ -27,6 +28,8 @@ __all__ = [
     "Dispatch",
     "InfeasibleError",
     "InputError",
+    "InputWarning",
+    "NetworkDispatch",
     "Solution",
     "SweepResult",
     "System",
@@ -35,12 +38,15 @@ __all__ = [
     "check",
     "load_case",
     "mba",
+    "mba_plus",
+    "power_flow",
     "solve",
     "sweep",
 ]
 
 _HOMES = {
     "Dispatch": "model.system",
+    "NetworkDispatch": "model.system",
     "Solution": "optimum.solution",
     "SweepResult": "sweep.result",
     "System": "model.system",
@@ -49,6 +55,8 @@ _HOMES = {
     "check": "check",
     "load_case": "files.case",
     "mba": "search.mba",
+    "mba_plus": "search.mba_plus",
+    "power_flow": "model.power_flow",
     "solve": "optimum.api",
     "sweep": "sweep.api",
 }

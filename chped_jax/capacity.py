@@ -12,7 +12,7 @@ import numpy as np
 
 from chped_jax.errors import InfeasibleError
 from chped_jax.files.intervals import outside_zones
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import Array, Network, System
 
 _TOLERANCE = 1e-6  # MW or MWth, as in `check`
 
@@ -32,9 +32,17 @@ def require_capacity(system: System) -> None:
     conditions = " after losses" if system.losses is not None else ""
     if len(region) and not heat_fault:
         conditions += f" while it supplies {_figure(heat_demand)} MWth"
-    power_fault = _fault("power", power_demand, *_net_power_range(system, spare_heat), "MW", conditions)
+    least, most = _net_power_range(system, spare_heat)
+    if system.network is not None:
+        least, most = -np.inf, most if only_loses_power(system.network) else np.inf
+    power_fault = _fault("power", power_demand, least, most, "MW", conditions)
     if power_fault or heat_fault:
         raise InfeasibleError("; ".join(filter(None, (power_fault, heat_fault))))
+
+
+def only_loses_power(network: Network) -> bool:
+    """Then the units must make at least the demand. An equivalent circuit may have negative resistances."""
+    return bool((network.r >= 0).all() and (network.g_shunt >= 0).all())
 
 
 def _fault(what: str, demand: float, least: float, most: float, unit: str, conditions: str = "") -> str:

@@ -13,18 +13,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from chped_jax.check_network import NetworkState, judge_network
 from chped_jax.errors import InputError
 from chped_jax.files.case import validate_system
-from chped_jax.files.dispatch import UNITS_OF_BLOCK, validate_dispatch
+from chped_jax.files.dispatch import block_sizes, validate_dispatch
 from chped_jax.files.fields import describe, plain
-from chped_jax.files.names import unit_names
-from chped_jax.model.system import Array, Dispatch, Losses, System
+from chped_jax.files.names import names_of
+from chped_jax.model.system import AnyDispatch, Array, Losses, System, as_dispatch
 
 _OUTPUTS_AT_A_TIME = 2**15  # keeps the temporaries in the processor's cache
 
 
 class Violation(NamedTuple):
-    """A constraint that is missed by `amount`, in MW or MWth. The two balances have no `unit`."""
+    """A constraint that is missed by `amount`, in its own unit of measure. A balance has no `unit`."""
 
     constraint: str
     unit: str | None
@@ -40,6 +41,7 @@ class Verdict(NamedTuple):
     loss: float
     power_imbalance: float
     heat_imbalance: float
+    network: NetworkState | None = None
 
 
 class _Measures(NamedTuple):
@@ -47,30 +49,31 @@ class _Measures(NamedTuple):
     loss: Array
     imbalances: dict[str, Array]
     excesses: dict[tuple[str, str], Array]  # by kind of unit and constraint; positive where it is broken
+    network: NetworkState | None
 
 
-def check(system: System, dispatch: Dispatch | Mapping[str, Any], tolerance: float = 1e-6) -> Verdict:
+def check(system: System, dispatch: AnyDispatch | Mapping[str, Any], tolerance: float = 1e-6) -> Verdict:
     """The cost of a dispatch, and every constraint that it misses by more than `tolerance` MW or MWth."""
     tolerance = _valid_tolerance(tolerance)
     system = validate_system(system)
-    outputs = Dispatch(*(block[:, None] for block in validate_dispatch(dispatch, system)))
+    outputs = as_dispatch(*(block[:, None] for block in validate_dispatch(dispatch, system)))
     measures = _measure(system, outputs, system.power_demand, system.heat_demand)
     imbalances = {balance: amount.item() for balance, amount in measures.imbalances.items()}
     violations = [
         Violation(constraint, name, amount)
         for (kind, constraint), excess in measures.excesses.items()
-        for name, amount in zip(unit_names(system, kind), excess[:, 0].tolist(), strict=True)
+        for name, amount in zip(names_of(system, kind), excess[:, 0].tolist(), strict=True)
         if not amount <= tolerance
     ]
     violations += [Violation(key, None, abs(gap)) for key, gap in imbalances.items() if abs(gap) > tolerance]
-    return Verdict(
-        not violations, measures.cost.item(), tuple(violations), measures.loss.item(), *imbalances.values()
-    )
+    network = measures.network and NetworkState(*(field[0] for field in measures.network))
+    figures = measures.loss.item(), imbalances["power_balance"], imbalances["heat_balance"]
+    return Verdict(not violations, measures.cost.item(), tuple(violations), *figures, network)
 
 
 def check_many(
     system: System,
-    dispatches: Dispatch | Mapping[str, Any],
+    dispatches: AnyDispatch | Mapping[str, Any],
     *,
     power_demand: Array = None,
     heat_demand: Array = None,
@@ -87,9 +90,11 @@ def check_many(
     heat_demand = _one_a_row(system.heat_demand if heat_demand is None else heat_demand, count)
     cost, feasible = np.empty(count), np.empty(count, bool)
     step = max(_OUTPUTS_AT_A_TIME // max(block.shape[1] for block in blocks), 64)
+    if system.network is not None:
+        step = max(_OUTPUTS_AT_A_TIME // len(system.network.p_load) ** 2, 1)
     for start in range(0, count, step):
         rows = slice(start, start + step)
-        outputs = Dispatch(*(np.ascontiguousarray(block[rows].T) for block in blocks))
+        outputs = as_dispatch(*(np.ascontiguousarray(block[rows].T) for block in blocks))
         measures = _measure(system, outputs, power_demand[rows], heat_demand[rows])
         kept = [(excess <= tolerance).all(axis=0) for excess in measures.excesses.values()]
         kept += [abs(imbalance) <= tolerance for imbalance in measures.imbalances.values()]
@@ -98,9 +103,9 @@ def check_many(
 
 
 @np.errstate(all="ignore")  # a diverged run is a verdict, not a warning
-def _measure(system: System, outputs: Dispatch, power_demand: Array, heat_demand: Array) -> _Measures:
+def _measure(system: System, outputs: AnyDispatch, power_demand: Array, heat_demand: Array) -> _Measures:
     power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
-    p, pc, hc, h = outputs
+    p, pc, hc, h = outputs[:4]
 
     # Equations 1 to 5.
     valve = abs(power.valve_amplitude * np.sin(power.valve_frequency * (power.p_min - p)))
@@ -110,6 +115,11 @@ def _measure(system: System, outputs: Dispatch, power_demand: Array, heat_demand
     heat_cost = heat.const + heat.linear * h + heat.quadratic * h * h
 
     loss = np.zeros(p.shape[1]) if system.losses is None else _loss(system.losses, np.concatenate([p, pc]))
+    network = None
+    if system.network is not None:
+        by_row = as_dispatch(*(block.T for block in outputs))
+        network = judge_network(system.network, by_row, np.broadcast_to(power_demand, len(by_row.power)))
+        loss = network.loss
     imbalances = {
         "power_balance": _total(p) + _total(pc) - loss - power_demand,
         "heat_balance": _total(hc) + _total(h) - heat_demand,
@@ -124,7 +134,10 @@ def _measure(system: System, outputs: Dispatch, power_demand: Array, heat_demand
         ("heat_units", "h_min"): heat.h_min - h,
         ("heat_units", "h_max"): h - heat.h_max,
     }
-    return _Measures(_total(power_cost) + _total(chp_cost) + _total(heat_cost), loss, imbalances, excesses)
+    if network:
+        excesses |= {key: excess.T for key, excess in network.excesses.items()}
+    cost = _total(power_cost) + _total(chp_cost) + _total(heat_cost)
+    return _Measures(cost, loss, imbalances, excesses, network.state if network else None)
 
 
 def _as_columns(units: Any) -> Any:
@@ -171,15 +184,15 @@ def _valid_tolerance(tolerance: Any) -> float:
     return float(tolerance)
 
 
-def _valid_blocks(system: System, dispatches: Dispatch | Mapping[str, Any]) -> Dispatch:
-    given = dispatches._asdict() if isinstance(dispatches, Dispatch) else dispatches
-    arrays = {key: np.asarray(given[key], np.float64) for key in UNITS_OF_BLOCK if key in given}
+def _valid_blocks(system: System, dispatches: AnyDispatch | Mapping[str, Any]) -> AnyDispatch:
+    given = dispatches._asdict() if isinstance(dispatches, AnyDispatch) else dispatches
+    arrays = {key: np.asarray(given[key], np.float64) for key in block_sizes(system) if key in given}
     count = max((len(array) for array in arrays.values() if array.ndim), default=0)
-    for key, kind in UNITS_OF_BLOCK.items():
-        shape = count, len(getattr(system, kind).const)
+    for key, size in block_sizes(system).items():
+        shape = count, size
         if arrays.setdefault(key, np.empty((count, 0))).shape != shape:
             raise InputError(f"dispatches: {key}: must have shape {shape}, not {arrays[key].shape}")
-    return Dispatch(**arrays)
+    return as_dispatch(*map(arrays.get, block_sizes(system)))
 
 
 def _one_a_row(demand: Array, count: int) -> Array:

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class InfeasibleError(ValueError):
     """The plant cannot meet a demand. The message names the balance and the shortfall."""
+
+
+class InputWarning(UserWarning):
+    """An input was read, but perhaps not as its author meant."""

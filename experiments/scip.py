@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyscipopt
 
-from chped_jax.model.system import Array, ChpUnits, Dispatch, HeatUnits, PowerUnits, System
+from chped_jax.model.system import ChpUnits, Dispatch, HeatUnits, PowerUnits, System
+from chped_jax.optimum.parts import convex_parts
 
 
 class Outcome(NamedTuple):
@@ -81,7 +81,7 @@ def _chp_unit(model: Any, u: ChpUnits) -> tuple[Any, Any, Any]:
     corners = np.array(u.region)
     p, h = (model.addVar(lb=low, ub=high) for low, high in zip(corners.min(0), corners.max(0), strict=True))
     chosen, mix = [], list[Any]()
-    for part in _convex_parts(corners):
+    for part in convex_parts(corners):
         weights = [model.addVar(ub=1) for _ in part]
         chosen.append(model.addVar(vtype="B"))
         model.addCons(pyscipopt.quicksum(weights) == chosen[-1])
@@ -91,25 +91,6 @@ def _chp_unit(model: Any, u: ChpUnits) -> tuple[Any, Any, Any]:
         model.addCons(output == pyscipopt.quicksum(weight * corner[axis] for weight, corner in mix))
     cost = u.const + u.p_linear * p + u.p_quadratic * p**2 + u.h_linear * h + u.h_quadratic * h**2
     return p, h, _at_least(model, cost + u.cross * p * h)
-
-
-def _convex_parts(corners: Array) -> list[Array]:
-    """The region itself if it is convex; otherwise trapezoids between the heights of its corners."""
-    corners = corners[(corners != np.roll(corners, 1, 0)).any(1)]
-    edges = np.roll(corners, -1, 0) - corners
-    turns = edges[:, 0] * np.roll(edges[:, 1], -1) - edges[:, 1] * np.roll(edges[:, 0], -1)
-    if (turns >= 0).all() or (turns <= 0).all():
-        return [corners]
-    parts = []
-    for band in pairwise(np.unique(corners[:, 1])):
-        sides = [
-            np.array([start + edge * (height - start[1]) / edge[1] for height in band])
-            for start, edge in zip(corners, edges, strict=True)
-            if min(start[1], start[1] + edge[1]) < np.mean(band) < max(start[1], start[1] + edge[1])
-        ]
-        sides.sort(key=lambda side: side[:, 0].sum())
-        parts += [np.concatenate(pair) for pair in zip(sides[::2], sides[1::2], strict=True)]
-    return parts
 
 
 def _boiler(model: Any, u: HeatUnits) -> tuple[Any, Any]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Sequence
 
-from chped_jax.errors import InfeasibleError, InputError
+from chped_jax.errors import InfeasibleError, InputError, InputWarning
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -14,7 +15,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     from chped_jax.cli.output import warn
 
     try:
-        app(arguments, prog_name="chped")
+        with warnings.catch_warnings(action="always", category=InputWarning):
+            warnings.showwarning = lambda message, *_, **__: warn(f"Warning: {message}")
+            app(arguments, prog_name="chped")
     except InputError as error:
         warn(f"Error: {error}")
         sys.exit(2)

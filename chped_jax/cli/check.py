@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,8 +12,12 @@ from chped_jax.cli.output import print_json, print_table, say
 
 if TYPE_CHECKING:
     from chped_jax.check import Verdict
+    from chped_jax.model.system import System
 
 _MEASURED_IN = {"h_min": "MWth", "h_max": "MWth", "heat_balance": "MWth", "region": "MW, MWth"}
+_MEASURED_IN |= dict.fromkeys(("v_min", "v_max", "shared_voltage", "tap_min", "tap_max"), "pu")
+_MEASURED_IN |= dict.fromkeys(("q_min", "q_max", "shunt_min", "shunt_max"), "MVAr")
+_MEASURED_IN |= {"rating": "MVA", "angle_min": "degrees", "angle_max": "degrees"}
 
 
 def check(
@@ -42,6 +47,7 @@ def check(
         print_json(verdict)
     else:
         _print_verdict(verdict, tolerance)
+        _print_network(system, verdict)
     if not verdict.feasible:
         raise typer.Exit(1)
 
@@ -49,8 +55,11 @@ def check(
 def _print_verdict(verdict: Verdict, tolerance: float) -> None:
     say(f"{'Feasible' if verdict.feasible else 'Infeasible'} at a tolerance of {tolerance:g}")
     say(f"Cost:             {verdict.cost:.4f} $/h")
-    say(f"Loss:             {verdict.loss:.4f} MW")
-    say(f"Power imbalance:  {verdict.power_imbalance:+z.6f} MW (generation less loss and demand)")
+    if math.isnan(verdict.loss):
+        say("The power flow does not converge, so the loss and the network's limits are unknown")
+    else:
+        say(f"Loss:             {verdict.loss:.4f} MW")
+        say(f"Power imbalance:  {verdict.power_imbalance:+z.6f} MW (generation less loss and demand)")
     say(f"Heat imbalance:   {verdict.heat_imbalance:+z.6f} MWth")
     if verdict.violations:
         rows = [
@@ -59,3 +68,22 @@ def _print_verdict(verdict: Verdict, tolerance: float) -> None:
         ]
         say()
         print_table("Violations", ("constraint", "unit", "missed by", "in"), rows)
+
+
+def _print_network(system: System, verdict: Verdict) -> None:
+    from chped_jax.files.names import names_of
+
+    network, state = system.network, verdict.network
+    if network is None or state is None or math.isnan(verdict.loss):
+        return
+    buses = zip(state.bus, state.voltage, state.angle, network.v_min, network.v_max, strict=True)
+    say()
+    headers = "bus", "voltage (pu)", "angle (degrees)", "v_min", "v_max"
+    print_table("Buses", headers, [(bus, *(f"{x:z.4f}" for x in figures)) for bus, *figures in buses])
+    places = state.bus[list(network.wiring.unit_bus)]
+    units = zip(
+        names_of(system, "generators"), places, state.reactive, network.q_min, network.q_max, strict=True
+    )
+    rows = [(name, bus, *(f"{q:z.2f}" if math.isfinite(q) else None for q in qs)) for name, bus, *qs in units]
+    say()
+    print_table("Reactive outputs", ("unit", "bus", "output (MVAr)", "q_min", "q_max"), rows)

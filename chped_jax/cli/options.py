@@ -8,7 +8,9 @@ import typer
 
 Case = Annotated[
     str,
-    typer.Argument(metavar="CASE", help="A bundled name (see `chped cases`), or a TOML or JSON case file."),
+    typer.Argument(
+        metavar="CASE", help="A bundled name (see `chped cases`), or a TOML, JSON or MATPOWER file."
+    ),
 ]
 PowerDemand = Annotated[
     float | None, typer.Option("--power-demand", metavar="MW", help="Replace the case's power demand.")

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from rich.cells import cell_len
 
 if TYPE_CHECKING:
-    from chped_jax.model.system import Dispatch, System
+    from chped_jax.model.system import AnyDispatch, System
 
 _FIGURE_OR_BLANK = re.compile(r"[-+]?\d[\d,./ ]*(e[-+]?\d+)?%?|-?")
 
@@ -46,9 +46,10 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
     say("\n".join([_printable(title), *lines] if title else lines))
 
 
-def print_dispatch(system: System, dispatch: Dispatch, title: str = "Dispatch") -> None:
+def print_dispatch(system: System, dispatch: AnyDispatch, title: str = "Dispatch") -> None:
     """One row a unit."""
-    from chped_jax.files.names import unit_names
+    from chped_jax.files.names import names_of, unit_names
+    from chped_jax.model.system import NetworkDispatch
 
     kinds = (
         ("power", "power_units", dispatch.power, None),
@@ -61,6 +62,19 @@ def print_dispatch(system: System, dispatch: Dispatch, title: str = "Dispatch") 
         for index, name in enumerate(unit_names(system, kind))
     ]
     print_table(title, ("unit", "kind", "power (MW)", "heat (MWth)"), rows)
+    if isinstance(dispatch, NetworkDispatch):
+        controls = (
+            ("voltage", "generators", dispatch.voltage, "pu"),
+            ("tap", "taps", dispatch.tap, "pu"),
+            ("shunt", "shunts", dispatch.shunt, "MVAr"),
+        )
+        settings = [
+            (control, name, f"{value:z.4f}", unit)
+            for control, kind, block, unit in controls
+            for name, value in zip(names_of(system, kind), block, strict=True)
+        ]
+        say()
+        print_table("Network controls", ("control", "at", "value", "in"), settings)
 
 
 def _as_json(value: Any) -> Any:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from chped_jax.files.names import default_name
+from chped_jax.files.network_arrays import build_network
 from chped_jax.files.schema import UNIT_KINDS, Case, LossTable
 from chped_jax.files.unit_schema import Unit
 from chped_jax.model.system import About, Array, Budget, ChpUnits, HeatUnits, Losses, PowerUnits, System
@@ -17,8 +18,12 @@ WHEN_ABSENT = {"p_previous": 0.0, "ramp_up": math.inf, "ramp_down": math.inf}
 
 
 def build_system(case: Case) -> System:
+    generators = [unit for unit in (*case.power_units, *case.chp_units) for _ in range(unit.count)]
+    network = build_network(case.network, generators) if case.network else None
     return System(
-        power_demand=_array(case.power_demand),
+        power_demand=_array(
+            math.fsum(network.p_load) if network and case.power_demand is None else case.power_demand
+        ),
         heat_demand=_array(case.heat_demand),
         power_units=PowerUnits(*_columns(case.power_units, PowerUnits._fields)),
         chp_units=ChpUnits(*_columns(case.chp_units, ChpUnits._fields)),
@@ -26,6 +31,7 @@ def build_system(case: Case) -> System:
         # With no generator there is no power to lose.
         losses=_losses_in_megawatts(case.losses) if case.losses and case.losses.B else None,
         about=_about(case),
+        network=network,
     )
 
 

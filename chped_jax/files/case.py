@@ -12,8 +12,9 @@ from chped_jax.files.build import build_system
 from chped_jax.files.bundled import bundled_cases, suggest_bundled
 from chped_jax.files.document import document_from_system
 from chped_jax.files.fields import describe, plain, validate
-from chped_jax.files.problems import refusal
-from chped_jax.files.schema import Demands, validate_case
+from chped_jax.files.matpower import with_matpower_tables
+from chped_jax.files.problems import Problem, refusal
+from chped_jax.files.schema import FORMAT, Demands, validate_case
 from chped_jax.files.syntax import read_document
 from chped_jax.model.system import System
 
@@ -24,7 +25,7 @@ def load_case(
     power_demand: float | None = None,
     heat_demand: float | None = None,
 ) -> System:
-    """A bundled case by its name, or a TOML or JSON case file, as NumPy float64 arrays.
+    """A bundled case by its name, or a TOML, JSON or MATPOWER file, as NumPy float64 arrays.
 
     `power_demand` (MW) and `heat_demand` (MWth) replace the case's own. Raises one InputError that
     lists every problem of the file.
@@ -32,7 +33,15 @@ def load_case(
     demands = {"power_demand": plain(power_demand), "heat_demand": plain(heat_demand)}
     overrides = validate(Demands, demands, "demand override").model_dump(exclude_none=True)
     path = _locate(name_or_path)
-    document, problems = read_document(path)
+    document: dict[str, Any]
+    if path.lower().endswith(".m"):
+        document, problems = (
+            {"format": FORMAT, "network": {"matpower": os.path.basename(path)}},
+            list[Problem](),
+        )
+    else:
+        document, problems = read_document(path)
+    document = with_matpower_tables(document, path)
     system = build_system(validate_case(document | overrides, path, problems))
     return system._replace(about=replace(system.about, name=system.about.name or Path(path).stem))
 

@@ -11,14 +11,20 @@ from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 from chped_jax.files.fields import Number, Table, plain, validate
 from chped_jax.files.problems import DocumentError, Problem, refusal
 from chped_jax.files.syntax import read_document
-from chped_jax.model.system import Dispatch, System
+from chped_jax.model.system import AnyDispatch, NetworkDispatch, System, as_dispatch
 
-UNITS_OF_BLOCK = {
-    "power": "power_units",
-    "chp_power": "chp_units",
-    "chp_heat": "chp_units",
-    "heat": "heat_units",
-}
+_COUNTED = dict(
+    zip(
+        NetworkDispatch._fields,
+        ("power_units", "chp_units", "chp_units", "heat_units", "units on a network", "taps", "shunts"),
+        strict=True,
+    )
+)
+
+
+def block_sizes(system: System) -> dict[str, int]:
+    """The length of each block that a dispatch of this system has."""
+    return dict(zip(NetworkDispatch._fields, system.dispatch_sizes, strict=False))
 
 
 class _Blocks(Table):
@@ -28,19 +34,22 @@ class _Blocks(Table):
     chp_power: list[Number] = Field(default_factory=list)
     chp_heat: list[Number] = Field(default_factory=list)
     heat: list[Number] = Field(default_factory=list)
+    voltage: list[Number] = Field(default_factory=list)
+    tap: list[Number] = Field(default_factory=list)
+    shunt: list[Number] = Field(default_factory=list)
 
     @field_validator("*")
     @classmethod
     def _one_value_a_unit(cls, outputs: list[float], info: ValidationInfo) -> list[float]:
-        kind = UNITS_OF_BLOCK[str(info.field_name)]
-        size = len(getattr(info.context, kind).const)
+        key = str(info.field_name)
+        kind, size = _COUNTED[key], (info.context or {}).get(key, 0)
         if len(outputs) != size:
             found = f"has {len(outputs)}" if outputs else "is missing or empty"
             raise ValueError(f"needs one value for each of the case's {size} {kind}, but {found}")
         return outputs
 
 
-def load_dispatch(path: str, system: System) -> Dispatch:
+def load_dispatch(path: str, system: System) -> AnyDispatch:
     """From a TOML or JSON file with the dispatch keys, or with the whole output of a sweep or a solve."""
     document, problems = read_document(path)
     route = ("best", "dispatch") if "best" in document else ("dispatch",) if "dispatch" in document else ()
@@ -59,11 +68,11 @@ def load_dispatch(path: str, system: System) -> Dispatch:
 
 
 def validate_dispatch(
-    dispatch: Dispatch | Mapping[str, Any], system: System, source: str = "dispatch"
-) -> Dispatch:
+    dispatch: AnyDispatch | Mapping[str, Any], system: System, source: str = "dispatch"
+) -> AnyDispatch:
     """As NumPy float64 blocks with one finite value a unit. A mapping may leave out absent kinds."""
-    blocks: Any = dispatch._asdict() if isinstance(dispatch, Dispatch) else dispatch
+    blocks: Any = dispatch._asdict() if isinstance(dispatch, AnyDispatch) else dispatch
     if isinstance(blocks, Mapping):
         blocks = {key: plain(block) for key, block in blocks.items()}
-    valid = validate(_Blocks, blocks, source, context=system)
-    return Dispatch(*(np.array(getattr(valid, key), dtype=np.float64) for key in Dispatch._fields))
+    valid = validate(_Blocks, blocks, source, context=block_sizes(system))
+    return as_dispatch(*(np.array(getattr(valid, key), dtype=np.float64) for key in block_sizes(system)))

@@ -9,6 +9,7 @@ import numpy as np
 from chped_jax.files.build import WHEN_ABSENT
 from chped_jax.files.fields import describe
 from chped_jax.files.names import unit_names
+from chped_jax.files.network_arrays import network_document
 from chped_jax.files.problems import DocumentError, KeyPath, Problem, refusal
 from chped_jax.files.schema import FORMAT
 from chped_jax.model.system import Budget, ChpUnits, HeatUnits, Losses, PowerUnits, System
@@ -41,6 +42,17 @@ def document_from_system(system: System) -> dict[str, Any]:
         document[kind] = [_unit(dict(zip(("name", *columns), row, strict=True))) for row in rows]
     if losses:
         document["losses"] = losses
+    if system.network is not None:
+        try:
+            document["network"], placements = network_document(system.network)
+            for unit, placement in zip(
+                document["power_units"] + document["chp_units"], placements, strict=True
+            ):
+                unit |= placement
+        except (AttributeError, TypeError, ValueError):
+            raise refusal(
+                "system", "network: its arrays must have the lengths that its wiring gives"
+            ) from None
     if about.budgets:
         document["budgets"] = {algorithm: Budget(*budget)._asdict() for algorithm, budget in about.budgets}
     return document

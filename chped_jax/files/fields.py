@@ -71,6 +71,8 @@ _REQUIREMENTS = {
     "int_type": "must be a whole number",
     "string_type": "must be text in quotes",
     "string_too_long": "must have at most {max_length} characters",
+    "bool_type": "must be true or false",
+    "too_long": "must have at most {max_length:,} entries",
     "list_type": "must be a list",
     "model_type": "must be a table of keys and values",
     "greater_than_equal": "must be at least {ge:g}",

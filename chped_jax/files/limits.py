@@ -4,6 +4,8 @@ MAX_FILE_BYTES = 16 * 2**20
 MAX_UNITS = 10_000
 MAX_CORNERS = 64
 MAX_ZONES = 32
+MAX_BUSES = 1_000  # the power flow uses dense matrices
+MAX_BRANCHES = 4_000
 MAX_NAME_LENGTH = 200
 MAX_BUDGET = 1_000_000
 # A cubic cost multiplies four such numbers, which leaves float64 far from overflow.

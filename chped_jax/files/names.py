@@ -17,3 +17,22 @@ def unit_names(system: System, kind: str) -> tuple[str, ...]:
     names = getattr(system.about, kind.replace("_units", "_names"))
     size = len(getattr(system, kind).const)
     return tuple(names) if len(names) == size else tuple(default_name(kind, i) for i in range(size))
+
+
+def names_of(system: System, kind: str) -> tuple[str | None, ...]:
+    """The names of a kind of unit, or of a kind of thing in the network."""
+    if kind in _PREFIXES or system.network is None:
+        return unit_names(system, kind)
+    wiring = system.network.wiring
+    buses = tuple(f"bus {number}" for number in wiring.bus_numbers)
+    ends = zip(wiring.branch_from, wiring.branch_to, strict=True)
+    branches = tuple(f"branch {wiring.bus_numbers[i]}-{wiring.bus_numbers[k]}" for i, k in ends)
+    names: dict[str, tuple[str | None, ...]] = {
+        "network": (None,),
+        "generators": unit_names(system, "power_units") + unit_names(system, "chp_units"),
+        "buses": buses,
+        "branches": branches,
+        "taps": tuple(branches[branch] for branch in wiring.tap_branch),
+        "shunts": tuple(buses[bus] for bus in wiring.shunt_bus),
+    }
+    return names[kind]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from chped_jax.errors import InputError
+from chped_jax.errors import InputError, InputWarning
 
 KeyPath = tuple[str | int, ...]
 
@@ -48,6 +49,11 @@ class DocumentError(InputError):
 def refusal(source: str, cause: str) -> DocumentError:
     """The error for an input that is wrong as a whole."""
     return DocumentError(source, [Problem((), cause)])
+
+
+def caution(source: str, cause: str) -> None:
+    """Warn of something in an input that does not stop it from being read."""
+    warnings.warn(f"{source}: {cause}", InputWarning, stacklevel=2)
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

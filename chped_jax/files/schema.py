@@ -9,8 +9,9 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from chped_jax.files.fields import Count, NonNegative, Number, Table, describe, validate, whole_if_possible
 from chped_jax.files.limits import MAX_BUDGET, MAX_MAGNITUDE, MAX_UNITS
-from chped_jax.files.problems import DocumentError, Problem, refusal
-from chped_jax.files.unit_schema import ChpUnit, HeatUnit, PowerUnit
+from chped_jax.files.network_schema import NetworkTable, network_problems
+from chped_jax.files.problems import DocumentError, KeyPath, Problem, refusal
+from chped_jax.files.unit_schema import ChpUnit, Generator, HeatUnit, PowerUnit
 
 FORMAT = 1
 UNIT_KINDS = ("power_units", "chp_units", "heat_units")
@@ -68,12 +69,13 @@ class Case(Table):
     format: Count
     name: str | None = None
     source: str | None = None
-    power_demand: NonNegative
+    power_demand: NonNegative | None = None
     heat_demand: NonNegative = 0.0
     power_units: list[PowerUnit] = Field(default_factory=list)
     chp_units: list[ChpUnit] = Field(default_factory=list)
     heat_units: list[HeatUnit] = Field(default_factory=list)
     losses: LossTable | None = None
+    network: NetworkTable | None = None
     budgets: Budgets | None = None
 
 
@@ -96,7 +98,22 @@ def validate_case(document: Any, source: str, earlier: Sequence[Problem] = ()) -
     if total == 0:
         earlier = [*earlier, Problem((), f"has no units; add at least one of {', '.join(UNIT_KINDS)}")]
     generators = None if 0 in power + chp else sum(power + chp)
-    return validate(Case, document, source, earlier, context={"generators": generators})
+    if document.get("power_demand") is None and document.get("network") is None:
+        earlier = [*earlier, Problem(("power_demand",), "is missing; add this key")]
+    case = validate(Case, document, source, earlier, context={"generators": generators})
+    if problems := _placement_problems(case):
+        raise DocumentError(source, problems)
+    return case
+
+
+def _placement_problems(case: Case) -> list[Problem]:
+    units: list[tuple[KeyPath, Generator]] = [
+        ((kind, index), unit) for kind in UNIT_KINDS[:2] for index, unit in enumerate(getattr(case, kind))
+    ]
+    if case.network is None:  # a unit's bus and reactive limits then have no effect
+        return []
+    doubled = [Problem(("losses",), "cannot stand beside a network, whose power flow gives the loss")]
+    return network_problems(case.network, units) + (doubled if case.losses else [])
 
 
 def _unit_counts(units: Any) -> list[int]:

@@ -44,7 +44,20 @@ class Unit(Table):
     const: Number
 
 
-class PowerUnit(Unit):
+class Generator(Unit):
+    """A unit that makes power, and so has a place in a network."""
+
+    bus: Count | None = None
+    q_min: Number | None = None
+    q_max: Number | None = None
+
+    @field_validator("q_max")
+    @classmethod
+    def _reactive_limits_in_order(cls, q_max: float | None, info: ValidationInfo) -> float | None:
+        return require_order(info.data, "q_min", "q_max", q_max)
+
+
+class PowerUnit(Generator):
     linear: Number
     quadratic: Number
     cubic: Number = 0.0
@@ -60,7 +73,7 @@ class PowerUnit(Unit):
     @field_validator("p_max")
     @classmethod
     def _limits_in_order(cls, p_max: float, info: ValidationInfo) -> float:
-        return _require_order(info.data, "p_min", "p_max", p_max)
+        return require_order(info.data, "p_min", "p_max", p_max)
 
     @field_validator("p_previous")
     @classmethod
@@ -92,7 +105,7 @@ class PowerUnit(Unit):
         return zones
 
 
-class ChpUnit(Unit):
+class ChpUnit(Generator):
     p_linear: Number
     p_quadratic: Number
     h_linear: Number
@@ -120,11 +133,11 @@ class HeatUnit(Unit):
     @field_validator("h_max")
     @classmethod
     def _limits_in_order(cls, h_max: float, info: ValidationInfo) -> float:
-        return _require_order(info.data, "h_min", "h_max", h_max)
+        return require_order(info.data, "h_min", "h_max", h_max)
 
 
-def _require_order(valid: dict[str, Any], low_key: str, high_key: str, high: float) -> float:
-    if (low := valid.get(low_key, high)) > high:
+def require_order(valid: dict[str, Any], low_key: str, high_key: str, high: Any) -> Any:
+    if (low := valid.get(low_key)) is not None and high is not None and low > high:
         raise ValueError(f"{low_key} ({low:.15g}) is above {high_key} ({high:.15g}); swap or correct them")
     return high
 

@@ -6,12 +6,14 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from chped_jax.model.system import Array, System
 
 Tree = TypeVar("Tree")
 
 _TERMS_PER_SUM = 16
+_COLUMNS_PER_PASS = 32
 
 
 def float_type(system: System) -> jnp.dtype:
@@ -64,3 +66,23 @@ def total(block: Array) -> Array:
             rest = rest + total(block[4 * size :])
         block = sum((block[i * size : (i + 1) * size] for i in range(1, 4)), block[:size])
     return sum(block, rest)
+
+
+def times(matrix: Array, block: Array) -> Array:
+    """`matrix` times a block shaped [columns, ...], in a fixed order.
+
+    A library's matrix product rounds a column differently by where it falls in the batch.
+    """
+
+    def add_columns(result: Array, part: tuple[Array, Array]) -> tuple[Array, None]:
+        for column, row in zip(per_unit(part[0], block), part[1], strict=True):
+            result = result + column * row[None]
+        return result, None
+
+    result, columns = jnp.zeros((len(matrix), *block.shape[1:]), block.dtype), matrix.T
+    passes = (len(block) - 1) // _COLUMNS_PER_PASS
+    looped = max(passes, 0) * _COLUMNS_PER_PASS
+    if looped:
+        parts = tuple(x[:looped].reshape(passes, _COLUMNS_PER_PASS, *x.shape[1:]) for x in (columns, block))
+        result, _ = lax.scan(add_columns, result, (parts[0], parts[1]))
+    return add_columns(result, (columns[looped:], block[looped:]))[0]

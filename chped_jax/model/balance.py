@@ -4,19 +4,13 @@ from __future__ import annotations
 
 import jax.numpy as jnp
 
-from chped_jax.model.arrays import per_unit, total
+from chped_jax.model.arrays import per_unit, times, total
 from chped_jax.model.system import Array, Losses
-
-_LARGEST_UNROLLED_MATRIX = 16
 
 
 def transmission_loss(losses: Losses, generation: Array) -> Array:
     """Equation 7, for outputs shaped [generators, ...]."""
-    if len(generation) <= _LARGEST_UNROLLED_MATRIX:
-        columns = per_unit(losses.B.T, generation)
-        mixed = sum(column * output[None] for column, output in zip(columns, generation, strict=True))
-    else:
-        mixed = jnp.tensordot(losses.B, generation, 1, precision="highest")
+    mixed = times(losses.B, generation)
     return total(generation * (mixed + per_unit(losses.B0, generation))) + losses.B00
 
 

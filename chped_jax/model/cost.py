@@ -6,7 +6,7 @@ import math
 
 from chped_jax.model.arrays import cast, per_unit, total
 from chped_jax.model.sine import abs_sine_of_half_turns
-from chped_jax.model.system import Array, ChpUnits, Dispatch, HeatUnits, PowerUnits, System
+from chped_jax.model.system import AnyDispatch, Array, ChpUnits, HeatUnits, PowerUnits, System
 
 
 def power_cost(units: PowerUnits, power: Array) -> Array:
@@ -30,7 +30,7 @@ def chp_cost(units: ChpUnits, power: Array, heat: Array) -> Array:
     return u.const + of_power + heat * (u.h_linear + heat * u.h_quadratic)
 
 
-def cost(system: System, dispatch: Dispatch) -> Array:
+def cost(system: System, dispatch: AnyDispatch) -> Array:
     """Equation 1: the fuel cost of a dispatch, whether or not it is feasible."""
     return (
         total(power_cost(system.power_units, dispatch.power))

@@ -1,4 +1,4 @@
-"""|sin x| without a library call, which XLA's CPU back end makes one float64 at a time."""
+"""The sine without a library call, which XLA's CPU back end makes one float64 at a time."""
 
 from __future__ import annotations
 
@@ -20,9 +20,18 @@ _COEFFICIENTS = (
 
 def abs_sine_of_half_turns(t: Array) -> Array:
     """|sin(pi t)|, within 1e-13. Its gradient is finite everywhere."""
-    t = t - jnp.round(t)
+    return jnp.abs(_near_zero(t - jnp.round(t)))
+
+
+def sine_of_half_turns(t: Array) -> Array:
+    """sin(pi t), within 1e-13."""
+    t = t - 2 * jnp.round(0.5 * t)
+    return _near_zero(jnp.where(t > 0.5, 1 - t, jnp.where(t < -0.5, -1 - t, t)))
+
+
+def _near_zero(t: Array) -> Array:
     square = t * t
     series = _COEFFICIENTS[-1]
     for coefficient in _COEFFICIENTS[-2::-1]:
         series = series * square + coefficient
-    return jnp.abs(t * series)
+    return t * series

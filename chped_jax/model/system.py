@@ -58,6 +58,48 @@ class Losses(NamedTuple):
     B00: Array  # []
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Wiring:
+    """What is joined to what. Buses and branches are given by their place in the network's arrays."""
+
+    bus_numbers: tuple[int, ...]  # what the case calls them
+    slack_bus: int
+    branch_from: tuple[int, ...]
+    branch_to: tuple[int, ...]
+    unit_bus: tuple[int, ...]  # for the power units and then the CHP units
+    tap_branch: tuple[int, ...]
+    shunt_bus: tuple[int, ...]
+
+
+class Network(NamedTuple):
+    """An AC network in MW, MVAr, per unit and degrees. A limit that is absent is infinite."""
+
+    wiring: Wiring
+    base_mva: Array
+    p_load: Array  # [buses], as are the next six. Loads are scaled so that they add up to the power demand
+    q_load: Array
+    g_shunt: Array
+    b_shunt: Array
+    v_min: Array
+    v_max: Array
+    angle: Array  # the slack bus keeps it; elsewhere a power flow starts from it
+    r: Array  # [branches in service], as are the next seven
+    x: Array
+    b: Array
+    ratio: Array
+    shift: Array
+    rating: Array
+    angle_min: Array
+    angle_max: Array
+    q_min: Array  # [power units and then CHP units]
+    q_max: Array
+    tap_min: Array  # [controlled taps]
+    tap_max: Array
+    shunt_min: Array  # [controlled shunts]
+    shunt_max: Array
+
+
 class Budget(NamedTuple):
     """The population and length of one run."""
 
@@ -88,12 +130,21 @@ class System(NamedTuple):
     heat_units: HeatUnits
     losses: Losses | None = None
     about: About = About()
+    network: Network | None = None
 
     @property
     def block_sizes(self) -> tuple[int, ...]:
-        """The length of each block of a dispatch."""
+        """The lengths of `power`, `chp_power`, `chp_heat` and `heat` in a dispatch."""
         kinds = self.power_units, self.chp_units, self.chp_units, self.heat_units
         return tuple(units.const.shape[-1] for units in kinds)
+
+    @property
+    def dispatch_sizes(self) -> tuple[int, ...]:
+        """`block_sizes`, and with a network those of its controls."""
+        if self.network is None:
+            return self.block_sizes
+        wiring = self.network.wiring
+        return *self.block_sizes, len(wiring.unit_bus), len(wiring.tap_branch), len(wiring.shunt_bus)
 
 
 class Dispatch(NamedTuple):
@@ -103,3 +154,23 @@ class Dispatch(NamedTuple):
     chp_power: Array
     chp_heat: Array
     heat: Array
+
+
+class NetworkDispatch(NamedTuple):
+    """The dispatch of a plant with a network: the outputs, and the network's controls."""
+
+    power: Array
+    chp_power: Array
+    chp_heat: Array
+    heat: Array
+    voltage: Array  # per unit, for the power units and then the CHP units
+    tap: Array
+    shunt: Array  # MVAr at a voltage of 1 per unit
+
+
+AnyDispatch: TypeAlias = Dispatch | NetworkDispatch
+
+
+def as_dispatch(*blocks: Array) -> Any:
+    """The kind of dispatch that has this many blocks."""
+    return Dispatch(*blocks) if len(blocks) == len(Dispatch._fields) else NetworkDispatch(*blocks)

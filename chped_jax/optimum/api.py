@@ -29,11 +29,19 @@ def solve(system: System, *, gap: float | None = None, time_limit: float | None 
     system = validate_system(system)
     compiling = 0.0
     if not (solution := beyond_capacity(system)):
-        solver = Solver(system)
+        solver = make_solver(system)
         compiling = solver.compile_seconds
         deadline = math.inf if time_limit is None else started + compiling + time_limit
         (solution,) = solver.solve(np.array([[system.power_demand, system.heat_demand]]), gap, deadline)
     return replace(solution, seconds=Seconds(compiling, time.perf_counter() - started - compiling))
+
+
+def make_solver(system: System) -> Any:
+    if system.network is None:
+        return Solver(system)
+    from chped_jax.optimum.network_solver import NetworkSolver  # it loads SciPy's optimisers
+
+    return NetworkSolver(system)
 
 
 def _within(name: str, value: Any, limit: float) -> float | None:

@@ -6,13 +6,13 @@ padded with idle units, so that plants of a similar size share one compiled prog
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from chped_jax.model.system import About, Array, Dispatch, Losses, PowerUnits, System
+from chped_jax.optimum.parts import power_pieces
 
 _MOST_VALVE_POINTS = 24  # a unit with more is cut at them only as branching narrows it
 _SMALL_PLANT = 8, 4, 4  # units of each kind
@@ -30,7 +30,9 @@ class Problem(NamedTuple):
 
 
 def make_problem(system: System) -> Problem:
-    stretches = [_pieces(PowerUnits(*unit)) for unit in zip(*system.power_units, strict=True)]
+    stretches = [
+        power_pieces(PowerUnits(*unit), _MOST_VALVE_POINTS) for unit in zip(*system.power_units, strict=True)
+    ]
     padded, most_pieces = _pad(system, max(map(len, stretches), default=1))
     stretches += [[(0.0, 0.0)]] * (len(padded.power_units.const) - len(stretches))
     pieces = np.array([own + [(1.0, 0.0)] * (most_pieces - len(own)) for own in stretches])
@@ -72,25 +74,6 @@ def free_of_cost(problem: Problem) -> Problem:
     return problem._replace(
         system=problem.system._replace(**kinds), price_scale=np.ones(()), penalty=np.ones(())
     )
-
-
-def _pieces(unit: PowerUnits) -> list[tuple[float, float]]:
-    low = max(unit.p_min, unit.p_previous - unit.ramp_down)
-    high = min(unit.p_max, unit.p_previous + unit.ramp_up)
-    zones = sorted((start, end) for start, end in unit.prohibited_zones if start < end)
-    gaps = zip([-np.inf, *(end for _, end in zones)], [*(start for start, _ in zones), np.inf], strict=True)
-    allowed = [(max(start, low), min(end, high)) for start, end in gaps if max(start, low) <= min(end, high)]
-    valve_points: Array = []
-    if unit.valve_amplitude and unit.valve_frequency:
-        period = np.pi / abs(unit.valve_frequency)
-        first, last = np.ceil((low - unit.p_min) / period), np.floor((high - unit.p_min) / period)
-        if last - first < _MOST_VALVE_POINTS:
-            valve_points = unit.p_min + period * np.arange(first, last + 1)
-    return [
-        piece
-        for start, end in allowed
-        for piece in pairwise([start, *(point for point in valve_points if start < point < end), end])
-    ]
 
 
 def _pad(system: System, pieces: int) -> tuple[System, int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal
 
-from chped_jax.model.system import Dispatch
+from chped_jax.model.system import AnyDispatch
 from chped_jax.programs import Seconds
 
 OPTIMAL_GAP = 1e-6
@@ -21,7 +21,7 @@ class Solution:
     gap: float | None = None  # (cost - lower_bound) / |cost|
     power_price: float | None = None  # what one more MW of demand would add to the cost
     heat_price: float | None = None
-    dispatch: Dispatch | None = field(default=None, repr=False)
+    dispatch: AnyDispatch | None = field(default=None, repr=False)
     reason: str | None = None  # why the status is not "optimal"
     seconds: Seconds = field(default=Seconds(0.0, 0.0))
 
