@@ -9,9 +9,9 @@ import numpy as np
 from pypower.api import case14, ppoption, runpf
 
 from chped_jax.model.system import NetworkDispatch, System
-from chped_jax.search.space import search_space
+from chped_jax.search.space import box
 
-QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-11)
+QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 
 
 def as_matpower(case: dict[str, Any]) -> str:
@@ -32,8 +32,8 @@ def case14_under(dispatch: NetworkDispatch) -> dict[str, Any]:
     return case
 
 
-def solved(case: dict[str, Any]) -> dict[str, Any]:
-    result, converged = runpf(case, QUIET)
+def solved(case: dict[str, Any], tolerance: float = 1e-11) -> dict[str, Any]:
+    result, converged = runpf(case, ppoption(QUIET, PF_TOL=tolerance))
     if not converged:
         raise ArithmeticError("PYPOWER's power flow did not converge")
     return result
@@ -42,6 +42,6 @@ def solved(case: dict[str, Any]) -> dict[str, Any]:
 def random_controls(system: System, count: int, seed: int) -> NetworkDispatch:
     """Dispatches spread uniformly over the search space, with blocks shaped [count, units]."""
     with jax.enable_x64(True):
-        low, high = jax.device_get(jax.jit(lambda system: search_space(system)[:2])(system))
+        low, high = jax.device_get(box(system))
     rng = np.random.default_rng(seed)
     return jax.tree.map(lambda low, high: rng.uniform(low, high, (count, len(low))), low, high)

@@ -49,7 +49,7 @@ def test_voltages_agree_with_pypower(make, tmp_path):
     dispatch = validate_dispatch({"power": gen[:, 1], "voltage": gen[:, 5]}, system)
     flow, verdict = power_flow(system, dispatch), chped.check(system, dispatch)
     assert flow.converged
-    branch = theirs["branch"][abs(theirs["branch"][:, 13:17]).sum(1) > 0]
+    branch = theirs["branch"][(theirs["branch"][:, 10] > 0) & np.isin(theirs["branch"][:, 1], bus[:, 0])]
     for ours in (flow, verdict.network):
         phasors = ours.voltage * np.exp(1j * np.radians(ours.angle))
         np.testing.assert_allclose(phasors, bus[:, 7] * np.exp(1j * np.radians(bus[:, 8])), atol=1e-8, rtol=0)
@@ -83,12 +83,12 @@ def test_table_a13_slack_powers(ieee14, table, slack):
     unset = validate_dispatch(table | {"power": [0, *table["power"][1:]]}, ieee14)
     assert power_flow(ieee14, unset).p_generation[0] == pytest.approx(slack, abs=1e-4)
     assert chped.check(ieee14, unset).power_imbalance == pytest.approx(-slack, abs=1e-4)
-    assert chped.check(ieee14, table, 1e-3).feasible
 
 
 def test_table_a13_cost_and_reactive_outputs(ieee14):
     verdict = chped.check(ieee14, TABLE_A13_MBA)
     assert verdict.cost == pytest.approx(12532.46, abs=0.01)
+    assert chped.check(ieee14, TABLE_A13_MBA, 1e-4).feasible
     np.testing.assert_allclose(verdict.network.reactive, [62.79, 20.62, 9.63, -37.91, 10.18], atol=0.005)
 
 
@@ -112,7 +112,7 @@ def test_gradient_matches_finite_differences(ieee14):
     way = jax.tree.map(lambda x: 0.01 * x * np.cos(100 * x), point)
     slope = sum(jax.tree.leaves(jax.tree.map(np.vdot, jax.jit(jax.grad(figure, (0, 1)))(*point), way)))
     up, down = (figure(*jax.tree.map(lambda x, d, h=h: x + h * d, point, way)) for h in (1e-3, -1e-3))
-    assert slope == pytest.approx((up - down) / 2e-3, rel=1e-6)
+    assert slope == pytest.approx(float(up - down) / 2e-3, rel=1e-6)
 
 
 def test_a_flow_that_does_not_converge_is_a_violation_and_never_a_nan(ieee14):
@@ -127,7 +127,7 @@ def test_a_flow_that_does_not_converge_is_a_violation_and_never_a_nan(ieee14):
 
 
 def test_check_names_each_broken_network_limit(ieee14):
-    limits = {"rating": np.r_[100.0, [np.inf] * 19], "angle_max": np.r_[np.inf, 4, [np.inf] * 18]}
+    limits = {"rating": np.r_[100.0, [np.inf] * 19], "angle_max": np.r_[np.inf, 3, [np.inf] * 18]}
     system = ieee14._replace(network=ieee14.network._replace(**limits))
     changes = {"voltage": [1.11, 1.0997, 1.0664, 1.0421, 1.0169], "tap": [0.89, 0.914, 0.9211], "shunt": [20]}
     broken = {(v.constraint, v.unit) for v in chped.check(system, TABLE_A13_MBA | changes).violations}

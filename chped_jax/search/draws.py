@@ -7,13 +7,14 @@ as in SplitMix. The numbers are the same under any batching, on any device and i
 from __future__ import annotations
 
 import math
+from itertools import zip_longest
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, System, as_dispatch
 from chped_jax.search.space import Space
 
 FREQUENCY_STREAM, WALK_STREAM, ACCEPT_STREAM = range(3)
@@ -46,15 +47,16 @@ def uniform_block(seeds: Array, streams: Array, dtype: jnp.dtype) -> Array:
     return uniform(seeds[None], streams[:, None], dtype)
 
 
-def coordinate_streams(system: System, space: Space, tied: Array) -> Dispatch:
+def coordinate_streams(system: System, space: Space, tied: Array) -> AnyDispatch:
     """The stream that each coordinate reads: its own or, if `tied`, one shared by identical units."""
     kinds = system.power_units, system.chp_units, system.chp_units, system.heat_units
     streams, first = [], RESERVED_STREAMS
-    for units, is_slack in zip(kinds, space.is_slack, strict=True):
+    for units, is_slack in zip_longest(kinds, space.is_slack):
         own = first + jnp.arange(len(is_slack), dtype=np.uint32)
-        streams.append(jnp.where((tied > 0) & (is_slack == 0), first + _fingerprints(units), own))
+        shared = own if units is None else first + _fingerprints(units)
+        streams.append(jnp.where((tied > 0) & (is_slack == 0), shared, own))
         first += len(is_slack)
-    return Dispatch(*streams)
+    return as_dispatch(*streams)
 
 
 def _fingerprints(units: tuple[Array, ...]) -> Array:

@@ -3,44 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
-from chped_jax.model.arrays import clamp, per_unit, total
+from chped_jax.model.arrays import at_least, clamp, per_unit, total
 from chped_jax.model.balance import slack_power_with_losses
 from chped_jax.model.cost import cost
+from chped_jax.model.network import excesses, leading_units, rows_of
+from chped_jax.model.power_flow import flows_near
 from chped_jax.model.region import nearest_power_in_region
-from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, NetworkDispatch, System, as_dispatch
 from chped_jax.model.zones import nearest_allowed_power
 from chped_jax.search.space import Space
 from chped_jax.search.staging import computed_once
+
+_MARGIN_PER_TOLERANCE = 10
+_NO_FLOW = 1e7  # the excess, in MVA, of a flow that does not converge
 
 
 class Balanced(NamedTuple):
     """A dispatch that meets both demands and keeps every limit but, perhaps, those of its slacks."""
 
-    dispatch: Dispatch
+    dispatch: AnyDispatch
     power_excess: Array  # how far the slack is above (+) or below (-) what it may make
     heat_excess: Array
+    network_excess: Array  # in MVA, over all the network's limits; 0 without one
 
 
-def keep_in_box(system: System, space: Space, position: Dispatch) -> Dispatch:
+def keep_in_box(system: System, space: Space, position: AnyDispatch) -> AnyDispatch:
     """Equations 38, 40 and 41, with 0 for the slacks. The CHP units' power waits for `balance`."""
     low, high, is_slack = per_unit((space.low, space.high, space.is_slack), position.power)
     zones = system.power_units.prohibited_zones
     power = nearest_allowed_power(position.power, space.low.power, space.high.power, zones)
-    return Dispatch(
+    controls = jax.tree.map(clamp, position[4:], low[4:], high[4:])
+    if system.network is not None:
+        controls = rows_of(controls[0], leading_units(system.network.wiring)), *controls[1:]
+    return as_dispatch(
         (1 - is_slack.power) * power,
         position.chp_power,
         (1 - is_slack.chp_heat) * clamp(position.chp_heat, low.chp_heat, high.chp_heat),
         (1 - is_slack.heat) * clamp(position.heat, low.heat, high.heat),
+        *controls,
     )
 
 
-def balance(system: System, space: Space, boxed: Dispatch) -> Balanced:
+def balance(system: System, space: Space, boxed: AnyDispatch) -> Balanced:
     """Set the slack heat, bring the CHP units' power into their regions, then set the slack power."""
     is_slack = per_unit(space.is_slack, boxed.power)
     per_bat = jnp.zeros(boxed.power.shape[1:], boxed.power.dtype)
@@ -53,37 +65,65 @@ def balance(system: System, space: Space, boxed: Dispatch) -> Balanced:
 
     chp_power = nearest_power_in_region(space.regions, boxed.chp_power, held_heat)
     others = boxed._replace(chp_power=(1 - is_slack.chp_power) * chp_power)
-    slack_power, missing = computed_once(
-        space.always, lambda: _slack_power(system, space, others), (per_bat, per_bat)
-    )
+    missing = network_excess = per_bat
+    if isinstance(others, NetworkDispatch):
+        slack_power, network_excess = _through_network(system, space, others)
+    else:
+        slack_power, missing = computed_once(
+            space.always, lambda: _slack_power(system, space, others), (per_bat, per_bat)
+        )
     power_excess = slack_power - _allowed_slack_power(system, space, slack_power, held_heat)
     if system.losses is not None:
         power_excess = jnp.where(missing > 0, abs(power_excess) + missing, power_excess)
 
-    slacks = Dispatch(slack_power, slack_power, slack_heat, slack_heat)
-    dispatch = jax.tree.map(lambda x, mask, slack: x + mask * slack[None], others, is_slack, slacks)
-    return Balanced(dispatch, power_excess, slack_heat - allowed_heat)
+    slacks = slack_power, slack_power, slack_heat, slack_heat
+    outputs = jax.tree.map(lambda x, mask, slack: x + mask * slack[None], others[:4], is_slack[:4], slacks)
+    return Balanced(
+        as_dispatch(*outputs, *others[4:]), power_excess, slack_heat - allowed_heat, network_excess
+    )
 
 
 def penalised_cost(system: System, balanced: Balanced, power_penalty: Array, heat_penalty: Array) -> Array:
     """Equation 34. What is not finite becomes infinity, so that it loses every comparison."""
-    penalty = power_penalty * balanced.power_excess**2 + heat_penalty * balanced.heat_excess**2
+    penalty = (
+        power_penalty * (balanced.power_excess**2 + balanced.network_excess)
+        + heat_penalty * balanced.heat_excess**2
+    )
     fitness = cost(system, balanced.dispatch) + penalty
     return jnp.where(fitness > -jnp.inf, fitness, jnp.inf)
 
 
-def _slack_heat(system: System, others: Dispatch) -> Array:
+def _slack_heat(system: System, others: AnyDispatch) -> Array:
     """Equation 18."""
     return system.heat_demand - total(others.chp_heat) - total(others.heat)
 
 
-def _slack_power(system: System, space: Space, others: Dispatch) -> tuple[Array, Array]:
+def _slack_power(system: System, space: Space, others: AnyDispatch) -> tuple[Array, Array]:
     """Equation 17: the slack's output, and the power still missing where no output meets the balance."""
     uncovered = system.power_demand - total(others.power) - total(others.chp_power)
     if system.losses is None or not len(system.losses.B):
         return uncovered, jnp.zeros_like(uncovered)
     generation = jnp.concatenate([others.power, others.chp_power])
     return slack_power_with_losses(system.losses, space.power_slack, generation, uncovered)
+
+
+def _through_network(system: System, space: Space, others: NetworkDispatch) -> tuple[Array, Array]:
+    """The slack's output from a power flow, and the sum of the network's excesses."""
+    network: Any = system.network
+    anchor: Any = space.anchor
+    flow = flows_near(system, anchor, others, partial(computed_once, space.always))
+
+    def outcome() -> tuple[Array, Array]:
+        slack_bus, generation = network.wiring.slack_bus, jnp.concatenate([others.power, others.chp_power])
+        beside_slack = rows_of(generation, np.flatnonzero(np.equal(network.wiring.unit_bus, slack_bus)))
+        slack = flow.p_generation[slack_bus] - total(beside_slack)
+        # The margin keeps the best point inside the limits by more than the flow's own error.
+        margin = _MARGIN_PER_TOLERANCE * anchor.tolerance * network.base_mva
+        excess = sum(total(at_least(block + margin, 0)) for block in excesses(network, flow))
+        lossless = system.power_demand - total(generation)
+        return jnp.where(flow.converged, slack, lossless), jnp.where(flow.converged, excess, _NO_FLOW)
+
+    return computed_once(space.always, outcome, (flow.voltage[0], flow.voltage[0]))
 
 
 def _allowed_slack_power(system: System, space: Space, slack: Array, chp_heat: Callable[[], Array]) -> Array:

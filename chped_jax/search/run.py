@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from chped_jax.model.system import Array, Budget, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, Budget, System
 
 
 class Algorithm(Protocol):
-    """A module or object with these three. Its state has `best`, a Dispatch, and `best_fitness`."""
+    """A module or object with these three. Its state has `best`, a dispatch, and `best_fitness`."""
 
     @property
     def Params(self) -> Any: ...  # a NamedTuple of numbers, each with a default
@@ -29,7 +29,7 @@ def run_key(seed: Array, run: Array) -> Array:
 
 def run(
     algorithm: Algorithm, key: Array, system: System, params: Any, budget: Budget
-) -> tuple[Dispatch, Array]:
+) -> tuple[AnyDispatch, Array]:
     """The best position, and the best fitness after `init` and after each step."""
     keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(budget.iterations + 1, dtype=jnp.uint32))
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from chped_jax.model.arrays import cast
-from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, System, as_dispatch
 from chped_jax.search.fitness import balance, keep_in_box
 from chped_jax.search.space import search_space
 
@@ -19,11 +19,11 @@ _REACH_PER_DEMAND = 1e-4
 _ROUNDS = 10
 
 
-def settle(system: System, dispatch: Dispatch) -> Dispatch:
+def settle(system: System, dispatch: AnyDispatch) -> AnyDispatch:
     """`dispatch`, balanced, with a small excess of either slack shared among the units that have room."""
     dtype = dispatch.power.dtype
     system = cast(system, dtype)
-    space = search_space(system)
+    space = search_space(system, near=dispatch)
     power_reach, heat_reach = (
         jnp.maximum(_LEAST_REACH, _REACH_PER_DEMAND * demand)
         for demand in (system.power_demand, system.heat_demand)
@@ -31,16 +31,18 @@ def settle(system: System, dispatch: Dispatch) -> Dispatch:
     # Five probes find each unit's room by repair alone: as it is, power up, down, heat up, down.
     power_probe = power_reach * jnp.asarray([0, 1, -1, 0, 0], dtype)
     heat_probe = heat_reach * jnp.asarray([0, 0, 0, 1, -1], dtype)
-    probes = Dispatch(power_probe, power_probe, heat_probe, heat_probe)
+    probes = as_dispatch(
+        power_probe, power_probe, heat_probe, heat_probe, *[0 * heat_probe] * len(dispatch[4:])
+    )
 
-    def one_round(_: Array, carry: tuple[Dispatch, Dispatch]) -> tuple[Dispatch, Dispatch]:
+    def one_round(_: Array, carry: tuple[AnyDispatch, AnyDispatch]) -> tuple[AnyDispatch, AnyDispatch]:
         probed = jax.tree.map(lambda x, probe: x[:, None] + probe[None], carry[0], probes)
-        repaired, power_excess, heat_excess = balance(system, space, keep_in_box(system, space, probed))
+        repaired, power_excess, heat_excess, _ = balance(system, space, keep_in_box(system, space, probed))
         moved = jax.tree.map(lambda x, slack: (x - x[:, :1]) * (1 - slack[:, None]), repaired, space.is_slack)
         power, chp_power = _share(power_excess[0], power_reach, moved.power[:, 1:3], moved.chp_power[:, 1:3])
         chp_heat, heat = _share(heat_excess[0], heat_reach, moved.chp_heat[:, 3:], moved.heat[:, 3:])
         current = jax.tree.map(lambda x: x[:, 0], repaired)
-        return jax.tree.map(jnp.add, current, Dispatch(power, chp_power, chp_heat, heat)), current
+        return as_dispatch(*map(jnp.add, current, (power, chp_power, chp_heat, heat)), *current[4:]), current
 
     return lax.fori_loop(0, _ROUNDS, one_round, (dispatch, dispatch))[1]
 

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from chped_jax.check import check_many
-from chped_jax.model.system import Array, Dispatch
+from chped_jax.model.system import AnyDispatch, Array, as_dispatch
 from chped_jax.programs import compile_program, run_in_batches
 from chped_jax.sweep.plan import Plan
 from chped_jax.sweep.tile import runs_per_tile, search_tile, settle_tile, tile_arguments
@@ -21,7 +21,7 @@ class Runs(NamedTuple):
 
     cost: Array
     feasible: Array
-    dispatch: Dispatch
+    dispatch: AnyDispatch
     history: Array | None
 
 
@@ -33,7 +33,7 @@ class Engine:
         platform = jax.default_backend()
         self.tile_size = runs_per_tile(plan, platform)
         system, *_, settings = arguments = tile_arguments(plan, np.zeros(self.tile_size, int))
-        positions = Dispatch(*(np.zeros((self.tile_size, size)) for size in system.block_sizes))
+        positions = as_dispatch(*(np.zeros((self.tile_size, size)) for size in system.dispatch_sizes))
         with ThreadPoolExecutor(1) as pool:
             settle = pool.submit(compile_program, settle_tile, (), (system, settings, positions))
             self._search = compile_program(search_tile, (plan.algorithm, plan.budget), arguments)
@@ -54,7 +54,7 @@ class Engine:
                 block[outside] = new
         return Runs(cost, feasible, dispatch, history[0] if history else None)
 
-    def _check(self, dispatch: Dispatch, settings: Array) -> tuple[Array, Array]:
+    def _check(self, dispatch: AnyDispatch, settings: Array) -> tuple[Array, Array]:
         return check_many(self.plan.system, dispatch, power_demand=settings[:, 0], heat_demand=settings[:, 1])
 
     def _by_tile(self, program: Callable, shared: tuple, rows: tuple) -> Any:

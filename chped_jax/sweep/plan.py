@@ -86,6 +86,11 @@ def make_plan(
     return plan
 
 
+def numbers_per_bat(system: System) -> int:
+    """Its outputs and controls, and with a network the flows into each branch."""
+    return sum(system.dispatch_sizes) + (0 if system.network is None else 4 * len(system.network.r))
+
+
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name}: must be a whole number from {low} to {high:,}, not {value!r}")
@@ -133,7 +138,7 @@ def _axis(name: str, values: Any) -> Array:
 
 
 def _refuse_oversize(plan: Plan) -> None:
-    coordinates = sum(plan.system.block_sizes)
+    coordinates = numbers_per_bat(plan.system)
     sizes = [
         ("the grid has {} points", plan.groups, limits.GROUPS),
         ("the sweep has {} runs", plan.jobs, limits.RUNS),

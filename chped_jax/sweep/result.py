@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, System
 from chped_jax.programs import Seconds
 from chped_jax.sweep.engine import Runs
 from chped_jax.sweep.plan import Plan
@@ -32,7 +32,7 @@ class Best(NamedTuple):
     cost: float
     params: dict[str, float]
     run: int
-    dispatch: Dispatch
+    dispatch: AnyDispatch
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,7 +60,7 @@ class Collector:
         self._plan = plan
         self._cost, self._feasible = np.full(plan.jobs, np.nan), np.zeros(plan.jobs, bool)
         self._history = np.full((plan.jobs, plan.budget.iterations + 1), np.nan) if plan.history else None
-        self._best: tuple[float, int, Dispatch] | None = None
+        self._best: tuple[float, int, AnyDispatch] | None = None
 
     def add(self, start: int, runs: Runs) -> None:
         rows = slice(start, start + len(runs.cost))

@@ -11,10 +11,10 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from chped_jax.model.system import About, Array, Budget, Dispatch, System
+from chped_jax.model.system import About, Array, Budget, AnyDispatch, System
 from chped_jax.search.run import Algorithm, run, run_key
 from chped_jax.search.settle import settle
-from chped_jax.sweep.plan import Plan
+from chped_jax.sweep.plan import Plan, numbers_per_bat
 
 # Numbers in one array of a tile's populations. On a CPU a handful of such arrays fill a core's cache.
 _TILE_NUMBERS = {"cpu": 40_000}
@@ -23,7 +23,9 @@ _HISTORY_NUMBERS = 16_000_000
 
 
 def runs_per_tile(plan: Plan, platform: str) -> int:
-    population = plan.budget.bats * sum(plan.system.block_sizes)
+    population = plan.budget.bats * numbers_per_bat(plan.system)
+    if plan.system.network is not None:  # each run has its own inverse Jacobian
+        population += 4 * len(plan.system.network.p_load) ** 2
     fitting = _TILE_NUMBERS.get(platform, _ACCELERATOR_TILE_NUMBERS) // population
     fitting = min(fitting, _HISTORY_NUMBERS // plan.budget.iterations)
     return 1 << max(fitting, 1).bit_length() - 1
@@ -32,7 +34,7 @@ def runs_per_tile(plan: Plan, platform: str) -> int:
 def search_tile(algorithm: Algorithm, budget: Budget) -> Callable:
     """`tile_arguments` to each run's best position and history."""
 
-    def one_run(system: System, seed: Array, index: Array, settings: Array) -> tuple[Dispatch, Array]:
+    def one_run(system: System, seed: Array, index: Array, settings: Array) -> tuple[AnyDispatch, Array]:
         params = algorithm.Params(*settings[2:])
         return run(algorithm, run_key(seed, index), _with_demands(system, settings), params, budget)
 
