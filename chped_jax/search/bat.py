@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from chped_jax.model.arrays import blend, cast, clamp, float_type, per_unit
-from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, System
 from chped_jax.search import draws
 from chped_jax.search.fitness import Balanced, penalised_cost
 from chped_jax.search.population import Info, evaluate, fittest, scatter
@@ -42,18 +42,18 @@ class Params(NamedTuple):
 class State(NamedTuple):
     """A population. The blocks of `position` and `velocity` are [units, bats]."""
 
-    position: Dispatch
-    velocity: Dispatch
+    position: AnyDispatch
+    velocity: AnyDispatch
     fitness: Array  # [bats]
     frequency: Array  # [bats]: the last one, or under `linear_frequency` the first
     loudness: Array  # [bats]
     pulse_rate: Array
-    best: Dispatch  # X*; its blocks are [units]
+    best: AnyDispatch  # X*; its blocks are [units]
     best_fitness: Array
     iteration: Array  # G: the steps taken
     iterations: Array  # Gmax
     space: Space  # internal
-    streams: Dispatch  # internal
+    streams: AnyDispatch  # internal
 
 
 class Pulse(NamedTuple):
@@ -179,8 +179,8 @@ def _top_speed(params: Params, low: Array, high: Array) -> Array:
 
 
 def _evaluate(
-    system: System, space: Space, params: Params, propose: Callable[[], Dispatch], like: Dispatch
-) -> tuple[Dispatch, Array]:
+    system: System, space: Space, params: Params, propose: Callable[[], AnyDispatch], like: AnyDispatch
+) -> tuple[AnyDispatch, Array]:
     def fitness_of(balanced: Balanced) -> Array:
         return penalised_cost(system, balanced, params.power_penalty, params.heat_penalty)
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from chped_jax.model.arrays import blend, cast, float_type
 from chped_jax.model.cost import cost
-from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, Dispatch, System, as_dispatch
 from chped_jax.search import draws
 from chped_jax.search.anchors import Anchors, find_anchors
 from chped_jax.search.fitness import Balanced
@@ -19,6 +19,7 @@ from chped_jax.search.partners import rebalance
 from chped_jax.search.population import Info, evaluate, fittest, scatter
 from chped_jax.search.space import Space, search_space
 from chped_jax.search.staging import computed_once
+from chped_jax.search.tuning import tune, with_tunings
 
 __all__ = ["Params", "init", "step"]
 
@@ -36,15 +37,15 @@ class Params(NamedTuple):
 class State(NamedTuple):
     """A population. The blocks of `position` are [units, bats]."""
 
-    position: Dispatch
+    position: AnyDispatch
     fitness: Array  # [bats]
-    best: Dispatch  # its blocks are [units]
+    best: AnyDispatch  # its blocks are [units]
     best_fitness: Array
     iteration: Array  # the steps taken
     iterations: Array
     space: Space  # internal
     anchors: Anchors  # internal
-    streams: Dispatch  # internal
+    streams: AnyDispatch  # internal
 
 
 def init(key: Array, system: System, params: Params, bats: int = 20, iterations: int = 200) -> State:
@@ -74,15 +75,27 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
         lambda: draw_move(seeds, anchors, params.r0, leap_rate, loudness),
         Move(*[state.fitness] * len(Move._fields)),
     )
+    controls: list[Array] = []
+    if system.network is not None:
+        move, tunes = with_tunings(move, seeds)
+        controls = tune(
+            space, move, tunes, seeds, state.streams, starting_points(move, state.position, state.best)
+        )
 
-    def start() -> Dispatch:
+    def start() -> AnyDispatch:
         return starting_points(move, state.position, state.best)
 
     moved = computed_once(
-        space.always, lambda: make_move(system, space, anchors, move, start()), state.position
+        space.always, lambda: make_move(system, space, anchors, move, start()), Dispatch(*state.position[:4])
     )
-    propose = rebalance(system, space, anchors, move, seeds, state.streams, start, moved)
-    candidate, new_fitness = evaluate(system, space, partial(_fitness, system, params), propose, moved)
+    outputs = rebalance(system, space, anchors, move, seeds, state.streams, start, moved)
+
+    def propose() -> AnyDispatch:
+        return as_dispatch(*outputs(), *controls)
+
+    candidate, new_fitness = evaluate(
+        system, space, partial(_fitness, system, params), propose, state.position
+    )
 
     accepted = new_fitness <= state.fitness
     weight = computed_once(space.always, lambda: accepted.astype(new_fitness.dtype), new_fitness)
@@ -101,6 +114,6 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
 
 def _fitness(system: System, params: Params, balanced: Balanced) -> Array:
     """The penalty is linear. Under a quadratic one this search finds the minimum, just outside a limit."""
-    excess = abs(balanced.power_excess) + abs(balanced.heat_excess)
+    excess = abs(balanced.power_excess) + abs(balanced.heat_excess) + balanced.network_excess
     fitness = cost(system, balanced.dispatch) + params.penalty * excess
     return jnp.where(jnp.isfinite(fitness), fitness, jnp.inf)

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from chped_jax.model.arrays import blend, clamp, per_unit
-from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, Dispatch, System
 from chped_jax.model.zones import nearest_allowed_power
 from chped_jax.search import draws
 from chped_jax.search.anchors import Anchors, rung
@@ -114,12 +114,12 @@ def directions(move: Move, block_sizes: tuple[int, ...]) -> Dispatch:
     return Dispatch(power, chp, chp, of(move.lead, move.direction, power_units + chp_units, boilers))
 
 
-def starting_points(move: Move, position: Dispatch, best: Dispatch) -> Dispatch:
+def starting_points(move: Move, position: AnyDispatch, best: AnyDispatch) -> AnyDispatch:
     """Points on the line through each bat and the best, which keeps any balance or edge that they share."""
     return jax.tree.map(lambda x, best: blend(move.pull[None], best[:, None], x), position, best)
 
 
-def make_move(system: System, space: Space, anchors: Anchors, move: Move, start: Dispatch) -> Dispatch:
+def make_move(system: System, space: Space, anchors: Anchors, move: Move, start: AnyDispatch) -> Dispatch:
     """Where the move ends: out of balance, and within every limit but those of the CHP units' power."""
     way = directions(move, system.block_sizes)
     low, high = per_unit((space.low, space.high), start.power)

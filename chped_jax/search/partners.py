@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from chped_jax.model.arrays import at_most, clamp, per_unit, total
 from chped_jax.model.balance import transmission_loss
 from chped_jax.model.region import nearest_power_in_region
-from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, Dispatch, System
 from chped_jax.model.zones import nearest_allowed_power
 from chped_jax.search import draws
 from chped_jax.search.anchors import Anchors, Ladder, distance_to_rung, is_between_rungs
@@ -33,8 +33,8 @@ def rebalance(
     anchors: Anchors,
     move: Move,
     seeds: Array,
-    streams: Dispatch,
-    start: Callable[[], Dispatch],
+    streams: AnyDispatch,
+    start: Callable[[], AnyDispatch],
     moved: Dispatch,
 ) -> Callable[[], Dispatch]:
     """`moved`, with heat and then power balanced. Functions stand for arrays that need not be stored."""
@@ -76,8 +76,9 @@ def rebalance(
     moved = moved._replace(chp_power=nearest_power_in_region(space.regions, pressed, chp_heat))
 
     # The losses at the start are a close guess at those after a move and its partner's answer.
+    lossless = system.losses is None and system.network is None
     power_need = per_bat(
-        lambda: (system.power_demand if system.losses is None else _generation(start())) - _generation(moved)
+        lambda: (system.power_demand if lossless else _generation(start())) - _generation(moved)
     )
 
     def power_misfit() -> Array:
@@ -116,7 +117,7 @@ def _rough_uniform(seeds: Array, streams: Array, dtype: jnp.dtype) -> Array:
     return (word >> 8).astype(jnp.int32).astype(dtype) * 2.0**-24
 
 
-def _generation(position: Dispatch) -> Array:
+def _generation(position: AnyDispatch) -> Array:
     return total(position.power) + total(position.chp_power)
 
 

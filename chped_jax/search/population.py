@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from chped_jax.model.system import Array, Dispatch, System
+from chped_jax.model.system import AnyDispatch, Array, System
 from chped_jax.search import draws
 from chped_jax.search.fitness import Balanced, balance, keep_in_box
 from chped_jax.search.space import Space
@@ -23,7 +23,7 @@ class Info(NamedTuple):
     accepted: Array
 
 
-def scatter(space: Space, seeds: Array, streams: Dispatch) -> Dispatch:
+def scatter(space: Space, seeds: Array, streams: AnyDispatch) -> AnyDispatch:
     """A position for each seed, uniform in the box."""
 
     def place(low: Array, high: Array, stream: Array) -> Array:
@@ -36,9 +36,9 @@ def evaluate(
     system: System,
     space: Space,
     fitness_of: Callable[[Balanced], Array],
-    propose: Callable[[], Dispatch],
-    like: Dispatch,
-) -> tuple[Dispatch, Array]:
+    propose: Callable[[], AnyDispatch],
+    like: AnyDispatch,
+) -> tuple[AnyDispatch, Array]:
     """The proposed positions, repaired, and their fitness."""
     boxed = computed_once(space.always, lambda: keep_in_box(system, space, propose()), like)
     balanced = balance(system, space, boxed)
@@ -46,7 +46,7 @@ def evaluate(
     return balanced.dispatch, fitness
 
 
-def fittest(position: Dispatch, fitness: Array) -> tuple[Dispatch, Array]:
+def fittest(position: AnyDispatch, fitness: Array) -> tuple[AnyDispatch, Array]:
     """X* and its fitness. NaN never wins."""
     index = jnp.argmin(jnp.where(jnp.isnan(fitness), jnp.inf, fitness))
     return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, -1, False), (position, fitness))

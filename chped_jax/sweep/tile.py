@@ -11,7 +11,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from chped_jax.model.system import About, Array, Budget, AnyDispatch, System
+from chped_jax.model.system import About, AnyDispatch, Array, Budget, System
 from chped_jax.search.run import Algorithm, run, run_key
 from chped_jax.search.settle import settle
 from chped_jax.sweep.plan import Plan, numbers_per_bat

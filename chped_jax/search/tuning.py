@@ -1,0 +1,42 @@
+"""The move of `mba-plus` that changes a network's controls: voltages, taps and shunts."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+
+from chped_jax.model.system import AnyDispatch, Array
+from chped_jax.search import draws
+from chped_jax.search.moves import Move
+from chped_jax.search.space import Space
+
+_TUNINGS = 0.4  # the share of walks
+# The share of those that shift every voltage alike, which changes the loss and hardly any reactive flow.
+_COMMON_SHIFTS = 0.25
+_LEAST_STEP = 0.01  # of a control's range: below that the loss barely changes
+
+
+def with_tunings(move: Move, seeds: Array) -> tuple[Move, Array]:
+    """The moves with some walks given over to the controls, and 1 for the bats that make those."""
+    tunes = (move.walks > 0) & (_rand(seeds, 0, move) < _TUNINGS)
+    idle = {name: jnp.where(tunes, -1, getattr(move, name)) for name in ("lead", "second", "third")}
+    return move._replace(leaps=jnp.where(tunes, 0, move.leaps), **idle), tunes.astype(move.step.dtype)
+
+
+def tune(
+    space: Space, move: Move, tunes: Array, seeds: Array, streams: AnyDispatch, start: AnyDispatch
+) -> list[Array]:
+    """The control blocks after a step in a random few of them."""
+    step = tunes * jnp.maximum(move.step, _LEAST_STEP)
+    share, common = _rand(seeds, 1, move) ** 2, _rand(seeds, 2, move) < _COMMON_SHIFTS
+    blocks = []
+    for index in range(4, len(start)):
+        chosen = draws.uniform_block(seeds, streams[index], step.dtype) < share[None]
+        way = jnp.where(chosen, 2 * draws.uniform_block(draws.mix(seeds), streams[index], step.dtype) - 1, 0)
+        way = jnp.where(common[None], jnp.sign(move.direction)[None] * (index == 4), way)
+        blocks.append(start[index] + step[None] * way * (space.high[index] - space.low[index])[:, None])
+    return blocks
+
+
+def _rand(seeds: Array, stream: int, move: Move) -> Array:
+    """From the seeds mixed once more, since the other moves take all the reserved streams."""
+    return draws.uniform(draws.mix(seeds), stream, move.step.dtype)
