@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from chped_jax.search import ba, mba, mba_plus
     from chped_jax.sweep.api import sweep
     from chped_jax.sweep.result import SweepResult
+    from chped_jax.sweep.stored import load_results, rerun
 
 __all__ = [
     "Dispatch",
@@ -37,9 +38,11 @@ __all__ = [
     "ba",
     "check",
     "load_case",
+    "load_results",
     "mba",
     "mba_plus",
     "power_flow",
+    "rerun",
     "solve",
     "sweep",
 ]
@@ -49,14 +52,19 @@ _HOMES = {
     "NetworkDispatch": "model.system",
     "Solution": "optimum.solution",
     "SweepResult": "sweep.result",
+    "Schedule": "optimum.profile",
     "System": "model.system",
     "Verdict": "check",
     "ba": "search.ba",
     "check": "check",
     "load_case": "files.case",
+    "load_results": "sweep.stored",
     "mba": "search.mba",
     "mba_plus": "search.mba_plus",
     "power_flow": "model.power_flow",
+    "rerun": "sweep.stored",
+    "save_case": "files.save",
+    "solve_profile": "optimum.profile",
     "solve": "optimum.api",
     "sweep": "sweep.api",
 }

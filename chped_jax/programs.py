@@ -1,28 +1,18 @@
-"""Compiled programs, kept for the life of the process and, for the command, on disk.
-
-JAX's own disk cache is keyed by the traced program, and tracing a sweep takes longer than running it.
-This one is keyed by what goes into the trace.
-"""
+"""Compiled programs that take rows in batches of one shape, on every core or device."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import hashlib
 import os
-import pickle
-import platform
-import re
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
-import jaxlib
 import numpy as np
-from jax.experimental import serialize_executable
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+
+from chped_jax import program_cache
 
 _CPU_OPTIONS: dict[str, Any] = {
     # At level 3 LLVM unrolls the short loop over bats before it can vectorise it, and leaves it scalar.
@@ -30,9 +20,6 @@ _CPU_OPTIONS: dict[str, Any] = {
     # The default order invites XLA to hand microseconds of work to other threads, at a loss.
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
-_FILES_KEPT = 200
-
-_folder: Path | None = None
 
 
 class Seconds(NamedTuple):
@@ -42,91 +29,91 @@ class Seconds(NamedTuple):
     run: float
 
 
-def store_in(folder: Path | None) -> None:
-    """From now on keep programs in `folder`. Loading one runs it, so nobody else may write there."""
-    global _folder
-    _folder = folder
+class Program:
+    """`build(*static)`, a function of (*shared, *rows), compiled with x64 on.
 
-
-def compile_program(build: Callable[..., Callable], static: tuple, arguments: tuple) -> Any:
-    """`build(*static)`, compiled with x64 on for arguments shaped as `arguments`."""
-    leaves, structure = jax.tree.flatten(arguments)
-    shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
-    return _program(build, static, structure, shapes)
-
-
-def run_in_batches(program: Callable, shared: tuple, rows: tuple, size: int) -> Any:
-    """`program(*shared, *rows)` for any number of rows, `size` at a time, as NumPy arrays.
-
-    A CPU is one device to JAX, and our loops are too short to share out, so each core takes a batch.
+    `shared` and `rows` are examples that give the shapes. Each device takes as many rows as `rows` has.
     """
-    count = len(jax.tree.leaves(rows)[0])
 
-    def one_batch(start: int) -> Any:
-        chosen = np.minimum(np.arange(start, start + size), count - 1)  # the last row fills the last batch
-        with jax.enable_x64(True):  # the setting is local to a thread
-            return jax.tree.map(np.asarray, program(*shared, *jax.tree.map(lambda x: x[chosen], rows)))
+    def __init__(
+        self,
+        build: Callable[..., Callable],
+        static: tuple,
+        shared: tuple,
+        rows: tuple,
+        devices: Sequence = (),
+    ) -> None:
+        devices = tuple(devices or jax.local_devices()[:1])
+        self.batch = len(jax.tree.leaves(rows)[0]) * len(devices)
+        # A CPU is one device to JAX, and our loops are too short to share out, so each core takes a batch.
+        # On an accelerator a second thread keeps the next batch waiting.
+        self.threads = max(usable_cores() // len(devices), 1) if devices[0].platform == "cpu" else 2
+        self._everywhere, by_row = _shardings(devices)
+        shapes = (
+            jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._everywhere), shared),
+            jax.tree.map(
+                lambda x: jax.ShapeDtypeStruct((self.batch, *x.shape[1:]), x.dtype, sharding=by_row), rows
+            ),
+        )
+        leaves, structure = jax.tree.flatten(shapes)
+        self._compiled = _compile(build, static, structure, tuple(leaves), devices)
 
-    starts = range(0, count, size)
-    if len(starts) == 1:
-        return jax.tree.map(lambda part: part[:count].copy(), one_batch(0))
-    with ThreadPoolExecutor(usable_cores() if jax.default_backend() == "cpu" else 2) as pool:
-        batches = list(pool.map(one_batch, starts))
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
+    def __call__(self, shared: tuple, rows: tuple, keep: Callable = lambda outputs: outputs) -> Any:
+        """What `keep` picks from the outputs for any number of rows, as NumPy arrays."""
+        count = len(jax.tree.leaves(rows)[0])
+        starts = range(0, count, self.batch)
+        if len(starts) > 4:
+            with jax.enable_x64(True):
+                shared = jax.device_put(shared, self._everywhere)
+
+        def one_batch(start: int) -> Any:
+            chosen = np.minimum(np.arange(start, start + self.batch), count - 1)  # the last row fills up
+            with jax.enable_x64(True):  # the setting is local to a thread
+                outputs = self._compiled(*shared, *jax.tree.map(lambda x: x[chosen], rows))
+            return jax.tree.map(np.asarray, keep(outputs))
+
+        batches = in_threads(one_batch, starts, self.threads)
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
+
+
+def in_threads(work: Callable, items: Iterable, threads: int) -> list:
+    """The caller only waits, so Ctrl-C reaches it at once, however long XLA is busy."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _shardings(devices: tuple) -> tuple[Any, Any]:
+    """For what every device needs, and for rows."""
+    if len(devices) == 1:
+        return SingleDeviceSharding(devices[0]), SingleDeviceSharding(devices[0])
+    mesh = Mesh(np.array(devices), ("rows",))
+    return NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("rows"))
+
+
 @functools.lru_cache(maxsize=64)
-def _program(build: Callable[..., Callable], static: tuple, structure: Any, shapes: tuple) -> Any:
-    device = jax.local_devices()[0]
-    identity = build.__module__, build.__name__, static, structure, shapes, device.device_kind, _environment()
-    path = _folder and _folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()}.program"
-    if path:
-        with contextlib.suppress(Exception):  # missing or damaged: compile it again
-            return _load(path, device)
+def _compile(
+    build: Callable[..., Callable], static: tuple, structure: Any, leaves: tuple, devices: tuple
+) -> Any:
+    def compile_afresh() -> Any:
+        function, (shared, rows) = build(*static), structure.unflatten(leaves)
+        if len(devices) > 1:
+            everywhere, by_row = _shardings(devices)
+            specs = (everywhere.spec,) * len(shared) + (by_row.spec,) * len(rows)
+            function = jax.shard_map(
+                function, mesh=by_row.mesh, in_specs=specs, out_specs=by_row.spec, check_vma=False
+            )
+        lowered = jax.jit(function).lower(*shared, *rows)
+        return lowered.compile(_CPU_OPTIONS if devices[0].platform == "cpu" else None)
+
+    shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
     with jax.enable_x64(True):
-        lowered = jax.jit(build(*static)).lower(*structure.unflatten(shapes))
-        program = lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
-    if path:
-        with contextlib.suppress(OSError):  # a full disk only costs the next start some time
-            _save(path, program)
-    return program
-
-
-def _load(path: Path, device: Any) -> Any:
-    content = path.read_bytes()
-    if hashlib.sha256(content[32:]).digest() != content[:32]:
-        raise ValueError("damaged")
-    path.touch()
-    with jax.enable_x64(True):
-        code, in_tree, out_tree = pickle.loads(content[32:])
-        return serialize_executable.deserialize_and_load(code, in_tree, out_tree, device.client, [device])
-
-
-def _save(path: Path, program: Any) -> None:
-    content = pickle.dumps(serialize_executable.serialize(program))
-    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
-        file.write(hashlib.sha256(content).digest() + content)
-    os.replace(file.name, path)
-    for old in sorted(path.parent.glob("*.program"), key=os.path.getmtime)[:-_FILES_KEPT]:
-        old.unlink()
-
-
-@functools.cache
-def _environment() -> tuple:
-    """All else that decides the machine code: our source, the compiler, its flags and the processor."""
-    source = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
-    flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
-    info = Path("/proc/cpuinfo")
-    features = re.search(r"(flags|Features)\s*:.*", info.read_text()) if info.exists() else None
-    compiler = jax.__version__, jaxlib.__version__, jax.local_devices()[0].client.platform_version
-    return (
-        source.hexdigest(),
-        compiler,
-        flags,
-        platform.python_version(),
-        features[0] if features else platform.node(),
-    )
+        return program_cache.fetch(
+            (build.__module__, build.__name__, static, structure, shapes), devices, compile_afresh
+        )

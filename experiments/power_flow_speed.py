@@ -11,7 +11,7 @@ import jax
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
 from chped_jax.model.power_flow import find_anchor, flows_near
-from chped_jax.programs import compile_program, run_in_batches
+from chped_jax.programs import Program
 from chped_jax.search.staging import computed_once
 from experiments.machine import describe_machine
 from experiments.pypower_cases import case14_under, random_controls, solved
@@ -49,8 +49,8 @@ def main() -> None:
         ("Newton, batched LAPACK", _newton, (system,)),
         ("fixed matrix", _fixed_matrix, (system, anchor)),
     ):
-        program = compile_program(build, (), (*shared, jax.tree.map(lambda x: x[:_BATCH], dispatches)))
-        seconds, converged = timed(partial(run_in_batches, program, shared, (dispatches,), _BATCH))
+        program = Program(build, (), shared, (jax.tree.map(lambda x: x[:_BATCH], dispatches),))
+        seconds, converged = timed(partial(program, shared, (dispatches,)))
         rates[name] = converged.sum() / seconds
     sweeps = []
     for algorithm in ("mba", "mba-plus"):

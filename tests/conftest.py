@@ -4,7 +4,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from chped_jax import programs
+from chped_jax import program_cache
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -17,7 +17,7 @@ def private_compilation_cache(tmp_path_factory):
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
     folder.mkdir(mode=0o700, exist_ok=True)
     os.environ["CHPED_CACHE_DIR"] = str(folder)
-    programs.store_in(folder)
+    program_cache.store_in(folder)
 
 
 @pytest.fixture

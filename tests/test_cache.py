@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from chped_jax import programs
+from chped_jax import program_cache
 from chped_jax.cli.cache import use_compilation_cache
 
 COMMAND = "from chped_jax.cli import main; main('sweep chp4 --runs 3 --json'.split())"
@@ -32,6 +32,6 @@ def test_a_later_process_gives_the_same_bits_without_tracing_and_survives_damage
 def test_a_folder_that_others_can_write_to_is_not_used(tmp_path, monkeypatch, capsys, mode, used):
     tmp_path.chmod(mode)
     monkeypatch.setenv("CHPED_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(programs, "_folder", None)
+    monkeypatch.setattr(program_cache, "_folder", None)
     use_compilation_cache()
-    assert (programs._folder == tmp_path) == used == ("other users" not in capsys.readouterr().err)
+    assert (program_cache._folder == tmp_path) == used == ("other users" not in capsys.readouterr().err)

@@ -12,7 +12,7 @@ def use_compilation_cache() -> None:
     """Keep compiled programs in a folder of the user's own: CHPED_CACHE_DIR, or none if that is empty."""
     import platformdirs
 
-    from chped_jax.programs import store_in
+    from chped_jax.program_cache import store_in
 
     chosen = os.environ.get("CHPED_CACHE_DIR", platformdirs.user_cache_dir("chped", appauthor=False))
     if not chosen:

@@ -19,3 +19,7 @@ HeatDemand = Annotated[
     float | None, typer.Option("--heat-demand", metavar="MWTH", help="Replace the case's heat demand.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+Device = Annotated[
+    str | None, typer.Option(metavar="KIND", help="cpu, gpu or tpu. All local devices of the kind are used.")
+]
+ResultsFolder = Annotated[str, typer.Argument(metavar="DIR", help="A folder that `chped sweep --out` wrote.")]

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from chped_jax.cli.cache import use_compilation_cache
-from chped_jax.cli.options import Case, HeatDemand, Json, PowerDemand
+from chped_jax.cli.hosts import Coordinator, Distributed, Processes, ProcessId, join_processes
+from chped_jax.cli.interrupt import on_interrupt
+from chped_jax.cli.options import Case, Device, HeatDemand, Json, PowerDemand
 from chped_jax.cli.output import print_dispatch, print_json, print_table, say
 from chped_jax.cli.values import parse_settings, parse_values
-from chped_jax.errors import InfeasibleError
+from chped_jax.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from chped_jax.sweep.result import SweepResult
@@ -35,6 +37,22 @@ def sweep(
     bats: Annotated[int | None, typer.Option(help="Bats in a population.", show_default=_FROM_CASE)] = None,
     iterations: Annotated[int | None, typer.Option(help="Steps in a run.", show_default=_FROM_CASE)] = None,
     seed: Annotated[int, typer.Option(help="From 0 to 4294967295.")] = 0,
+    dtype: Annotated[
+        str, typer.Option(metavar="TYPE", help="float64, or float32 for the search alone.")
+    ] = "float64",
+    device: Device = None,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Store results here as they come. The same command resumes."),
+    ] = None,
+    history: Annotated[
+        bool, typer.Option("--history", help="Store each run's best fitness by iteration.")
+    ] = False,
+    dispatches: Annotated[bool, typer.Option("--dispatches", help="Store every run's dispatch.")] = False,
+    distributed: Distributed = False,
+    coordinator: Coordinator = None,
+    processes: Processes = None,
+    process_id: ProcessId = None,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
     as_json: Json = False,
@@ -44,16 +62,31 @@ def sweep(
 
     pulse_rates = None if r0 is None else parse_values("--r0", r0)
     grid = parse_settings(settings or [])
-    system = chped.load_case(case, power_demand=power_demand, heat_demand=heat_demand)
-    use_compilation_cache()
-    result = chped.sweep(
-        system, algorithm, r0=pulse_rates, grid=grid, runs=runs, seed=seed, bats=bats, iterations=iterations
-    )
-    if as_json:
-        keys = "algorithm", "bats", "iterations", "seed", "groups", "best", "evaluations", "seconds"
-        print_json({key: getattr(result, key) for key in keys})
-    else:
-        _print_result(result)
+    if (history or dispatches) and out is None:
+        raise InputError("--history and --dispatches need a folder to store them in; add --out DIR")
+    sizes: dict[str, Any] = {"runs": runs, "bats": bats, "iterations": iterations}
+    keep: dict[str, Any] = {"history": history, "dispatches": dispatches, "out": out}
+    go_on = f"Finished runs are in {out}: run the same command again to go on"
+    with on_interrupt(go_on if out else "Nothing was stored; with --out DIR, a sweep can be resumed"):
+        system = chped.load_case(case, power_demand=power_demand, heat_demand=heat_demand)
+        prints = join_processes(distributed, coordinator, processes, process_id)
+        use_compilation_cache()
+        result = chped.sweep(
+            system,
+            algorithm,
+            r0=pulse_rates,
+            grid=grid,
+            seed=seed,
+            dtype=dtype,
+            device=device,
+            progress=True,
+            **sizes,
+            **keep,
+        )
+    if prints and as_json:
+        print_json(sweep_as_json(result))
+    elif prints:
+        print_sweep(result)
     if result.best is None:
         raise InfeasibleError(
             f"no feasible run among {result.cost.size:,}. The demands may be out of the plant's reach; "
@@ -61,11 +94,16 @@ def sweep(
         )
 
 
+def sweep_as_json(result: SweepResult) -> dict[str, Any]:
+    keys = "algorithm", "bats", "iterations", "seed", "dtype", "groups", "best", "evaluations", "seconds"
+    return {key: getattr(result, key) for key in keys}
+
+
 def describe_params(params: dict[str, float]) -> str:
     return ", ".join(f"{name} = {value:.12g}" for name, value in params.items())
 
 
-def _print_result(result: SweepResult) -> None:
+def print_sweep(result: SweepResult) -> None:
     title = (
         f"{result.system.about.name}: {result.algorithm.upper()}, {result.bats} bats, {result.iterations} "
         f"iterations, {result.groups[0].runs:,} runs a row, seed {result.seed}"

@@ -39,8 +39,8 @@ def read_assignments(path: str, wanted: set[str]) -> dict[str, Any]:
             statement = shorten(code[position:].split("\n", 1)[0].strip(), 60)
             raise refusal(
                 path,
-                f"line {line_at(position)}: the code {statement!r} is not supported: the file is parsed, never "
-                "run, so code that computes or rescales the tables cannot apply. In MATPOWER, "
+                f"line {line_at(position)}: the code {statement!r} is not supported: the file is parsed, "
+                "never run, so code that computes or rescales the tables cannot apply. In MATPOWER, "
                 "savecase('plain.m', loadcase(...)) writes the resulting numbers",
             )
         if name := found["field"] or found["variable"]:

@@ -46,7 +46,7 @@ def with_matpower_tables(document: dict[str, Any], source: str) -> dict[str, Any
         raise refusal(source, f"network.{min(doubled)}: comes from the MATPOWER file; remove one of the two")
     path = os.path.join(os.path.dirname(source), os.path.expanduser(section["matpower"]))
     tables = _read_tables(path)
-    network = _network(path, tables, section.get("slack_bus")) | section | {"matpower": None}
+    network: dict[str, Any] = _network(path, tables, section.get("slack_bus")) | section | {"matpower": None}
     buses = {bus["bus"] for bus in network["buses"]}
     running = [
         index

@@ -10,13 +10,14 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from chped_jax.files.limits import MAX_FILE_BYTES
 from chped_jax.files.problems import KeyPath, Problem, refusal, shorten
 from chped_jax.files.text import read_text
 
 
-def read_document(path: str) -> tuple[dict[str, Any], list[Problem]]:
+def read_document(path: str, limit: int | None = MAX_FILE_BYTES) -> tuple[dict[str, Any], list[Problem]]:
     """The document, and the problems that did not stop it from being read."""
-    text = read_text(path)
+    text = read_text(path, limit)
     if not text.strip():
         raise refusal(path, "the file is empty")
     # No TOML document starts with a brace, so a pipe or a misnamed file is still read rightly.

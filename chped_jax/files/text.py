@@ -9,9 +9,9 @@ from chped_jax.files.limits import MAX_FILE_BYTES
 from chped_jax.files.problems import refusal
 
 
-def read_text(path: str) -> str:
+def read_text(path: str, limit: int | None = MAX_FILE_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and with any line ending."""
-    data = _read_bytes(path)
+    data = _read_bytes(path, limit)
     # The mark or the pattern of zero bytes decides, which works for any text that starts in ASCII.
     encoding = json.detect_encoding(data)
     try:
@@ -23,16 +23,16 @@ def read_text(path: str) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_bytes(path: str) -> bytes:
+def _read_bytes(path: str, limit: int | None) -> bytes:
     if os.path.isdir(path):
         raise refusal(path, "is a folder; name a TOML or JSON file")
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)  # a pipe has no size to ask for first
+            data = file.read(limit and limit + 1)  # a pipe has no size to ask for first
     except FileNotFoundError:
         raise refusal(path, "no such file") from None
     except (OSError, ValueError) as error:
         raise refusal(path, f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise refusal(path, f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    if limit and len(data) > limit:
+        raise refusal(path, f"is larger than the limit of {limit // 2**20} MiB")
     return data

@@ -137,7 +137,8 @@ def describe_flow(network: Network, eq: Equations, state: Array, flows: Array, c
     p_from, p_to, q_from, q_to = jnp.split(flows, 4)
     busier = jnp.maximum(p_from**2 + q_from**2, p_to**2 + q_to**2)
     loading = network.base_mva * jnp.sqrt(busier + 1e-24)  # so that an idle branch has a gradient
-    return Flow(converged, voltage, angle / DEGREE, *jnp.split(generation, 2), loading)
+    p_generation, q_generation = jnp.split(generation, 2)
+    return Flow(converged, voltage, angle / DEGREE, p_generation, q_generation, loading)
 
 
 def excesses(network: Network, flow: Flow) -> list[Array]:

@@ -34,7 +34,7 @@ _DIVERGED = 1e3
 
 
 class Anchor(NamedTuple):
-    """One solved flow and its inverse Jacobian, from which flows near it are solved without a factorisation."""
+    """One solved flow and its inverse Jacobian, from which flows near it need no factorisation."""
 
     state: Array  # [2 x buses]
     inverse: Array  # [2 x buses, unknowns]; 0 in the rows that are given
@@ -42,7 +42,7 @@ class Anchor(NamedTuple):
 
 
 def power_flow(system: System, dispatch: NetworkDispatch) -> Flow:
-    """The network's steady state under one dispatch, by Newton's method. It can be batched and differentiated.
+    """The network's steady state under one dispatch, by Newton's method. It batches and differentiates.
 
     The power that the dispatch gives the slack bus is not read: the flow says what it must be.
     """

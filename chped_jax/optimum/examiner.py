@@ -7,7 +7,7 @@ import numpy as np
 from chped_jax.model.system import Array
 from chped_jax.optimum.nodes import Findings, Goal, Nodes, node_program
 from chped_jax.optimum.problem import Problem
-from chped_jax.programs import compile_program, run_in_batches
+from chped_jax.programs import Program
 
 _SEGMENTS_PER_BATCH = 10_000  # what a core's cache holds
 
@@ -20,10 +20,10 @@ class Examiner:
         example = nodes_at(
             np.zeros((self.batch, 2)), problem.box, problem.box[0, 0], np.zeros(2), Goal(0, 0, 0)
         )
-        self._program = compile_program(node_program, (), (problem, example))
+        self._program = Program(node_program, (), (problem,), (example,))
 
     def __call__(self, problem: Problem, nodes: Nodes) -> Findings:
-        return run_in_batches(self._program, (problem,), (nodes,), self.batch)
+        return self._program((problem,), (nodes,))
 
 
 def nodes_at(demand: Array, box: Array, reference: Array, prices: Array, goal: Goal) -> Nodes:

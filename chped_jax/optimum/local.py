@@ -6,6 +6,7 @@ The variables are a dispatch's blocks end to end. Power, heat and shunts are sca
 from __future__ import annotations
 
 import functools
+import itertools
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -21,7 +22,7 @@ from chped_jax.model.cost import cost
 from chped_jax.model.network import excesses, leading_units
 from chped_jax.model.power_flow import power_flow
 from chped_jax.model.system import About, Array, Network, NetworkDispatch, System
-from chped_jax.programs import compile_program, run_in_batches
+from chped_jax.programs import Program
 
 _INSIDE = 1e-9  # MW: keeps a unit on one side of a valve point, so that its gradient is that side's
 _MARGIN = 1e-7  # MVA: the network's limits are kept by this much
@@ -43,13 +44,13 @@ class Local(NamedTuple):
 
 def _unflatten(system: System, network: Network, flat: Array) -> NetworkDispatch:
     ends = np.cumsum([0, *system.dispatch_sizes])
-    dispatch = NetworkDispatch(*(flat[start:end] for start, end in zip(ends[:-1], ends[1:], strict=True)))
+    dispatch = NetworkDispatch(*(flat[start:end] for start, end in itertools.pairwise(ends)))
     return dispatch._replace(voltage=dispatch.voltage[leading_units(network.wiring)])
 
 
 def _terms_program() -> Callable:
     def terms(system: System, variables: Array) -> tuple[Array, tuple[Array, Array]]:
-        """The cost, the two balances' surpluses and every limit's excess. The last two variables are the demands."""
+        """The cost, both balances' surpluses and each limit's excess. `variables` ends in the demands."""
         system = system._replace(power_demand=variables[-2], heat_demand=variables[-1])
         network: Any = system.network
         dispatch = _unflatten(system, network, variables)
@@ -67,7 +68,7 @@ class LocalSearch:
     def __init__(self, system: System, network: Network) -> None:
         self._system, self._network = system._replace(about=About()), network
         self._size, self._base = sum(system.dispatch_sizes), float(network.base_mva)
-        self._program = compile_program(_terms_program, (), (self._system, np.zeros((1, self._size + 2))))
+        self._program = Program(_terms_program, (), (self._system,), (np.zeros((1, self._size + 2)),))
         self._scale = np.repeat([self._base] * 4 + [1, 1, self._base], system.dispatch_sizes)
         buses = list(network.wiring.unit_bus)
         self.control_limits = np.array(
@@ -90,7 +91,7 @@ class LocalSearch:
         @functools.lru_cache(maxsize=1)
         def terms_at(key: bytes) -> tuple[Array, Array]:
             variables = np.r_[np.frombuffer(key) * scale, demand][None]
-            jacobian, (values, converged) = run_in_batches(self._program, (system,), (variables,), 1)
+            jacobian, (values, converged) = self._program((system,), (variables,))
             values[0, 0] += 0 if converged[0] else 1e3 * (1 + abs(values[0, 0]))  # the line search backs off
             return values[0] / base, jacobian[0] * np.r_[scale, 1, 1] / base
 

@@ -69,7 +69,7 @@ class NetworkSolver:
     def _search(
         self, demand: Array, plate: Solution, bound: float | None, gap: float, deadline: float
     ) -> Local:
-        """Descents from the optimum without the network and from a smooth relaxation, then in nearby parts."""
+        """Descents from the optimum without the network and a smooth relaxation, then in nearby parts."""
         tried: dict[Choice, Local] = {}
 
         def best() -> tuple[Choice, Local]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,15 +12,19 @@ from jax import lax
 from chped_jax.model.system import AnyDispatch, Array, Budget, System
 
 
-class Algorithm(Protocol):
-    """A module or object with these three. Its state has `best`, a dispatch, and `best_fitness`."""
+@dataclass(frozen=True, repr=False)
+class Algorithm:
+    """The state that `init` and `step` pass on has `best`, a dispatch, and `best_fitness`."""
 
-    @property
-    def Params(self) -> Any: ...  # a NamedTuple of numbers, each with a default
+    name: str
+    Params: Any  # a NamedTuple of numbers, each with a default
+    init: Any  # (key, system, params, bats, iterations) -> state
+    step: Any  # (key, state, system, params) -> (state, info)
+    built_in: bool = False
 
-    def init(self, key: Array, system: System, params: Any, bats: int, iterations: int) -> Any: ...
-
-    def step(self, key: Array, state: Any, system: System, params: Any) -> tuple[Any, Any]: ...
+    def __repr__(self) -> str:
+        """It names the program on disk, and only our own source is known not to change under a name."""
+        return self.name if self.built_in else object.__repr__(self)
 
 
 def run_key(seed: Array, run: Array) -> Array:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import collections
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
 
 from chped_jax.errors import InputError
 from chped_jax.model.system import Budget, System
 from chped_jax.search import ba, mba, mba_plus
 from chped_jax.search.run import Algorithm
 
-ALGORITHMS: dict[str, Algorithm] = {"mba": mba, "ba": ba, "mba-plus": mba_plus}
+ALGORITHMS: dict[str, Any] = {"mba": mba, "ba": ba, "mba-plus": mba_plus}
 
 # The paper's budgets for its first case serve a plant that states none.
 _DEFAULT_BUDGETS = {"ba": Budget(40, 200)}
@@ -23,7 +26,8 @@ class Range(NamedTuple):
 
 
 _FRACTION, _NOT_NEGATIVE, _SWITCH = Range(0, 1), Range(0), Range(0, 1, is_switch=True)
-RANGES = {
+_DEMAND_RANGES = {"power_demand": _NOT_NEGATIVE, "heat_demand": _NOT_NEGATIVE}
+_RANGES = _DEMAND_RANGES | {
     "r0": _FRACTION,
     "leap_rate": _FRACTION,
     "alpha": _FRACTION,
@@ -33,8 +37,6 @@ RANGES = {
     "penalty": _NOT_NEGATIVE,
     "power_penalty": _NOT_NEGATIVE,
     "heat_penalty": _NOT_NEGATIVE,
-    "power_demand": _NOT_NEGATIVE,
-    "heat_demand": _NOT_NEGATIVE,
     "adaptive_frequency": _SWITCH,
     "limit_velocity": _SWITCH,
     "scheduled_loudness": _SWITCH,
@@ -46,10 +48,34 @@ RANGES = {
 }
 
 
-def find_algorithm(name: str) -> Algorithm:
-    if not isinstance(name, str) or name not in ALGORITHMS:
-        raise InputError(f"algorithm: {name!r} is not one of {', '.join(ALGORITHMS)}")
-    return ALGORITHMS[name]
+def find_algorithm(given: Any) -> Algorithm:
+    """From a name, or from a module, class or object with `Params`, `init` and `step`."""
+    if isinstance(given, Algorithm):
+        return given
+    for name, module in ALGORITHMS.items():
+        if given is module or (isinstance(given, str) and given == name):
+            return Algorithm(name, module.Params, module.init, module.step, built_in=True)
+    if not all(callable(getattr(given, part, None)) for part in ("Params", "init", "step")):
+        raise InputError(
+            f"algorithm: {given!r} is not one of {', '.join(ALGORITHMS)}, nor has it Params, init and step"
+        )
+    fields, defaults = getattr(given.Params, "_fields", None), getattr(given.Params, "_field_defaults", {})
+    if fields is None or not all(isinstance(defaults.get(field), Real) for field in fields):
+        raise InputError("algorithm: Params must be a NamedTuple whose every field has a number as default")
+    for field in {"power_demand", "heat_demand", "run", "cost", "feasible"}.intersection(fields):
+        raise InputError(f"algorithm: Params has a field {field}, a name that the results use; rename it")
+    name = str(getattr(given, "name", None) or getattr(given, "__name__", type(given).__name__))
+    return Algorithm(f"own {name}" if name in ALGORITHMS else name, given.Params, given.init, given.step)
+
+
+def stand_in(name: str, parameters: Mapping[str, float]) -> Algorithm:
+    """For a user's algorithm of which only the record is at hand. It cannot run."""
+    fields = collections.namedtuple("Params", parameters, defaults=parameters.values())  # type: ignore[misc]
+    return Algorithm(name, fields, None, None)
+
+
+def allowed_range(algorithm: Algorithm, name: str) -> Range:
+    return (_RANGES if algorithm.built_in else _DEMAND_RANGES).get(name, Range())
 
 
 def default_budget(system: System, name: str) -> Budget:

@@ -1,63 +1,56 @@
-"""Runs a plan's jobs, tile by tile, on every core, and checks what comes back."""
+"""Runs a plan's jobs, tile by tile, on every core or device, and checks what comes back."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+import time
 
 import jax
 import numpy as np
 
 from chped_jax.check import check_many
-from chped_jax.model.system import AnyDispatch, Array, as_dispatch
-from chped_jax.programs import compile_program, run_in_batches
+from chped_jax.model.system import About, AnyDispatch, Array, as_dispatch
+from chped_jax.programs import Program, in_threads
+from chped_jax.sweep.devices import environment
+from chped_jax.sweep.pieces import Piece
 from chped_jax.sweep.plan import Plan
 from chped_jax.sweep.tile import runs_per_tile, search_tile, settle_tile, tile_arguments
-
-
-class Runs(NamedTuple):
-    """Finished runs. The first axis of every array is over them."""
-
-    cost: Array
-    feasible: Array
-    dispatch: AnyDispatch
-    history: Array | None
 
 
 class Engine:
     """A plan's compiled programs."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        platform = jax.default_backend()
-        self.tile_size = runs_per_tile(plan, platform)
-        system, *_, settings = arguments = tile_arguments(plan, np.zeros(self.tile_size, int))
-        positions = as_dispatch(*(np.zeros((self.tile_size, size)) for size in system.dispatch_sizes))
-        with ThreadPoolExecutor(1) as pool:
-            settle = pool.submit(compile_program, settle_tile, (), (system, settings, positions))
-            self._search = compile_program(search_tile, (plan.algorithm, plan.budget), arguments)
-            self._settle = settle.result()
-
-    def compute(self, jobs: Array) -> Runs:
-        system, seed, indices, settings = tile_arguments(self.plan, jobs)
-        kept = slice(2 if self.plan.history else 1)
-        dispatch, *history = self._by_tile(
-            lambda *a: self._search(*a)[kept], (system, seed), (indices, settings)
+    def __init__(self, plan: Plan, devices: tuple) -> None:
+        started = time.perf_counter()
+        self._plan, self._environment = plan, environment(devices)
+        self._system = plan.system._replace(about=About())
+        jobs = np.zeros(runs_per_tile(plan, devices[0]), int)
+        positions = as_dispatch(*(np.zeros((len(jobs), size)) for size in plan.system.dispatch_sizes))
+        recipes: tuple = (
+            (search_tile, (plan.algorithm, plan.budget), *tile_arguments(plan, jobs), devices),
+            (settle_tile, (), (self._system,), (plan.settings(jobs), positions), devices),
         )
-        cost, feasible = self._check(dispatch, settings)
+        self._search, self._settle = in_threads(lambda recipe: Program(*recipe), recipes, 2)
+        self.compile_seconds = time.perf_counter() - started
+
+    def compute(self, jobs: range) -> Piece:
+        started, plan, numbers = time.perf_counter(), self._plan, np.arange(jobs.start, jobs.stop)
+        found = self._search(
+            *tile_arguments(plan, numbers), lambda both: (both[0], both[1] if plan.history else None)
+        )
+        dispatches, history = jax.tree.map(lambda array: array.astype(np.float64, copy=False), found)
+        settings = plan.settings(numbers)
+        cost, feasible = self._check(dispatches, settings)
         if len(outside := np.flatnonzero(~feasible)):
-            rows = jax.tree.map(lambda array: array[outside], (settings, dispatch))
-            settled = self._by_tile(self._settle, (system,), rows)
+            settled = self._settle(
+                (self._system,), jax.tree.map(lambda x: x[outside], (settings, dispatches))
+            )
             cost[outside], feasible[outside] = self._check(settled, settings[outside])
-            for block, new in zip(dispatch, settled, strict=True):
+            for block, new in zip(dispatches, settled, strict=True):
                 block[outside] = new
-        return Runs(cost, feasible, dispatch, history[0] if history else None)
+        piece = Piece(
+            jobs.start, cost, feasible, dispatches, history, time.perf_counter() - started, self._environment
+        )
+        return piece if plan.dispatches else piece.with_one_dispatch()
 
-    def _check(self, dispatch: AnyDispatch, settings: Array) -> tuple[Array, Array]:
-        return check_many(self.plan.system, dispatch, power_demand=settings[:, 0], heat_demand=settings[:, 1])
-
-    def _by_tile(self, program: Callable, shared: tuple, rows: tuple) -> Any:
-        with jax.enable_x64(True):
-            shared = jax.device_put(shared)
-        return run_in_batches(program, shared, rows, self.tile_size)
+    def _check(self, dispatches: AnyDispatch, settings: Array) -> tuple[Array, Array]:
+        return check_many(self._system, dispatches, power_demand=settings[:, 0], heat_demand=settings[:, 1])

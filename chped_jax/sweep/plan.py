@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -16,7 +17,7 @@ from chped_jax.files.case import validate_system
 from chped_jax.model.system import Array, Budget, System
 from chped_jax.search.run import Algorithm
 from chped_jax.sweep import limits
-from chped_jax.sweep.algorithms import RANGES, Range, default_budget, find_algorithm
+from chped_jax.sweep.algorithms import allowed_range, default_budget, find_algorithm
 
 DEMANDS = "power_demand", "heat_demand"
 PAPER_PULSE_RATES = tuple(tenths / 10 for tenths in range(1, 10))
@@ -27,13 +28,16 @@ class Plan:
     """Group g is the g-th point of the grid, last axis fastest. Its run i is job g * runs + i."""
 
     system: System
-    algorithm_name: str
     algorithm: Algorithm
+    parameters: dict[str, float]  # the algorithm's, before the grid replaces some
     grid: dict[str, Array]
     runs: int
     seed: int
     budget: Budget
+    dtype: str
     history: bool
+    dispatches: bool
+    first_run: int = 0
 
     @property
     def groups(self) -> int:
@@ -43,25 +47,46 @@ class Plan:
     def jobs(self) -> int:
         return self.groups * self.runs
 
-    @property
-    def defaults(self) -> dict[str, float]:
-        """Every number that a run is given, the demands first, before the grid replaces some."""
-        numbers = {name: getattr(self.system, name) for name in DEMANDS} | self.algorithm.Params()._asdict()
-        return {name: float(value) for name, value in numbers.items()}
+    def with_parameters(self, parameters: Mapping[str, float]) -> Plan:
+        """With the values that a stored sweep had, whatever today's defaults are."""
+        checked = _axes(None, parameters, self.algorithm)
+        return replace(self, parameters=self.parameters | {name: checked[name].item() for name in parameters})
+
+    def within_limits(self) -> Plan:
+        population = self.budget.bats * numbers_per_bat(self.system)
+        for text, size, limit in [
+            ("the grid has {} points", self.groups, limits.GROUPS),
+            ("the sweep has {} runs", self.jobs, limits.RUNS),
+            ("a population holds {} numbers (bats x outputs)", population, limits.POPULATION),
+            (
+                "the histories hold {} numbers",
+                self.history * self.jobs * (self.budget.iterations + 1),
+                limits.KEPT,
+            ),
+            (
+                "the dispatches hold {} numbers",
+                self.dispatches * self.jobs * sum(self.system.dispatch_sizes),
+                limits.KEPT,
+            ),
+        ]:
+            if size > limit:
+                raise InputError(f"{text.format(f'{size:,}')}; the limit is {limit:,}")
+        return self
 
     def grid_values(self, groups: Array) -> dict[str, Array]:
         places = np.unravel_index(groups, [len(axis) for axis in self.grid.values()]) if self.grid else ()
         return {name: axis[place] for (name, axis), place in zip(self.grid.items(), places, strict=True)}
 
     def settings(self, jobs: Array) -> Array:
-        """[jobs, numbers], in the order of `defaults`."""
-        numbers = self.defaults | self.grid_values(jobs // self.runs)
+        """[jobs, numbers], the demands and then the algorithm's parameters."""
+        demands = {name: getattr(self.system, name) for name in DEMANDS}
+        numbers = demands | self.parameters | self.grid_values(jobs // self.runs)
         return np.stack([np.broadcast_to(values, jobs.shape) for values in numbers.values()], axis=1)
 
 
 def make_plan(
     system: System,
-    algorithm: str,
+    algorithm: Any,
     *,
     r0: Any,
     grid: Mapping[str, Any] | None,
@@ -69,10 +94,13 @@ def make_plan(
     seed: int,
     bats: int | None,
     iterations: int | None,
+    dtype: Any,
     history: bool,
+    dispatches: bool,
 ) -> Plan:
     system = validate_system(system)
-    found, default = find_algorithm(algorithm), default_budget(system, algorithm)
+    found = find_algorithm(algorithm)
+    default = default_budget(system, found.name)
     budget = Budget(
         whole_number("bats", default.bats if bats is None else bats, 1, limits.BATS),
         whole_number(
@@ -80,10 +108,17 @@ def make_plan(
         ),
     )
     runs, seed = whole_number("runs", runs, 1, limits.RUNS), whole_number("seed", seed, 0, 2**32 - 1)
-    axes = _axes(r0, {} if grid is None else grid, (*found.Params._fields, *DEMANDS))
-    plan = Plan(system, algorithm, found, axes, runs, seed, budget, bool(history))
-    _refuse_oversize(plan)
-    return plan
+    axes = _axes(r0, {} if grid is None else grid, found)
+    parameters = {name: float(value) for name, value in found.Params()._asdict().items()}
+    kept = bool(history), bool(dispatches)
+    return Plan(system, found, parameters, axes, runs, seed, budget, precision(dtype), *kept).within_limits()
+
+
+def precision(dtype: Any) -> str:
+    with contextlib.suppress(TypeError, ValueError, SyntaxError):
+        if (name := np.dtype(dtype).name) in ("float64", "float32"):
+            return name
+    raise InputError(f"dtype: must be float64 or float32, not {dtype!r}")
 
 
 def numbers_per_bat(system: System) -> int:
@@ -97,7 +132,8 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def _axes(r0: Any, grid: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Array]:
+def _axes(r0: Any, grid: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Array]:
+    known = *algorithm.Params._fields, *DEMANDS
     if not isinstance(grid, Mapping):
         raise InputError(
             f"grid: must map each parameter's name to its values, not be a {type(grid).__name__}"
@@ -111,10 +147,10 @@ def _axes(r0: Any, grid: Mapping[str, Any], known: tuple[str, ...]) -> dict[str,
             near = difflib.get_close_matches(str(name), known, 1)
             remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
             raise InputError(f"{name}: is not a parameter of this algorithm; {remedy}")
-    return {name: _axis(name, values) for name, values in grid.items()}
+    return {name: valid_axis(algorithm, name, values) for name, values in grid.items()}
 
 
-def _axis(name: str, values: Any) -> Array:
+def valid_axis(algorithm: Algorithm, name: str, values: Any) -> Array:
     if isinstance(values, range) and len(values) > limits.GROUPS:
         raise InputError(f"{name}: has {len(values):,} values; the limit is {limits.GROUPS:,}")
     try:
@@ -124,7 +160,7 @@ def _axis(name: str, values: Any) -> Array:
     if axis.dtype.kind not in "biuf" or axis.ndim != 1 or not len(axis):
         raise InputError(f"{name}: must be a number or a flat list of one or more numbers")
     axis = axis.astype(np.float64) + 0.0  # -0 is 0
-    low, high, is_switch = RANGES.get(name, Range())
+    low, high, is_switch = allowed_range(algorithm, name)
     allowed = (axis == low) | (axis == high) if is_switch else (low <= axis) & (axis <= high)
     if not allowed.all():
         rule = "be 0 (off) or 1 (on)" if is_switch else f"lie in [{low:g}, {high:g}]"
@@ -135,17 +171,3 @@ def _axis(name: str, values: Any) -> Array:
             f"{name}: {distinct[counts > 1][0]:.15g} is given twice, and would repeat the same runs"
         )
     return axis
-
-
-def _refuse_oversize(plan: Plan) -> None:
-    coordinates = numbers_per_bat(plan.system)
-    sizes = [
-        ("the grid has {} points", plan.groups, limits.GROUPS),
-        ("the sweep has {} runs", plan.jobs, limits.RUNS),
-        ("a population holds {} numbers (bats x outputs)", plan.budget.bats * coordinates, limits.POPULATION),
-    ]
-    if plan.history:
-        sizes.append(("the histories hold {} numbers", plan.jobs * (plan.budget.iterations + 1), limits.KEPT))
-    for text, size, limit in sizes:
-        if size > limit:
-            raise InputError(f"{text.format(f'{size:,}')}; the limit is {limit:,}")

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from chped_jax.model.system import AnyDispatch, Array, System
+from chped_jax.model.system import AnyDispatch, Array, System, as_dispatch
 from chped_jax.programs import Seconds
-from chped_jax.sweep.engine import Runs
+from chped_jax.sweep.pieces import Piece
 from chped_jax.sweep.plan import Plan
 
 
@@ -44,13 +44,27 @@ class SweepResult:
     bats: int
     iterations: int
     seed: int
+    dtype: str
+    grid: dict[str, Array] = field(repr=False)  # each parameter's values; in `groups` the last varies fastest
     groups: tuple[Group, ...] = field(repr=False)
     best: Best | None
     cost: Array = field(repr=False)  # fuel cost with no penalty, feasible or not
     feasible: Array = field(repr=False)
     history: Array | None = field(repr=False)  # [groups, runs, iterations + 1]: best fitness so far
+    dispatches: AnyDispatch | None = field(repr=False)  # blocks are [groups, runs, units]
+    first_run: int = field(repr=False)  # the index of column 0: above 0 only for the rerun of one run
     evaluations: int
     seconds: Seconds
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with the columns of runs.csv. `.set_index([*grid, "run"]).to_xarray()` gives xarray."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_pandas needs pandas; run pip install pandas") from None
+        axes = self.grid | {"run": self.first_run + np.arange(self.cost.shape[1])}
+        places = dict(zip(axes, map(np.ravel, np.meshgrid(*axes.values(), indexing="ij")), strict=True))
+        return pandas.DataFrame(places | {"cost": self.cost.ravel(), "feasible": self.feasible.ravel()})
 
 
 class Collector:
@@ -59,38 +73,48 @@ class Collector:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._cost, self._feasible = np.full(plan.jobs, np.nan), np.zeros(plan.jobs, bool)
-        self._history = np.full((plan.jobs, plan.budget.iterations + 1), np.nan) if plan.history else None
+        self._history = np.empty((plan.jobs, plan.budget.iterations + 1)) if plan.history else None
+        blocks = (np.empty((plan.jobs, size)) for size in plan.system.dispatch_sizes)
+        self._dispatches = as_dispatch(*blocks) if plan.dispatches else None
         self._best: tuple[float, int, AnyDispatch] | None = None
 
-    def add(self, start: int, runs: Runs) -> None:
-        rows = slice(start, start + len(runs.cost))
-        self._cost[rows], self._feasible[rows] = runs.cost, runs.feasible
+    def add(self, piece: Piece) -> None:
+        rows = slice(piece.start, piece.start + len(piece.cost))
+        self._cost[rows], self._feasible[rows] = piece.cost, piece.feasible
         if self._history is not None:
-            self._history[rows] = runs.history
-        row = int(np.where(runs.feasible, runs.cost, np.inf).argmin())
-        rank = float(runs.cost[row]), start + row
-        if runs.feasible[row] and (self._best is None or rank < self._best[:2]):
-            self._best = *rank, jax.tree.map(lambda block: block[row].copy(), runs.dispatch)
+            self._history[rows] = piece.history
+        for kept, block in zip(self._dispatches or (), piece.dispatches, strict=False):
+            kept[rows] = block
+        rank = float(piece.cost[piece.cheapest]), piece.start + piece.cheapest
+        if piece.feasible.any() and (self._best is None or rank < self._best[:2]):
+            self._best = *rank, jax.tree.map(lambda block: block[0], piece.with_one_dispatch().dispatches)
 
     def result(self, seconds: Seconds) -> SweepResult:
         plan = self._plan
-        cost, feasible = (array.reshape(plan.groups, plan.runs) for array in (self._cost, self._feasible))
+        arrays = self._cost, self._feasible, self._history, self._dispatches
+        cost, feasible, history, dispatches = jax.tree.map(
+            lambda array: array.reshape(plan.groups, plan.runs, *array.shape[1:]), arrays
+        )
         groups = _summarise(plan, cost, feasible)
         best = None
         if self._best is not None:
             least, job, dispatch = self._best
-            best = Best(least, groups[job // plan.runs].params, job % plan.runs, dispatch)
+            best = Best(least, groups[job // plan.runs].params, plan.first_run + job % plan.runs, dispatch)
         return SweepResult(
             system=plan.system,
-            algorithm=plan.algorithm_name,
+            algorithm=plan.algorithm.name,
             bats=plan.budget.bats,
             iterations=plan.budget.iterations,
             seed=plan.seed,
+            dtype=plan.dtype,
+            grid=plan.grid,
             groups=groups,
             best=best,
             cost=cost,
             feasible=feasible,
-            history=None if self._history is None else self._history.reshape(*cost.shape, -1),
+            history=history,
+            dispatches=dispatches,
+            first_run=plan.first_run,
             evaluations=plan.jobs * plan.budget.bats * (plan.budget.iterations + 1),
             seconds=seconds,
         )

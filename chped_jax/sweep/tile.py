@@ -7,28 +7,44 @@ therefore passes through the same instructions, and gives the same bits, whateve
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
 
 from chped_jax.model.system import About, AnyDispatch, Array, Budget, System
+from chped_jax.programs import usable_cores
 from chped_jax.search.run import Algorithm, run, run_key
 from chped_jax.search.settle import settle
 from chped_jax.sweep.plan import Plan, numbers_per_bat
 
 # Numbers in one array of a tile's populations. On a CPU a handful of such arrays fill a core's cache.
-_TILE_NUMBERS = {"cpu": 40_000}
+_CPU_TILE_NUMBERS = 40_000
 _ACCELERATOR_TILE_NUMBERS = 8_000_000
+_BYTES_PER_NUMBER = 400  # two tiles in flight, of some twenty arrays each
+_PIECE_NUMBERS = 150_000_000  # updated by one core
 _HISTORY_NUMBERS = 16_000_000
 
 
-def runs_per_tile(plan: Plan, platform: str) -> int:
+def runs_per_tile(plan: Plan, device: Any) -> int:
+    """For one device."""
     population = plan.budget.bats * numbers_per_bat(plan.system)
     if plan.system.network is not None:  # each run has its own inverse Jacobian
         population += 4 * len(plan.system.network.p_load) ** 2
-    fitting = _TILE_NUMBERS.get(platform, _ACCELERATOR_TILE_NUMBERS) // population
-    fitting = min(fitting, _HISTORY_NUMBERS // plan.budget.iterations)
+    numbers = _CPU_TILE_NUMBERS
+    if device.platform != "cpu":
+        memory = (device.memory_stats() or {}).get("bytes_limit", 2**33)
+        numbers = min(_ACCELERATOR_TILE_NUMBERS, memory // _BYTES_PER_NUMBER)
+    fitting = min(numbers // population, _HISTORY_NUMBERS // plan.budget.iterations)
     return 1 << max(fitting, 1).bit_length() - 1
+
+
+def runs_per_piece(plan: Plan, devices: tuple) -> int:
+    """Whole tiles for every core or device, and on a CPU about a second's work."""
+    tile = runs_per_tile(plan, devices[0])
+    at_once = tile * (max(usable_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices))
+    work = tile * plan.budget.bats * numbers_per_bat(plan.system) * plan.budget.iterations
+    return at_once * int(np.clip(_PIECE_NUMBERS // work, 1, 64))
 
 
 def search_tile(algorithm: Algorithm, budget: Budget) -> Callable:
@@ -48,10 +64,11 @@ def settle_tile() -> Callable:
     )
 
 
-def tile_arguments(plan: Plan, jobs: Array) -> tuple[System, Array, Array, Array]:
-    """The system without its names, the seed, and each job's run index and settings."""
-    anonymous = plan.system._replace(about=About())
-    return anonymous, np.uint32(plan.seed), (jobs % plan.runs).astype(np.uint32), plan.settings(jobs)
+def tile_arguments(plan: Plan, jobs: Array) -> tuple[tuple[System, Array], tuple[Array, Array]]:
+    """The system without its names and the seed; and each job's run index and settings."""
+    numbers = plan.system._replace(about=About()), plan.settings(jobs)
+    system, settings = jax.tree.map(lambda leaf: np.asarray(leaf, plan.dtype), numbers)
+    return (system, np.uint32(plan.seed)), ((plan.first_run + jobs % plan.runs).astype(np.uint32), settings)
 
 
 def _with_demands(system: System, settings: Array) -> System:

@@ -1,0 +1,19 @@
+"""Ctrl-C."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterator
+
+from chped_jax.cli.output import warn
+
+
+@contextlib.contextmanager
+def on_interrupt(advice: str) -> Iterator[None]:
+    """Exit at once. An orderly exit would wait for XLA's threads, and for the other processes."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        warn(f"Stopped. {advice}")
+        os._exit(130)

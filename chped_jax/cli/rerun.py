@@ -1,0 +1,58 @@
+"""`chped rerun`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from chped_jax.cli.cache import use_compilation_cache
+from chped_jax.cli.options import Device, Json, ResultsFolder
+from chped_jax.cli.output import print_dispatch, print_json, say
+from chped_jax.cli.sweep import print_sweep, sweep_as_json
+from chped_jax.cli.values import parse_settings
+
+
+def rerun(
+    folder: ResultsFolder,
+    run: Annotated[int | None, typer.Option(help="Only the run with this index.")] = None,
+    r0: Annotated[str | None, typer.Option(metavar="VALUES", help="Only these pulse rates.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUES", help="Only these values of the grid.")
+    ] = None,
+    dtype: Annotated[
+        str | None, typer.Option(metavar="TYPE", help="Another precision than the sweep's.")
+    ] = None,
+    device: Device = None,
+    as_json: Json = False,
+) -> None:
+    """Compute a stored sweep, or one run of it, again and compare."""
+    import chped_jax as chped
+
+    where = parse_settings([*(settings or []), *([] if r0 is None else [f"r0={r0}"])])
+    use_compilation_cache()
+    again = chped.rerun(folder, run=run, where=where, dtype=dtype, device=device, progress=True)
+    result = again.result
+    if as_json:
+        print_json(
+            {key: value for key, value in again._asdict().items() if key != "result"} | sweep_as_json(result)
+        )
+    else:
+        print_sweep(result)
+        if result.best is None and result.dispatches is not None and result.cost.size == 1:
+            only = type(result.dispatches)(*(block[0, 0] for block in result.dispatches))
+            print_dispatch(
+                result.system, only, f"Run {run} ended infeasible, at {result.cost.item():,.4f} $/h"
+            )
+        say()
+        if again.identical is None:
+            say("Nothing to compare: the folder holds none of these runs")
+        elif again.identical:
+            say(f"Identical, bit for bit (runs compared: {again.compared:,})")
+        else:
+            share = f"{again.differing:,} of {again.compared:,} runs"
+            say(f"Different: {share}, by up to {again.largest_difference:.6g} $/h")
+        for difference in again.differences or ["Same versions, device and precision"]:
+            say(f"  {difference}")
+    if again.identical is False:
+        raise typer.Exit(1)

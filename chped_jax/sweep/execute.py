@@ -1,0 +1,105 @@
+"""Carries a plan out piece by piece: in turns over the hosts, and past whatever a folder holds already."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import time
+
+from chped_jax.errors import InputError
+from chped_jax.files.problems import caution
+from chped_jax.programs import Seconds
+from chped_jax.progress import progress_of
+from chped_jax.sweep.devices import differences, environment
+from chped_jax.sweep.engine import Engine
+from chped_jax.sweep.folder import Folder
+from chped_jax.sweep.hosts import Hosts
+from chped_jax.sweep.manifest import Manifest, fingerprint
+from chped_jax.sweep.pieces import decode, encode
+from chped_jax.sweep.plan import Plan
+from chped_jax.sweep.result import Collector, SweepResult
+from chped_jax.sweep.tile import runs_per_piece
+
+
+def execute(plan: Plan, devices: tuple, folder: Folder | None, progress: bool) -> SweepResult:
+    """Every process gets the whole result. Only the first touches the folder."""
+    started, hosts, collector = time.perf_counter(), Hosts(), Collector(plan)
+    folder = folder if hosts.index == 0 else None
+    with hosts.failing_together(), contextlib.ExitStack() as held:
+        manifest = Manifest(plan, "", runs_per_piece(plan, devices), environment(devices))
+        if folder or hosts.count > 1:
+            here = manifest.environment
+            manifest = manifest._replace(id=fingerprint(plan))
+            manifest = _agree(hosts, held.enter_context(folder.claimed(manifest)) if folder else manifest)
+            missing = _resume(hosts, folder, manifest, collector)
+            if missing and (changes := differences(manifest.environment, here)):
+                caution(
+                    "resuming elsewhere",
+                    f"the remaining runs may differ in their bits ({'; '.join(changes)})",
+                )
+        else:
+            missing = manifest.stretches()
+        compiling = 0.0
+        if missing:
+            engine = Engine(plan, devices)
+            compiling, done = engine.compile_seconds, plan.jobs - sum(map(len, missing))
+            advance = held.enter_context(
+                progress_of("runs", plan.jobs, done, shown=progress and hosts.index == 0)
+            )
+            for first in range(0, len(missing), hosts.count):
+                turn = missing[first : first + hosts.count]
+                _take_turn(hosts, engine, folder, manifest, collector, turn)
+                advance(sum(map(len, turn)))
+        result = collector.result(Seconds(compiling, time.perf_counter() - started - compiling))
+        if folder:
+            folder.write_results(result)
+        hosts.exchange(b"")  # none returns before the folder is whole
+    return result
+
+
+def _agree(hosts: Hosts, own: Manifest) -> Manifest:
+    """The first process's division into pieces, once all are seen to run the same sweep."""
+    offer = json.dumps([fingerprint(own.plan), own.id, own.runs_per_piece, own.environment])
+    offers = [json.loads(message) for message in hosts.exchange(offer.encode())]
+    if any(offer[0] != offers[0][0] for offer in offers):
+        raise InputError(
+            "the processes were given different sweeps; start each with the same case and options"
+        )
+    return Manifest(own.plan, *offers[0][1:])
+
+
+def _resume(hosts: Hosts, folder: Folder | None, manifest: Manifest, collector: Collector) -> list[range]:
+    """Collect the stored pieces, and give those still to do."""
+    stretches, finished = manifest.stretches(), set()
+    present = [index for index, jobs in enumerate(stretches) if folder and folder.piece_path(jobs).exists()]
+    for index in json.loads(hosts.exchange(json.dumps(present).encode())[0]):
+        jobs = stretches[index]
+        content = hosts.exchange((folder and folder.read_piece(jobs)) or b"")[0]
+        if piece := decode(content, manifest.plan, manifest.id, jobs):
+            collector.add(piece)
+            finished.add(index)
+        elif folder:
+            caution(str(folder.piece_path(jobs)), "is damaged, and will be computed again")
+    return [jobs for index, jobs in enumerate(stretches) if index not in finished]
+
+
+def _take_turn(
+    hosts: Hosts,
+    engine: Engine,
+    folder: Folder | None,
+    manifest: Manifest,
+    collector: Collector,
+    turn: list[range],
+) -> None:
+    """Process i computes `turn[i]`."""
+    own = engine.compute(turn[hosts.index]) if hosts.index < len(turn) else None
+    content = encode(own, manifest.id) if own and (folder or hosts.count > 1) else b""
+    if folder:  # before the wait for the others, any of which may have died
+        folder.write_piece(turn[0], content)
+    for index, (jobs, message) in enumerate(zip(turn, hosts.exchange(content), strict=False)):
+        piece = own if index == hosts.index else decode(message, manifest.plan, manifest.id, jobs)
+        if piece is None:
+            raise InputError(f"the results of process {index} arrived damaged; start all again to go on")
+        if folder and index:
+            folder.write_piece(jobs, message)
+        collector.add(piece)

@@ -1,0 +1,119 @@
+"""A sweep's manifest: all that is needed to compute it again."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import ConfigDict, StrictBool
+
+from chped_jax.files.case import system_from_document
+from chped_jax.files.document import document_from_system
+from chped_jax.files.fields import Count, Number, Table, validate
+from chped_jax.files.problems import refusal
+from chped_jax.files.syntax import read_document
+from chped_jax.sweep.algorithms import ALGORITHMS, stand_in
+from chped_jax.sweep.plan import Plan, make_plan
+
+FORMAT = 1
+_PLAN_ARGUMENTS = {"grid", "runs", "seed", "bats", "iterations", "dtype", "history", "dispatches"}
+
+
+class _Stored(Table):
+    model_config = ConfigDict(extra="ignore")
+
+    format: Count
+    id: str
+    case: dict[str, Any]
+    algorithm: str
+    parameters: dict[str, Number]
+    grid: dict[str, Any]
+    runs: Count
+    seed: int
+    bats: Count
+    iterations: Count
+    dtype: str
+    history: StrictBool
+    dispatches: StrictBool
+    runs_per_piece: Count
+    versions: dict[str, str]
+    device: dict[str, str]
+
+
+class Manifest(NamedTuple):
+    plan: Plan
+    id: str  # marks the pieces as this sweep's
+    runs_per_piece: int
+    environment: dict[str, dict[str, str]]  # where the sweep began
+
+    def stretches(self) -> list[range]:
+        jobs = range(self.plan.jobs)
+        return [jobs[start : start + self.runs_per_piece] for start in jobs[:: self.runs_per_piece]]
+
+    def document(self) -> dict[str, Any]:
+        storage = {"runs_per_piece": self.runs_per_piece, **self.environment}
+        return {"format": FORMAT, "id": self.id, **definition(self.plan), **storage}
+
+
+def definition(plan: Plan) -> dict[str, Any]:
+    """What decides the results, and so says whether two sweeps are the same."""
+    return {
+        "case": document_from_system(plan.system),
+        "algorithm": plan.algorithm.name,
+        "parameters": plan.parameters,
+        "grid": {name: axis.tolist() for name, axis in plan.grid.items()},
+        "runs": plan.runs,
+        "seed": plan.seed,
+        **plan.budget._asdict(),
+        "dtype": plan.dtype,
+        "history": plan.history,
+        "dispatches": plan.dispatches,
+    }
+
+
+def fingerprint(plan: Plan) -> str:
+    return hashlib.sha256(json.dumps(definition(plan)).encode()).hexdigest()[:16]
+
+
+def what_differs(stored: Plan, wanted: Plan) -> list[str]:
+    """Names and budgets in a case are only labels and defaults, and do not count."""
+    unlabelled = (
+        replace(plan, system=plan.system._replace(about=type(plan.system.about)()))
+        for plan in (stored, wanted)
+    )
+    there, here = map(definition, unlabelled)
+    return [
+        f"{key} differs"
+        if isinstance(here[key], dict)
+        else f"{key} is {there[key]} there and {here[key]} here"
+        for key in here
+        if json.dumps(there[key]) != json.dumps(here[key])
+    ]
+
+
+def read_manifest(path: Path, algorithm: Any = None) -> Manifest:
+    """`algorithm` is the user's own, if the sweep ran one. Without it the plan can be read but not run."""
+    if not path.is_file():
+        raise refusal(str(path.parent), "is not a results folder: it has no manifest.json")
+    document, problems = read_document(str(path), limit=None)
+    if isinstance(version := document.get("format"), int) and version > FORMAT:
+        raise refusal(
+            str(path),
+            f"format {version} is newer than format {FORMAT}, which this version reads; upgrade chped-jax",
+        )
+    stored = validate(_Stored, document, str(path), problems)
+    system = system_from_document(stored.case, f"{path}: case")
+    try:
+        if algorithm is None:
+            name = stored.algorithm
+            algorithm = name if name in ALGORITHMS else stand_in(name, stored.parameters)
+        plan = make_plan(system, algorithm, r0=None, **stored.model_dump(include=_PLAN_ARGUMENTS))
+        plan = plan.with_parameters(stored.parameters)
+    except ValueError as error:
+        raise refusal(str(path), str(error)) from None
+    return Manifest(
+        plan, stored.id, stored.runs_per_piece, {"versions": stored.versions, "device": stored.device}
+    )
