@@ -1,0 +1,117 @@
+"""`chped plot`, and the figures of `chped solve --plot`."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from chped_jax.cli.options import ResultsFolder
+from chped_jax.cli.output import say, warn
+from chped_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from chped_jax.model.system import AnyDispatch, Array, System
+    from chped_jax.sweep.result import SweepResult
+
+_MOST_MAPPED_PARAMETERS = 4  # six pairs
+
+
+class Format(StrEnum):
+    PNG = "png"
+    SVG = "svg"
+    PDF = "pdf"
+
+
+FigureFormat = Annotated[Format, typer.Option("--format", case_sensitive=False, help="Of the figures.")]
+
+
+def plot(
+    folder: ResultsFolder,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Write the figures here.", show_default="the sweep's DIR"),
+    ] = None,
+    file_format: FigureFormat = Format.PNG,
+) -> None:
+    """Draw the figures of a stored sweep."""
+    import chped_jax as chped
+
+    result = chped.load_results(folder)
+    for path in _write(folder if out is None else out, _sweep_figures(result), file_format):
+        say(str(path))
+
+
+def write_solution_figures(
+    folder: str,
+    system: System,
+    dispatch: AnyDispatch,
+    *,
+    power_demand: Array = None,
+    heat_demand: Array = None,
+    labels: Sequence[Any] | None = None,
+    file_format: Format = Format.PNG,
+) -> list[Path]:
+    """Write `dispatch` and `regions`, or for blocks shaped [rows, units] `schedule`. Prints nothing."""
+    from chped_jax import plots
+
+    if dispatch.power.ndim == 1:
+        return list(_write(folder, _dispatch_figures(system, dispatch), file_format))
+    schedule = plots.plot_schedule(system, dispatch, power_demand, heat_demand, labels)
+    return list(_write(folder, [("schedule", schedule)], file_format))
+
+
+def _sweep_figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
+    from chped_jax import plots
+    from chped_jax.plots.grid import most_influential, swept
+
+    if result.history is None:
+        warn("No convergence figure: the sweep kept no histories (see --history)")
+    else:
+        yield "convergence", plots.plot_convergence(result)
+    names = swept(result)
+    if not names:
+        yield "spread", plots.plot_spread(result)
+    for name in names:
+        yield f"spread-{name}", plots.plot_spread(result, name)
+    mapped = most_influential(result, _MOST_MAPPED_PARAMETERS)
+    if len(mapped) < len(names):
+        warn(f"Heat maps only of the parameters that move the mean cost most: {', '.join(mapped)}")
+    for x, y in itertools.combinations(mapped, 2):
+        yield f"heat-map-{x}-{y}", plots.plot_heat_map(result, x, y)
+    if result.best is None:
+        warn("No figure of a dispatch: no run is feasible")
+    else:
+        yield from _dispatch_figures(result.system, result.best.dispatch)
+
+
+def _dispatch_figures(system: System, dispatch: AnyDispatch) -> Iterator[tuple[str, Figure]]:
+    from chped_jax import plots
+
+    yield "dispatch", plots.plot_dispatch(system, dispatch)
+    if len(dispatch.chp_power):
+        yield "regions", plots.plot_regions(system, dispatch)
+
+
+def _write(folder: str, figures: Iterable[tuple[str, Figure]], file_format: Format) -> Iterator[Path]:
+    from chped_jax.plots.saving import save_figure
+
+    if not folder:
+        raise InputError("the folder for the figures has an empty name; use . for the current one")
+    place = Path(os.path.expanduser(folder))
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"{place}: cannot hold figures: {cause}; name another folder") from None
+    for name, figure in figures:
+        path = place / f"{name}.{file_format}"
+        save_figure(figure, path)
+        yield path

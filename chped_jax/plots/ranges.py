@@ -1,0 +1,88 @@
+"""Each output and control of a dispatch, beside the values that it may take."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chped_jax.files.names import names_of
+from chped_jax.model.system import AnyDispatch, Array, NetworkDispatch, System
+from chped_jax.plots.style import HEAT, POWER
+
+Interval = tuple[float, float]
+
+_UNSEEN = 1e-3  # MW: published dispatches are rounded, and no figure could show less
+
+
+class Setting(NamedTuple):
+    name: str
+    value: float
+    limits: Interval
+    allowed: list[Interval]  # what zones, ramps or a CHP unit's other output leave of the limits
+
+    @property
+    def is_outside(self) -> bool:
+        return not any(low - _UNSEEN <= self.value <= high + _UNSEEN for low, high in self.allowed)
+
+
+def settings_of(system: System, dispatch: AnyDispatch) -> dict[str, list[Setting]]:
+    """By axis label. A quantity that the plant lacks is left out."""
+    boilers = system.heat_units
+    quantities = {
+        POWER: _power_units(system, dispatch.power) + chp_settings(system, dispatch, 0),
+        HEAT: chp_settings(system, dispatch, 1)
+        + _boxed(names_of(system, "heat_units"), dispatch.heat, boilers.h_min, boilers.h_max),
+    }
+    if system.network is not None and isinstance(dispatch, NetworkDispatch):
+        network, buses = system.network, list(system.network.wiring.unit_bus)
+        for label, kind, *arrays in (
+            ("voltage (pu)", "generators", dispatch.voltage, network.v_min[buses], network.v_max[buses]),
+            ("tap ratio (pu)", "taps", dispatch.tap, network.tap_min, network.tap_max),
+            ("shunt (MVAr)", "shunts", dispatch.shunt, network.shunt_min, network.shunt_max),
+        ):
+            quantities[label] = _boxed(names_of(system, kind), *arrays)
+    return {label: settings for label, settings in quantities.items() if settings}
+
+
+def chp_settings(system: System, dispatch: AnyDispatch, axis: int) -> list[Setting]:
+    """The CHP units' power (axis 0) or heat (1), with the other held where it is."""
+    points = np.stack([dispatch.chp_power, dispatch.chp_heat], axis=1)
+    settings = []
+    for name, corners, point in zip(
+        names_of(system, "chp_units"), system.chp_units.region, points, strict=True
+    ):
+        along, across = corners[:, axis], corners[:, 1 - axis]
+        # Cuts to both sides, since one through a corner or along an edge may miss the region.
+        levels = point[1 - axis] + np.array([-_UNSEEN, 0, _UNSEEN])
+        allowed = [interval for level in levels for interval in _cut(along, across, level)]
+        if np.ptp(across) < 2 * _UNSEEN and abs(across[0] - point[1 - axis]) <= _UNSEEN:
+            allowed = [(along.min(), along.max())]
+        settings.append(Setting(str(name), point[axis], (along.min(), along.max()), allowed))
+    return settings
+
+
+def _cut(along: Array, across: Array, level: float) -> list[Interval]:
+    """Where the line across = level lies inside a polygon, by the even-odd rule."""
+    crosses = (across < level) != (np.roll(across, -1) < level)
+    run, rise = ((np.roll(corners, -1) - corners)[crosses] for corners in (along, across))
+    crossings = np.sort(along[crosses] + run * (level - across[crosses]) / rise)
+    return list(zip(crossings[::2], crossings[1::2], strict=True))
+
+
+def _power_units(system: System, power: Array) -> list[Setting]:
+    units, settings = system.power_units, []
+    lows = np.maximum(units.p_min, units.p_previous - units.ramp_down)
+    highs = np.minimum(units.p_max, units.p_previous + units.ramp_up)
+    for index, name in enumerate(names_of(system, "power_units")):
+        zones = sorted((start, end) for start, end in units.prohibited_zones[index] if start < end)
+        gaps = np.reshape([-np.inf, *np.ravel(zones), np.inf], (-1, 2))
+        clipped = [(max(start, lows[index]), min(end, highs[index])) for start, end in gaps]
+        allowed = [(start, end) for start, end in clipped if start <= end]
+        settings.append(Setting(str(name), power[index], (units.p_min[index], units.p_max[index]), allowed))
+    return settings
+
+
+def _boxed(names: Any, *values_and_limits: Array) -> list[Setting]:
+    rows = zip(names, *values_and_limits, strict=True)
+    return [Setting(name, value, (low, high), [(low, high)]) for name, value, low, high in rows]

@@ -1,0 +1,149 @@
+"""The outputs over a demand profile, stacked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from chped_jax.errors import InputError
+from chped_jax.files.names import unit_names
+from chped_jax.model.system import AnyDispatch, Array, System
+from chped_jax.plots import style
+from chped_jax.plots.text import fitted
+
+_MOST_STEPS = 750  # each then has a pixel or two
+_ROWS_A_STEP = 1, 2, 4, 6, 24, 48, 96, 168, 336, 672  # parts of a day, days and weeks, at usual intervals
+_KINDS = {
+    "power_units": ("power units", "#BBBBBB"),
+    "chp_units": ("CHP units", "#888888"),
+    "heat_units": ("boilers", "#BBBBBB"),
+}
+
+
+class _Layer(NamedTuple):
+    name: str
+    colour: str
+    output: Array
+
+
+def plot_schedule(
+    system: System,
+    dispatch: AnyDispatch,
+    power_demand: Array,
+    heat_demand: Array,
+    labels: Sequence[Any] | None = None,
+) -> Figure:
+    """Stacked power and heat against the demands, for blocks shaped [rows, units] and a label for each row.
+
+    A row with a NaN is marked as infeasible. Of more than seven units, the seven that vary most have their
+    own layers. Beyond 750 rows, a step is the mean of several.
+    """
+    blocks, demands = _valid_rows(system, dispatch, (power_demand, heat_demand), labels)
+    power, chp_power, chp_heat, heat = blocks
+    feasible = np.isfinite(np.hstack(blocks)).all(axis=1)
+    rows = len(feasible)
+    needed = math.ceil(rows / _MOST_STEPS)
+    step = next((size for size in _ROWS_A_STEP if size >= needed), needed)
+    stacks = [
+        (style.POWER, demands[0], {"chp_units": chp_power, "power_units": power}),
+        (style.HEAT, demands[1], {"chp_units": chp_heat, "heat_units": heat}),
+    ]
+    stacks = [stack for stack in stacks if any(block.size for block in stack[2].values())]
+
+    figure = style.new_figure(10.5, 1.2 + 2.8 * len(stacks))
+    panels = figure.subplots(len(stacks), sharex=True, squeeze=False)[:, 0]
+    colours: dict[tuple[str, int], str] = {}
+    for axes, (quantity, demand, outputs) in zip(panels, stacks, strict=True):
+        _draw_stack(axes, _layers(system, outputs, feasible, colours), demand, feasible, step)
+        style.number_axis(axes.yaxis, quantity)
+    _label_rows(panels[-1], rows, labels)
+    figure.align_ylabels()
+    notes = [f"{rows:,} row{'s' * (rows > 1)}"]
+    notes += [f"{rows - feasible.sum():,} infeasible"] * (not feasible.all())
+    notes += [f"each step is the mean of {step:,}"] * (step > 1)
+    return style.finish(figure, f"{fitted(system.about.name, 40) or 'Schedule'}: {', '.join(notes)}")
+
+
+def _valid_rows(
+    system: System, dispatch: AnyDispatch, demands: tuple[Array, Array], labels: Sequence[Any] | None
+) -> tuple[list[Array], list[Array]]:
+    blocks = [np.asarray(block, np.float64) for block in dispatch[:4]]
+    rows = len(blocks[0]) if blocks[0].ndim == 2 else 0
+    if not rows or [block.shape for block in blocks] != [(rows, size) for size in system.block_sizes]:
+        shapes = ", ".join(str(block.shape) for block in blocks)
+        wanted = f"one or more rows of {system.block_sizes} units"
+        raise InputError(f"dispatch: the blocks must have {wanted}, not the shapes {shapes}")
+    for name, demand in zip(("power_demand", "heat_demand"), demands, strict=True):
+        if demand is None or np.shape(demand) not in ((), (rows,)):
+            raise InputError(f"{name}: must be one number, or one for each of the {rows:,} rows")
+    if labels is not None and len(labels) != rows:
+        raise InputError(f"labels: has {len(labels):,}, but there are {rows:,} rows")
+    return blocks, [np.broadcast_to(np.asarray(demand, np.float64), rows) for demand in demands]
+
+
+def _layers(
+    system: System, outputs: dict[str, Array], feasible: Array, colours: dict[tuple[str, int], str]
+) -> list[_Layer]:
+    """From the bottom up. `colours` remembers each unit's, so that a CHP unit has one in both panels."""
+    units = [(kind, index) for kind, block in outputs.items() for index in range(block.shape[1])]
+    served = np.hstack(list(outputs.values()))[feasible]
+    swing = served.std(axis=0) if len(served) else np.zeros(len(units))
+    chosen = [units[index] for index in np.sort(np.argsort(-swing, kind="stable")[: len(style.PALETTE)])]
+    taken = {colours[unit] for unit in chosen if unit in colours}
+    free = iter(sorted((c for c in style.PALETTE if c not in taken), key=lambda c: c in colours.values()))
+    colours |= {unit: next(free) for unit in chosen if unit not in colours}
+    layers, names = [], {kind: unit_names(system, kind) for kind in outputs}
+    for kind, block in outputs.items():
+        if rest := [index for index in range(block.shape[1]) if (kind, index) not in chosen]:
+            plural, grey = _KINDS[kind]
+            other = "other " * (len(rest) < block.shape[1])
+            name = f"{len(rest):,} {other}{plural}" if len(rest) > 1 else fitted(names[kind][rest[0]])
+            layers.append(_Layer(name, grey, block[:, rest].sum(axis=1)))
+    return layers + [_Layer(fitted(names[k][i]), colours[k, i], outputs[k][:, i]) for k, i in chosen]
+
+
+def _draw_stack(axes: Axes, layers: list[_Layer], demand: Array, feasible: Array, step: int) -> None:
+    starts = np.arange(0, len(feasible), step)
+    edges = np.append(starts, len(feasible)) + 0.5  # rows count from 1
+
+    def mean(values: Array) -> Array:
+        """Over each step's feasible rows, so that the stack and the demand stay comparable."""
+        with np.errstate(invalid="ignore"):
+            return np.add.reduceat(np.where(feasible, values, 0), starts) / np.add.reduceat(feasible, starts)
+
+    entries: list = []
+    below = np.zeros(len(starts))
+    for layer in layers:
+        above = below + mean(layer.output)
+        # Two points a step, so that one beside an infeasible step keeps its whole width.
+        outline = np.repeat(edges, 2)[1:-1], np.repeat(below, 2), np.repeat(above, 2)
+        entries.insert(0, (layer.name, axes.fill_between(*outline, color=layer.colour, linewidth=0)))
+        below = above
+    marks: list = [("demand", axes.stairs(mean(demand), edges, baseline=None, color="black", linewidth=1))]
+    if not feasible.all():
+        missed = np.flatnonzero(~feasible)
+        crosses = axes.plot(missed + 1, demand[missed], rasterized=len(missed) > 1000, **style.INFEASIBLE)
+        crosses[0].set(markeredgecolor="white", markeredgewidth=0.4)
+        marks.append(("infeasible demand", crosses[0]))
+    axes.set_xlim(edges[0], edges[-1])
+    axes.set_ylim(bottom=0)
+    style.tidy(axes)
+    style.add_legend(axes, marks + entries, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=style.SMALL)
+
+
+def _label_rows(axes: Axes, rows: int, labels: Sequence[Any] | None) -> None:
+    if labels is None:
+        style.number_axis(axes.xaxis, "row of the demand profile")
+        axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
+        return
+    places = style.evenly_spaced(rows, 12)
+    texts = [fitted(str(labels[place]), 26) for place in places]
+    slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(places + 1, texts, fontsize=style.SMALL, **slanted if max(map(len, texts)) > 6 else {})
+    axes.set_xlabel("time")
