@@ -9,7 +9,8 @@ import typer
 Case = Annotated[
     str,
     typer.Argument(
-        metavar="CASE", help="A bundled name (see `chped cases`), or a TOML, JSON or MATPOWER file."
+        metavar="CASE",
+        help="A bundled name (see `chped cases`), or a TOML, JSON, CSV, TSV, xlsx or MATPOWER file.",
     ),
 ]
 PowerDemand = Annotated[

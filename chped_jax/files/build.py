@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chped_jax.files.names import default_name
+from chped_jax.files.names import copy_names
 from chped_jax.files.network_arrays import build_network
 from chped_jax.files.schema import UNIT_KINDS, Case, LossTable
 from chped_jax.files.unit_schema import Unit
@@ -73,7 +73,5 @@ def _about(case: Case) -> About:
 def _names(kind: str, units: Sequence[Unit]) -> tuple[str, ...]:
     names: list[str] = []
     for unit in units:
-        for copy in range(1, unit.count + 1):
-            suffix = f"-{copy}" if unit.count > 1 else ""
-            names.append(unit.name + suffix if unit.name else default_name(kind, len(names)))
+        names += copy_names(kind, unit.name, unit.count, len(names))
     return tuple(names)

@@ -6,16 +6,20 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from chped_jax.files.build import build_system
 from chped_jax.files.bundled import bundled_cases, suggest_bundled
 from chped_jax.files.document import document_from_system
 from chped_jax.files.fields import describe, plain, validate
 from chped_jax.files.matpower import with_matpower_tables
-from chped_jax.files.problems import Problem, refusal
-from chped_jax.files.schema import FORMAT, Demands, validate_case
-from chped_jax.files.syntax import read_document
+from chped_jax.files.plausibility import warn_of_slips
+from chped_jax.files.problems import DocumentError, caution, refusal
+from chped_jax.files.schema import FORMAT, Case, Demands, validate_case
+from chped_jax.files.tables.plant import PlantTable
+from chped_jax.files.tables.source import parse_sheets_or_document
+from chped_jax.files.tables.unit_header import known_titles
+from chped_jax.files.text import read_bytes
 from chped_jax.model.system import System
 
 
@@ -25,25 +29,69 @@ def load_case(
     power_demand: float | None = None,
     heat_demand: float | None = None,
 ) -> System:
-    """A bundled case by its name, or a TOML, JSON or MATPOWER file, as NumPy float64 arrays.
+    """A bundled case by its name, or a TOML, JSON, CSV, TSV, xlsx or MATPOWER file, as NumPy float64 arrays.
 
     `power_demand` (MW) and `heat_demand` (MWth) replace the case's own. Raises one InputError that
     lists every problem of the file.
     """
+    return read_case(name_or_path, power_demand, heat_demand).system
+
+
+class CaseFile(NamedTuple):
+    path: str
+    case: Case  # with counts and per-unit coefficients as they were written
+    system: System
+    absent: set[str]  # the demands that neither the file nor the caller gave
+
+
+def read_case(
+    name_or_path: str | os.PathLike[str],
+    power_demand: float | None = None,
+    heat_demand: float | None = None,
+    *,
+    needs_demand: bool = True,
+) -> CaseFile:
+    """Without `needs_demand`, 0 stands in for a power demand that is absent."""
     demands = {"power_demand": plain(power_demand), "heat_demand": plain(heat_demand)}
     overrides = validate(Demands, demands, "demand override").model_dump(exclude_none=True)
     path = _locate(name_or_path)
-    document: dict[str, Any]
     if path.lower().endswith(".m"):
-        document, problems = (
-            {"format": FORMAT, "network": {"matpower": os.path.basename(path)}},
-            list[Problem](),
-        )
+        document = {"format": FORMAT, "network": {"matpower": os.path.basename(path)}}
+        case = validate_case(with_matpower_tables(document, path) | overrides, path)
+        absent = {"heat_demand"} - overrides.keys()
     else:
-        document, problems = read_document(path)
-    document = with_matpower_tables(document, path)
-    system = build_system(validate_case(document | overrides, path, problems))
-    return system._replace(about=replace(system.about, name=system.about.name or Path(path).stem))
+        case, absent = case_from_bytes(read_bytes(path), path, overrides, needs_demand=needs_demand)
+    system = build_system(case)
+    warn_of_slips(system, path, "power_demand" not in absent)
+    about = replace(system.about, name=system.about.name or Path(path).stem)
+    return CaseFile(path, case, system._replace(about=about), absent)
+
+
+def case_from_bytes(
+    data: bytes, path: str, overrides: dict[str, float], *, needs_demand: bool
+) -> tuple[Case, set[str]]:
+    """The valid case in a document or a table, and the demands that it lacks."""
+    content, table = parse_sheets_or_document(data, path, known_titles), None
+    if isinstance(content, tuple):
+        document, problems = content
+    else:
+        table = PlantTable(content, path)
+        document, problems = table.document, []
+    document = with_matpower_tables(document, path) | overrides
+    absent = {key for key in Demands.model_fields if document.get(key) is None}
+    if document.get("network") is not None:
+        absent.discard("power_demand")
+    if "power_demand" in absent and not needs_demand:
+        document["power_demand"] = 0.0
+    try:
+        case = validate_case(document, path, problems)
+    except DocumentError as error:
+        raise DocumentError(path, table.problems(error.problems) if table else error.problems) from None
+    if table and table.problems():
+        raise DocumentError(path, table.problems())
+    if table and needs_demand and "heat_demand" in absent and (case.chp_units or case.heat_units):
+        caution(path, "the table gives no heat demand, so it is 0; add --heat-demand MWTH")
+    return case, absent
 
 
 def system_from_document(document: Mapping[str, Any], source: str = "case") -> System:

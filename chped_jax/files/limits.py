@@ -10,3 +10,8 @@ MAX_NAME_LENGTH = 200
 MAX_BUDGET = 1_000_000
 # A cubic cost multiplies four such numbers, which leaves float64 far from overflow.
 MAX_MAGNITUDE = 1e12
+
+MAX_ROWS = 200_000  # of a table or a demand profile: 22 years of hours
+MAX_CELLS = 4_000_000
+MAX_UNPACKED_BYTES = 64 * 2**20  # a workbook is a zip archive
+MAX_SCHEDULE_VALUES = 40_000_000  # a profile's rows times the plant's outputs

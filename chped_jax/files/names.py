@@ -12,6 +12,13 @@ def default_name(kind: str, index: int) -> str:
     return f"{_PREFIXES[kind]}{index + 1}"
 
 
+def copy_names(kind: str, name: str | None, count: int, before: int) -> list[str]:
+    """The names of a unit's `count` copies, which follow `before` others of their kind."""
+    if not name:
+        return [default_name(kind, before + copy) for copy in range(count)]
+    return [f"{name}-{copy + 1}" for copy in range(count)] if count > 1 else [name]
+
+
 def unit_names(system: System, kind: str) -> tuple[str, ...]:
     """One name a unit. A system built or resized in Python may have none that fit."""
     names = getattr(system.about, kind.replace("_units", "_names"))

@@ -15,15 +15,19 @@ _MOST_PROBLEMS_SHOWN = 50
 
 
 class Problem(NamedTuple):
-    """One mistake. `path` leads to it through the document; its list indices count from 0."""
+    """One mistake. `path` leads to it through the document; its list indices count from 0.
+
+    A table has no keys to show, so there `place` names the row and column instead.
+    """
 
     path: KeyPath
     cause: str
     unit: str = ""
+    place: str = ""
 
     def __str__(self) -> str:
         steps = (f"[{step}]" if isinstance(step, int) else f".{_key(step)}" for step in self.path)
-        place = "".join(steps).removeprefix(".")
+        place = self.place or "".join(steps).removeprefix(".")
         if self.unit:
             place += f" (unit {shorten(self.unit)!r})"
         return f"{place}: {self.cause}" if place else self.cause
@@ -56,15 +60,20 @@ def caution(source: str, cause: str) -> None:
     warnings.warn(f"{source}: {cause}", InputWarning, stacklevel=2)
 
 
-def nearest(word: str, known: Iterable[str]) -> str | None:
+def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
     """The known word that `word` is most likely a slip for."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
-    matches = difflib.get_close_matches(shorten(word).strip().lower(), by_lower_case, n=1)
+    matches = difflib.get_close_matches(shorten(word).strip().lower(), by_lower_case, 1, likeness)
     return by_lower_case[matches[0]] if matches else None
 
 
 def shorten(text: str, length: int = 80) -> str:
     return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    words = [shorten(str(item), 40) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
 
 
 def _key(key: str) -> str:

@@ -17,7 +17,10 @@ from chped_jax.files.text import read_text
 
 def read_document(path: str, limit: int | None = MAX_FILE_BYTES) -> tuple[dict[str, Any], list[Problem]]:
     """The document, and the problems that did not stop it from being read."""
-    text = read_text(path, limit)
+    return parse_document(read_text(path, limit), path)
+
+
+def parse_document(text: str, path: str) -> tuple[dict[str, Any], list[Problem]]:
     if not text.strip():
         raise refusal(path, "the file is empty")
     # No TOML document starts with a brace, so a pipe or a misnamed file is still read rightly.

@@ -1,31 +1,30 @@
-"""The one place where a user's file becomes text."""
+"""The one place where a user's file becomes bytes, and then text."""
 
 from __future__ import annotations
 
+import codecs
 import json
 import os
+import re
 
 from chped_jax.files.limits import MAX_FILE_BYTES
-from chped_jax.files.problems import refusal
+from chped_jax.files.problems import caution, refusal, shorten
+
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_FOREIGN_WORD = re.compile(r"[A-Za-z]{0,20}[^\x00-\x7f][^\s,;\"']{0,20}")
+# Western text has its accents one or two at a time, and no signs or capitals in the middle of a word.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[À-ÿ]{3}|[a-z][^\x00-\x7f\xa0\xadß-ÿšžœ²·\u2013\u2019][a-z]")
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258"]
+_CODE_PAGES += ["cp874", "cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"]
 
 
 def read_text(path: str, limit: int | None = MAX_FILE_BYTES) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and with any line ending."""
-    data = _read_bytes(path, limit)
-    # The mark or the pattern of zero bytes decides, which works for any text that starts in ASCII.
-    encoding = json.detect_encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = error.object.count(b"\n", 0, error.start) + 1
-        cause = f"line {line}: byte 0x{error.object[error.start]:02x} is not {error.encoding.upper()} text"
-        raise refusal(path, f"{cause}; save the file as TOML or JSON in UTF-8") from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return decode(read_bytes(path, limit), path)
 
 
-def _read_bytes(path: str, limit: int | None) -> bytes:
+def read_bytes(path: str, limit: int | None = MAX_FILE_BYTES) -> bytes:
     if os.path.isdir(path):
-        raise refusal(path, "is a folder; name a TOML or JSON file")
+        raise refusal(path, "is a folder; name a file")
     try:
         with open(path, "rb") as file:
             data = file.read(limit and limit + 1)  # a pipe has no size to ask for first
@@ -36,3 +35,48 @@ def _read_bytes(path: str, limit: int | None) -> bytes:
     if limit and len(data) > limit:
         raise refusal(path, f"is larger than the limit of {limit // 2**20} MiB")
     return data
+
+
+def decode(data: bytes, path: str) -> str:
+    """UTF-8, UTF-16 or UTF-32 with or without a byte-order mark, or a code page; with any line ending."""
+    # The mark or the pattern of zero bytes decides, which works for any text that starts in ASCII.
+    encoding = json.detect_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        cause = f"line {line}: byte 0x{error.object[error.start]:02x} is not {error.encoding.upper()} text"
+        if encoding != "utf-8" or not (code_page := _code_page(data)):
+            raise refusal(path, f"{cause}; save the file as text in UTF-8") from None
+        text = data.decode(code_page)
+        example = "".join(_FOREIGN_WORD.findall(text)[:1])
+        caution(
+            path,
+            f"is not UTF-8, and was read as {codecs.lookup(code_page).name}, which gives "
+            f"{shorten(example)!r}; if that is misspelt, save the file in UTF-8",
+        )
+    # Old DOS programs end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _code_page(data: bytes) -> str | None:
+    """A guess. Digits and keys are the same in all of these, so a wrong one can only misspell names."""
+    if _CONTROL.search(data.decode("latin-1")):
+        return None
+    fitting = [name for name in _CODE_PAGES if _decodes(data, name)]
+    # Statistics need more letters than a few names have, and on so few they prefer exotic pages.
+    if "cp1252" in fitting and not _NOT_WESTERN.search(data.decode("cp1252")):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = [word for word in re.split(rb'[\r\n\t,;"]', data[: 2**20]) if not word.isascii()]
+    best = from_bytes(b" ".join(words), cp_isolation=fitting).best()
+    return best.encoding if best and _decodes(data, best.encoding) else fitting[0]
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

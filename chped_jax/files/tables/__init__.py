@@ -1,0 +1,1 @@
+"""Plants, demands and dispatches as tables: CSV and its relatives, and xlsx workbooks."""

@@ -1,0 +1,190 @@
+"""A header's columns, the rows under it, and their cells as values in MW terms."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from functools import lru_cache
+from typing import NamedTuple
+
+from chped_jax.files.problems import listing, shorten
+from chped_jax.files.tables.delimited import SPACE, WIDE_SPACE
+from chped_jax.files.tables.measures import Measure, parse_measure, split_title
+from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number
+from chped_jax.files.tables.pairs import pair_readings, read_pairs
+from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
+from chped_jax.files.tables.vocabulary import MEASURED_IN, PAIR_KEYS
+
+_OTHER_SCALE = re.compile(r"(?:\b[Ii]n |[(\[:] ?)([kKG]W(?:th|h|e)?|p\.?u|per.unit)\b")
+_TOTALS = {"total", "totals", "sum", "summe", "gesamt", "average", "mean"}
+
+
+class Column(NamedTuple):
+    position: int
+    title: str  # as typed
+    word: str  # its name, squashed
+    unit: str
+    key: str = ""  # empty if it is not used
+
+
+class Block(NamedTuple):
+    """A header and the rows under it."""
+
+    sheet: Sheet
+    header: Row
+    columns: list[Column]
+    rows: list[Row]
+
+    def place(self, row: Row, column: Column) -> str:
+        return self.sheet.place(row, column.position, column.title)
+
+    def figures(self) -> Iterator[str]:
+        """The cells and parts of cells that can show the file's decimal mark."""
+        for column in self.columns:
+            cells = (row.at(column.position) for row in self.rows)
+            if column.key in PAIR_KEYS:
+                for readings in (pair_readings(cell, column.key != "region") for cell in cells):
+                    yield from (part for pair in readings[0] for part in pair) if len(readings) == 1 else ()
+            elif column.key in MEASURED_IN:
+                yield from cells
+
+
+def word_of(title: str) -> str:
+    return squash(split_title(title)[0]) if len(title) < 300 else ""
+
+
+def make_block(sheet: Sheet, header: Row, rows: list[Row]) -> Block:
+    """A first row that holds only units of measure is the header's second line."""
+    second = {
+        index: cell.strip("()[]")
+        for index, cell in enumerate(rows[0].cells if rows else ())
+        if not is_blank(cell.strip("()[]")) and cell != header.at(index)
+    }
+    if any(map(is_number, second.values())) or not any(map(parse_measure, second.values())):
+        second = {}
+    columns = []
+    for index, title in enumerate(header.cells):
+        name, unit = split_title(title)
+        columns.append(Column(index, title, squash(name), unit or second.get(index, "")))
+    return Block(sheet, header, columns, rows[1:] if second else rows)
+
+
+def other_scale(note: Row) -> str | None:
+    """The unit, if a title or a note says something like 'all figures in kW'."""
+    found = _OTHER_SCALE.search(note.text)
+    return found[1] if found else None
+
+
+def is_total(row: Row) -> bool:
+    return squash(row.filled[0]) in _TOTALS
+
+
+def fits_header(block: Block, row: Row, report: Report) -> bool:
+    """Whether each cell is surely under its own title."""
+    sheet, width = block.sheet, len(block.columns)
+    if sheet.delimiter in (SPACE, WIDE_SPACE):
+        if len(row.cells) in (width, width - (block.columns[-1].key == "prohibited_zones")):
+            return True
+        remedy = "between spaces an empty cell cannot be seen, so write - in it, or use tabs or commas"
+    elif sheet.delimiter and any(row.cells[width:]):
+        remedy = f"put quotes around any cell that holds {sheet.delimiter!r}, or give each column a title"
+    else:
+        return True
+    report.fault(sheet.place(row), f"has {len(row.cells)} cells, but the header has {width}; {remedy}")
+    return False
+
+
+def untitled_columns(block: Block) -> list[str]:
+    used = {index for row in block.rows for index, cell in enumerate(row.cells) if cell}
+    return [f"column {index + 1}" for index in sorted(used) if not block.header.at(index)]
+
+
+def check_header(block: Block, notes: Iterable[Row], report: Report) -> None:
+    """Report repeated columns, and units of measure that are unknown or that leave others in doubt."""
+    seen: dict[str, Column] = {}
+    measures: dict[Column, Measure] = {}
+    for column in (column for column in block.columns if column.key):
+        place, first = block.place(block.header, column), seen.setdefault(column.key, column)
+        if first is not column and (column.key != "prohibited_zones" or column.word == first.word):
+            report.fault(
+                place, f"gives {column.key} again, after column {first.position + 1}; keep one of them"
+            )
+        if column.unit and column.key in MEASURED_IN:
+            try:
+                measures[column] = measure_of(column.key, column.unit)
+            except CellError as error:
+                report.fault(place, str(error))
+    place = block.sheet.place(block.header)
+    if len(currencies := {measure.currency for measure in measures.values()} - {""}) > 1:
+        report.fault(
+            place, f"the costs are in {' and '.join(sorted(currencies))}; convert them to one currency"
+        )
+    scaled = [f"column {column.title!r} is in {column.unit}" for column, m in measures.items() if m.shift]
+    scaled += [f"row {row.number} speaks of {scale}" for row in notes if (scale := other_scale(row))]
+    bare = [
+        column
+        for column in block.columns
+        if not column.unit and "MW" in MEASURED_IN.get(column.key, "")
+        if any(row.at(column.position).strip("0.,-") for row in block.rows)
+    ]
+    if scaled and bare:
+        example = f"{bare[0].title} ({MEASURED_IN[bare[0].key]})"
+        report.fault(
+            place,
+            f"{scaled[0]}, so the unit of {listing(repr(column.title) for column in bare)} is in doubt; "
+            f"state each one in its header, as in {example!r} or {example.replace('MW', 'kW')!r}",
+        )
+
+
+def measure_of(key: str, unit: str) -> Measure:
+    """The unit, if it is one that `key` can be measured in."""
+    if key == "region":
+        if squash(unit) == "ph":
+            unit = "MW"
+        parts = [parse_measure(part) for part in re.split(r"\s*[,;/x\u00d7]\s*|\s+", unit)]
+        if (parts[0] and parts[0].heat_exponent) or squash(unit) == "hp":
+            raise CellError(f"({unit}) puts heat first; write each corner as [P, H]")
+        if len({part and part._replace(heat_exponent=0) for part in parts}) == 1:
+            unit = re.split(r"[\s,;/x\u00d7]", unit)[0]
+    measure = parse_measure(unit)
+    if not measure or not _fits(key, measure):
+        raise CellError(f"{shorten(unit)!r} is not a known unit for {key}; give it in {MEASURED_IN[key]}")
+    return measure
+
+
+def _fits(key: str, measure: Measure) -> bool:
+    wanted = parse_measure(MEASURED_IN[key])
+    if not wanted or (bool(wanted.currency), wanted.exponent) != (bool(measure.currency), measure.exponent):
+        return False
+    # Heat is often given in plain MW, but a limit on power is never thermal.
+    return measure.heat_exponent <= 0 or wanted.heat_exponent > 0
+
+
+def read_number(cell: str, key: str, unit: str, numbers: Numbers) -> Decimal:
+    """In MW terms. `unit` is the header's; a cell may state its own."""
+    value, own = numbers.read(cell)
+    if key not in MEASURED_IN:
+        if own:
+            raise CellError(f"{shorten(cell)!r} is not a plain number")
+        return value
+    stated = _header_measure(key, unit)
+    if own and own.currency and not own.exponent and "$" in MEASURED_IN[key]:
+        own = None  # a spreadsheet's currency format, which says nothing of what the price is for
+    if own and (not _fits(key, own) or (stated and stated.shift != own.shift)):
+        raise CellError(f"{shorten(cell)!r} is not in {unit or MEASURED_IN[key]}; write the number alone")
+    measure = own or stated
+    return value.scaleb(measure.shift) if measure and measure.shift else value
+
+
+def read_pair_cell(cell: str, column: Column, numbers: Numbers) -> Sequence[Sequence[float]]:
+    pairs = read_pairs(cell, column.key != "region", numbers.mark)
+    return [[float(read_number(part, column.key, column.unit, numbers)) for part in pair] for pair in pairs]
+
+
+@lru_cache(maxsize=256)
+def _header_measure(key: str, unit: str) -> Measure | None:
+    try:
+        return measure_of(key, unit) if unit else None
+    except CellError:
+        return None  # reported once, at the header

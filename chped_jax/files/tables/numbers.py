@@ -1,0 +1,138 @@
+"""Numbers as people type them. Where a mark could be decimal or group thousands, the table must tell."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+
+from chped_jax.files.problems import shorten
+from chped_jax.files.tables.measures import Measure, parse_measure
+from chped_jax.files.tables.sheet import Dated, Stored, Uncomputed
+
+_DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-") | {"\u2019": "'"})
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_POWER_OF_TEN = re.compile(r" ?[x\u00d7*·] ?10(?:\^|\*\*|(?=-))[({]?([-+]?\d+)[)}]?")
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?) ?(?P<before>[$€£¥]?) ?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)"
+    r"(?:[ed](?P<exponent>[-+]?\d{1,3}))? ?(?P<after>\D.*)?",
+    re.IGNORECASE | re.ASCII,
+)
+_FORMS = {
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}(?P<gap>[{other}' ])\d{{3}}((?P=gap)\d{{3}})*"
+        rf"|[1-9]\d?(,\d\d)+,\d{{3}})([{mark}]\d*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{1,2}[-. ]+[^\W\d]{3,4}\.?([- ]\d+)?|[^\W\d]{3,4}[-. ]+\d{2}"
+)
+_NOTHING = {"", "-", "--", "---", "n/a", "na", "n.a.", "none", "null", "nil"}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class CellError(ValueError):
+    """Why a cell cannot be read. Whoever catches it knows the place."""
+
+
+def normalise(cell: str) -> str:
+    """With plain digits, spaces and minus signs."""
+    if cell.isascii():
+        return cell
+    raised = _SUPERSCRIPT.sub(r"^\g<0>", cell)  # or 10² would become 102
+    return unicodedata.normalize("NFKC", raised).translate(_DASHES)
+
+
+def is_blank(cell: str) -> bool:
+    return len(cell) < 5 and normalise(cell).lower() in _NOTHING
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is meant as a number, even if it cannot be read as one."""
+    found = _parts(cell)
+    return isinstance(cell, Uncomputed) or bool(
+        found and (not found["after"] or parse_measure(found["after"]))
+    )
+
+
+def require_value(cell: str) -> None:
+    """Refuse what a spreadsheet has put in place of what was typed."""
+    if isinstance(cell, Uncomputed):
+        raise CellError(
+            f"the formula {shorten(cell)!r} has no saved value; open the file in a spreadsheet and save it"
+        )
+    if cell.startswith(("#", "Err:")):
+        raise CellError(f"holds the spreadsheet error {shorten(cell)!r}; type the value again")
+    if cell.startswith("="):
+        raise CellError(f"holds the formula {shorten(cell)!r}; type its value")
+    if isinstance(cell, Dated) or (_DATE.fullmatch(cell) and not is_number(cell)):
+        raise CellError(
+            f"{shorten(cell)!r} is a date, which a spreadsheet makes of an entry such as 10-20 or 1.5; "
+            "format the column as text and type it again, a zone as [10, 20]"
+        )
+
+
+class Numbers:
+    """Reads the numbers of one file. Its decimal mark is `declared`, or the one that `cells` show."""
+
+    def __init__(self, cells: Iterable[str], delimiter: str, declared: str = "") -> None:
+        shown = set[str]()
+        for cell in cells:
+            if not isinstance(cell, Stored | Dated) and not cell.isdigit() and (found := _parts(cell)):
+                readings = _readings(found)
+                shown |= readings.keys() if len(readings) == 1 and not _DATE.fullmatch(cell) else set()
+        self._declared, self._point_is_usual = declared, not shown and delimiter != ";"
+        self.mark = declared or (shown.pop() if len(shown) == 1 else "")
+        self.assumption = ""  # the first reading that rests on the other cells and that merits a word
+
+    def read(self, cell: str) -> tuple[Decimal, Measure | None]:
+        """The number with the digits that were typed, and the unit if the cell has one."""
+        found = None if isinstance(cell, Dated) else _parts(cell)
+        unit = found and (found["after"] or found["before"])
+        measure = parse_measure(unit) if unit else None
+        if not found or (unit and not measure) or not (readings := _readings(found)):
+            require_value(cell)
+            raise CellError(f"{shorten(cell)!r} is not a number; write one as in 1234.5")
+        digits = readings["."] if isinstance(cell, Stored) else self._choose(cell, readings)
+        return Decimal(f"{found['sign']}{digits}e{found['exponent'] or 0}"), measure
+
+    def _choose(self, cell: str, readings: dict[str, str]) -> str:
+        if self._declared and self._declared not in readings:
+            raise CellError(
+                f"{cell!r} does not have the decimal {_MARK_NAMES[self.mark]} that the file states"
+            )
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        if self.mark:
+            if "." not in readings[self.mark] and not self._declared and not self.assumption:
+                self.assumption = (
+                    f"{cell!r} is read as {readings[self.mark]}, because other numbers in the file have a "
+                    f"decimal {_MARK_NAMES[self.mark]}"
+                )
+            return readings[self.mark]
+        if self._point_is_usual and "." in readings["."]:
+            return readings["."]
+        raise CellError(
+            f"{cell!r} is ambiguous: it may be {' or '.join(readings.values())}; write it with no thousands "
+            "separator, or put the line 'decimal = comma' or 'decimal = point' above the header"
+        )
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    if len(cell) > 100:
+        return None
+    return _NUMBER.fullmatch(_POWER_OF_TEN.sub(r"e\1", normalise(cell)))
+
+
+def _readings(found: re.Match[str]) -> dict[str, str]:
+    """The plain digits under each decimal mark that fits. Thousands are never grouped before an exponent."""
+    digits = found["digits"]
+    return {
+        mark: re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
+        for mark, other in (".,", ",.")
+        if _FORMS[mark].fullmatch(digits)
+        and not (other in digits and found["exponent"])
+        and (mark == "." or digits.count(",") < 2)
+    }

@@ -1,0 +1,59 @@
+"""Rows that give one value for the whole file, such as 'power_demand, 200' or 'decimal = comma'."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from chped_jax.files.tables.measures import parse_measure, split_title
+from chped_jax.files.tables.numbers import is_number
+from chped_jax.files.tables.sheet import Report, Row, Sheet, by_spelling, squash
+
+TEXT_SETTINGS = "name", "source"
+_BUDGETS = [f"budgets.{name}.{size}" for name in ("ba", "mba", "mba-plus") for size in ("bats", "iterations")]
+FIGURE_SETTINGS = by_spelling(
+    dict.fromkeys(("format", "power_demand", "heat_demand", *_BUDGETS), "")
+    | {"decimal": "decimal_mark decimal_separator"}
+)
+ALL_SETTINGS = FIGURE_SETTINGS | {key: key for key in TEXT_SETTINGS}
+_ASSIGNMENT = re.compile(r"([^=:]{1,60})[=:]\s*(.+)")
+_MARKS = {"comma": ",", ",": ",", "point": ".", "dot": ".", ".": "."}
+
+
+class Setting(NamedTuple):
+    key: str
+    cell: str
+    unit: str
+    place: str
+
+
+def find_settings(
+    sheet: Sheet, rows: Iterable[Row], keys: dict[str, str] = FIGURE_SETTINGS
+) -> tuple[list[Setting], list[Row]]:
+    """The rows that set one of `keys`, and the other rows."""
+    settings, others = [], []
+    for row in rows:
+        label, *values = row.filled
+        found = _ASSIGNMENT.fullmatch((sheet.delimiter or " ").join(row.filled))
+        if found and squash(split_title(found[1].strip())[0]) in keys:
+            label, values = found[1].strip(), [found[2].lstrip(sheet.delimiter) or found[2]]
+        name, unit = split_title(label.rstrip(":= "))
+        key = keys.get(squash(name), "")
+        if len(values) == 2 and parse_measure(values[1]) and not is_number(values[1]):
+            unit = values.pop()
+        if key and values and (len(values) == 1 or key not in TEXT_SETTINGS):
+            cell = values[0] if len(values) == 1 else " | ".join(values)  # which is then refused as no number
+            settings.append(Setting(key, cell, unit, sheet.place(row)))
+        else:
+            others.append(row)
+    return settings, others
+
+
+def declared_mark(settings: Iterable[Setting], report: Report) -> str:
+    for setting in settings:
+        if setting.key == "decimal":
+            if mark := _MARKS.get(setting.cell.strip("\"'").lower()):
+                return mark
+            report.fault(setting.place, "decimal must be 'comma' or 'point'")
+    return ""

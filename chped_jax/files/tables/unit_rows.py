@@ -1,0 +1,135 @@
+"""The rows of a table of units as the units of a document."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+from chped_jax.files.problems import listing, shorten
+from chped_jax.files.tables.columns import Block, Column, fits_header, is_total, read_number, read_pair_cell
+from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number, require_value
+from chped_jax.files.tables.sheet import Report, Row, Uncomputed, squash
+from chped_jax.files.tables.vocabulary import KINDS, PAIR_KEYS, TEXT_KEYS
+from chped_jax.files.unit_schema import ChpUnit, HeatUnit, PowerUnit, Unit
+
+SCHEMAS: dict[str, type[Unit]] = {"power_units": PowerUnit, "chp_units": ChpUnit, "heat_units": HeatUnit}
+DEMAND_KEYS = "power_demand", "heat_demand"
+# One column may serve several kinds, where it can mean only one thing for each.
+_SHARED = {
+    "power_units": {"p_linear": "linear", "p_quadratic": "quadratic"},
+    "chp_units": {"linear": "p_linear", "quadratic": "p_quadratic"},
+    "heat_units": {"h_linear": "linear", "h_quadratic": "quadratic"},
+}
+_COMMENTED_OUT = re.compile(r"(#|//|%)(?!\s*\d)")
+
+
+class UnitRow(NamedTuple):
+    kind: str
+    values: dict[str, Any]
+    places: dict[str, str]  # by key, and under "" the row's own
+    reported: set[str]  # keys that are absent for a cause that is in the report already
+
+
+def split_notes(block: Block) -> tuple[Block, list[Row]]:
+    """The block with only the rows that are units, and the rest."""
+    figures = [column.position for column in block.columns if column.key and column.key not in TEXT_KEYS]
+    kinds = [column.position for column in block.columns if column.key == "kind"]
+    units, notes = list[Row](), list[Row]()
+    for row in block.rows:
+        cells = [cell for position in figures if not is_blank(cell := row.at(position))]
+        has_kind = len(row.filled) > 1 and any(squash(row.at(position)) in KINDS for position in kinds)
+        is_prose = block.sheet.delimiter == " " and sum(map(is_number, row.cells)) < 3
+        is_unit = has_kind or sum(is_number(cell) or cell.startswith(("#", "=")) for cell in cells) > 1
+        is_sum = is_total(row) and len(cells) < 5
+        (units if is_unit and not is_prose and not is_sum else notes).append(row)
+    return block._replace(rows=units), notes
+
+
+def read_units(block: Block, numbers: Numbers, report: Report) -> list[UnitRow]:
+    units, unused = [], defaultdict(list)
+    used = [column for column in block.columns if column.key and column.key not in DEMAND_KEYS]
+    for row in block.rows:
+        cells = {
+            column: cell
+            for column in used
+            if (cell := row.at(column.position)) and (column.key == "name" or not is_blank(cell))
+        }
+        if not fits_header(block, row, report) or not (kind := _kind(block, row, cells, report)):
+            continue
+        unit = UnitRow(kind, {}, {"": block.sheet.place(row)}, set())
+        unit.places.update({column.key: block.place(row, column) for column in used})
+        name = next((str(cell) for column, cell in cells.items() if column.key == "name"), "")
+        if _COMMENTED_OUT.match(row.cells[0]):
+            report.warn(
+                unit.places[""], f"{shorten(row.cells[0])!r} is read as a unit; to drop it, delete the row"
+            )
+        given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
+        for column, cell in cells.items():
+            key, twin = column.key, _SHARED[kind].get(column.key)
+            if twin and twin not in given and cell.lower() != "nan":
+                key = twin
+            if key in SCHEMAS[kind].model_fields:
+                unit.places[key] = block.place(row, column)
+                try:
+                    _store(unit.values, key, cell, column, numbers)
+                except CellError as error:
+                    unit.reported.add(key)
+                    report.fault(unit.places[key], str(error), name)
+            elif key != "kind" and not _is_padding(cell):
+                unused[column.title, kind].append(row.number)
+        units.append(unit)
+    for (title, kind), rows in unused.items():
+        report.warn(
+            block.sheet.place(title=title), f"not used in row {listing(rows)}: {kind} have no such field"
+        )
+    _report_absent_columns(block, units, report)
+    return units
+
+
+def _is_padding(cell: str) -> bool:
+    return not cell.strip("0.,") or cell.lower() == "nan"
+
+
+def _store(values: dict[str, Any], key: str, cell: str, column: Column, numbers: Numbers) -> None:
+    if key == "name":
+        # A library that writes the name '=1+1' stores it as a formula; its text is still the name.
+        values[key] = str(cell)
+    elif key in PAIR_KEYS:
+        if isinstance(cell, Uncomputed):
+            require_value(cell)
+        values.setdefault(key, []).extend([] if cell == "0" else read_pair_cell(cell, column, numbers))
+    elif key not in values or not _is_padding(cell):
+        values[key] = float(read_number(cell, column.key, column.unit, numbers))
+
+
+def _kind(block: Block, row: Row, cells: dict[Column, str], report: Report) -> str | None:
+    """From the row's own cell, or else the limits that it gives, or else the sheet's name."""
+    for column, cell in cells.items():
+        if column.key == "kind":
+            if squash(cell) not in KINDS:
+                report.fault(
+                    block.place(row, column), f"unknown kind {shorten(cell)!r}; use power, chp or heat"
+                )
+            return KINDS.get(squash(cell))
+    given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
+    if given & {"region", "cross"} or {"p_max", "h_max"} <= given:
+        return "chp_units"
+    if given & {"p_max", "h_max"}:
+        return "heat_units" if "h_max" in given else "power_units"
+    has_heat_limits = any(column.key == "h_max" for column in cells)
+    return KINDS.get(squash(block.sheet.name), "heat_units" if has_heat_limits else "power_units")
+
+
+def _report_absent_columns(block: Block, units: list[UnitRow], report: Report) -> None:
+    """Once for the header, rather than once for each row."""
+    for kind, schema in SCHEMAS.items():
+        own = [unit for unit in units if unit.kind == kind]
+        required = [key for key, field in schema.model_fields.items() if field.is_required()]
+        if own and (absent := [key for key in required if all(key not in unit.places for unit in own)]):
+            cause = (
+                f"has no column {', '.join(absent)}, which {kind} need; add it, with 0 where there is no term"
+            )
+            report.fault(block.sheet.place(block.header), cause)
+            for unit in own:
+                unit.reported.update(absent)

@@ -1,0 +1,84 @@
+"""What tables call the keys of the case format, and what each key is measured in."""
+
+from __future__ import annotations
+
+from chped_jax.files.tables.sheet import by_spelling
+
+UNIT_COLUMNS = by_spelling(
+    {
+        "name": "unit unit_name generator",
+        "kind": "unit_kind unit_type",
+        "count": "copies quantity number_of_units",
+        "const": "constant const_cost constant_cost fixed_cost no_load_cost",
+        "linear": "linear_cost",
+        "quadratic": "quad quadratic_cost",
+        "cubic": "cubic_cost",
+        "valve_amplitude": "valve_point_amplitude",
+        "valve_frequency": "valve_point_frequency",
+        "p_min": "min_p min_power power_min minimum_power pg_min pi_min",
+        "p_max": "max_p max_power power_max maximum_power pg_max pi_max",
+        "prohibited_zones": "prohibited_zone zones zone poz pozs prohibited_operating_zones",
+        "p_previous": "p_prev previous_power p0 p_initial",
+        "ramp_up": "ur ramp_up_limit up_ramp",
+        "ramp_down": "dr ramp_down_limit down_ramp",
+        "p_linear": "",
+        "p_quadratic": "",
+        "h_linear": "",
+        "h_quadratic": "",
+        "cross": "cross_term",
+        "region": "corners feasible_region operating_region feasible_operating_region",
+        "h_min": "min_h min_heat heat_min minimum_heat",
+        "h_max": "max_h max_heat heat_max maximum_heat",
+        "bus": "",
+        "q_min": "",
+        "q_max": "",
+        "power_demand": "",
+        "heat_demand": "",
+    }
+)
+# Taken for `name` and `kind` only where the table has no better column.
+STAND_INS = by_spelling({"name": "id no unit_no unit_id units gen label", "kind": "type"})
+
+DEMAND_COLUMNS = by_spelling(
+    {
+        "power_demand": "power p pd p_demand demand load power_load electricity electricity_demand "
+        "electric_demand electrical_demand electric_load electrical_load",
+        "heat_demand": "heat hd h_demand heat_load thermal_demand thermal_load",
+    }
+)
+
+KINDS = by_spelling(
+    {
+        "power_units": "power power_unit power_only power_only_unit power_only_units pure_power thermal "
+        "thermal_units conventional condensing generator generators",
+        "chp_units": "chp chps chp_unit cogeneration cogeneration_unit cogeneration_units cogen",
+        "heat_units": "heat heat_unit heat_only heat_only_unit heat_only_units pure_heat boiler boilers",
+    }
+)
+SHEETS = by_spelling(
+    {
+        "losses": "loss b b_matrix b_coefficients loss_coefficients",
+        "demand": "demands load loads profile",
+        "case": "settings",
+    }
+)
+
+PAIR_KEYS = "prohibited_zones", "region"
+TEXT_KEYS = "name", "kind"
+MEASURED_IN = {
+    "const": "$/h",
+    "linear": "$/MWh",
+    "quadratic": "$/MW²h",
+    "cubic": "$/MW³h",
+    "valve_amplitude": "$/h",
+    "valve_frequency": "rad/MW",
+    "p_linear": "$/MWh",
+    "p_quadratic": "$/MW²h",
+    "h_linear": "$/MWth h",
+    "h_quadratic": "$/MWth²h",
+    "cross": "$/MW MWth h",
+}
+MEASURED_IN |= dict.fromkeys(("p_min", "p_max", "p_previous", "ramp_up", "ramp_down"), "MW")
+MEASURED_IN |= dict.fromkeys(("power_demand", *PAIR_KEYS), "MW")
+MEASURED_IN |= dict.fromkeys(("h_min", "h_max", "heat_demand"), "MWth")
+MEASURED_IN |= dict.fromkeys(("q_min", "q_max"), "MVAr")
