@@ -1,0 +1,109 @@
+"""Writing a case in any format. A file is written only if it reads back as the same plant."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from chped_jax.errors import InputError
+from chped_jax.files.atomic import replacing
+from chped_jax.files.build import build_system
+from chped_jax.files.case import CaseFile, case_from_bytes, validate_system
+from chped_jax.files.document import document_from_system
+from chped_jax.files.fields import describe
+from chped_jax.files.problems import KeyPath, Problem, refusal
+from chped_jax.files.schema import UNIT_KINDS, validate_case
+from chped_jax.files.tables.layout import as_rows, as_sheets
+from chped_jax.files.tables.target import DELIMITERS, writable_path, write_text_table
+from chped_jax.files.tables.workbook import write_workbook
+from chped_jax.files.toml_text import toml_text
+from chped_jax.model.system import System
+
+_TABLE_SUFFIXES = *DELIMITERS, ".xlsx"
+_SUFFIXES = ".toml", ".json", *_TABLE_SUFFIXES
+_ZERO_BY_DEFAULT = "cubic", "valve_amplitude", "valve_frequency"
+
+
+def save_case(system: System, path: str | os.PathLike[str]) -> None:
+    """Write a plant as TOML, JSON, CSV, TSV or xlsx, by the path's suffix. `load_case` reads it back exactly.
+
+    Raises InputError, and writes nothing, if the format cannot hold the plant.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise refusal("path", f"must be a path, not {describe(path)}")
+    document = document_from_system(validate_system(system))
+    for key in _ZERO_BY_DEFAULT:
+        if not any(unit[key] for unit in document["power_units"]):
+            for unit in document["power_units"]:
+                del unit[key]
+    _save(document, path)
+
+
+def save_as_written(source: CaseFile, path: str, inputs: Iterable[str] = ()) -> None:
+    """Unlike a System, a case that was read still has its counts and per-unit coefficients."""
+    document = source.case.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
+    _save({key: value for key, value in document.items() if key not in source.absent}, path, inputs)
+
+
+def _save(document: dict[str, Any], target: str | os.PathLike[str], inputs: Iterable[str] = ()) -> None:
+    path = writable_path(target, _SUFFIXES, inputs)
+    suffix = path.suffix.lower()
+    document = {key: _tidy(value) for key, value in document.items() if value not in ("", [])}
+    if "network" in document and suffix in _TABLE_SUFFIXES:
+        raise refusal(str(path), "a table cannot hold the case's network; write TOML or JSON")
+    data = _encode(document, suffix)
+    if loss := _lost_in(data, document, str(path)):
+        remedy = "write JSON, or change that" if suffix != ".json" else "change that"
+        raise refusal(
+            str(path), f"is not written, as {suffix[1:]} cannot hold the case exactly: {loss}; {remedy}"
+        )
+    with replacing(path) as file:
+        file.write(data)
+
+
+def _tidy(value: Any) -> Any:
+    """Lists for tuples, and 50 for 50.0."""
+    if isinstance(value, dict):
+        return {key: _tidy(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_tidy, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _encode(document: dict[str, Any], suffix: str) -> bytes:
+    if suffix == ".json":
+        return (json.dumps(document, indent=2, ensure_ascii=False) + "\n").encode(errors="backslashreplace")
+    if suffix == ".toml":
+        return toml_text(document).encode(errors="replace")
+    file = io.BytesIO()
+    if suffix == ".xlsx":
+        write_workbook(file, as_sheets(document))
+    else:
+        write_text_table(file, as_rows(document), suffix)
+    return file.getvalue()
+
+
+def _lost_in(data: bytes, document: dict[str, Any], path: str) -> str | None:
+    stand_in = {} if "network" in document else {"power_demand": 0}
+    wanted = document_from_system(build_system(validate_case(stand_in | document, path)))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they were given when the case was read
+            found = document_from_system(build_system(case_from_bytes(data, path, {}, needs_demand=False)[0]))
+    except InputError as error:
+        return f"it would be refused ({str(error).removeprefix(f'{path}: ')})"
+    return next(map(str, _differences(wanted, found, ())), None)
+
+
+def _differences(wanted: Any, found: Any, path: KeyPath) -> Iterator[Problem]:
+    if isinstance(wanted, dict) and isinstance(found, dict):
+        for key in wanted | found:
+            yield from _differences(wanted.get(key), found.get(key), (*path, key))
+    elif path and path[-1] in UNIT_KINDS and len(wanted) == len(found):
+        for index, pair in enumerate(zip(wanted, found, strict=True)):
+            yield from _differences(*pair, (*path, index))
+    elif wanted != found:
+        yield Problem(path, f"{describe(wanted)} would become {describe(found)}")
