@@ -44,7 +44,7 @@ class Verdict(NamedTuple):
     network: NetworkState | None = None
 
 
-class _Measures(NamedTuple):
+class Measures(NamedTuple):
     cost: Array
     loss: Array
     imbalances: dict[str, Array]
@@ -57,7 +57,7 @@ def check(system: System, dispatch: AnyDispatch | Mapping[str, Any], tolerance: 
     tolerance = _valid_tolerance(tolerance)
     system = validate_system(system)
     outputs = as_dispatch(*(block[:, None] for block in validate_dispatch(dispatch, system)))
-    measures = _measure(system, outputs, system.power_demand, system.heat_demand)
+    measures = measure(system, outputs, system.power_demand, system.heat_demand)
     imbalances = {balance: amount.item() for balance, amount in measures.imbalances.items()}
     violations = [
         Violation(constraint, name, amount)
@@ -95,7 +95,7 @@ def check_many(
     for start in range(0, count, step):
         rows = slice(start, start + step)
         outputs = as_dispatch(*(np.ascontiguousarray(block[rows].T) for block in blocks))
-        measures = _measure(system, outputs, power_demand[rows], heat_demand[rows])
+        measures = measure(system, outputs, power_demand[rows], heat_demand[rows])
         kept = [(excess <= tolerance).all(axis=0) for excess in measures.excesses.values()]
         kept += [abs(imbalance) <= tolerance for imbalance in measures.imbalances.values()]
         cost[rows], feasible[rows] = measures.cost, np.all(kept, axis=0)
@@ -103,7 +103,7 @@ def check_many(
 
 
 @np.errstate(all="ignore")  # a diverged run is a verdict, not a warning
-def _measure(system: System, outputs: AnyDispatch, power_demand: Array, heat_demand: Array) -> _Measures:
+def measure(system: System, outputs: AnyDispatch, power_demand: Array, heat_demand: Array) -> Measures:
     power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
     p, pc, hc, h = outputs[:4]
 
@@ -137,7 +137,7 @@ def _measure(system: System, outputs: AnyDispatch, power_demand: Array, heat_dem
     if network:
         excesses |= {key: excess.T for key, excess in network.excesses.items()}
     cost = _total(power_cost) + _total(chp_cost) + _total(heat_cost)
-    return _Measures(cost, loss, imbalances, excesses, network.state if network else None)
+    return Measures(cost, loss, imbalances, excesses, network.state if network else None)
 
 
 def _as_columns(units: Any) -> Any:

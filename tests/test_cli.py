@@ -95,11 +95,16 @@ def test_check_reads_every_form_of_dispatch(content, name, chped, saved):
 def test_check_reports_a_violation_and_exits_1(chped, saved):
     status, out, _ = chped("check", "chp7", saved(TABLE_A4))
     assert status == 1
-    assert out.splitlines()[-1].split() == ["power_balance", "-", "0.358123", "MW"]
+    assert out.splitlines()[-1].split() == ["power_balance", "-", "0.358123", "MW", "real"]
     status, out, _ = chped("check", "chp7", saved(TABLE_A4), "--json")
     assert status == 1
     assert json.loads(out)["violations"] == [
-        {"constraint": "power_balance", "unit": None, "amount": pytest.approx(0.358, abs=5e-4)}
+        {
+            "constraint": "power_balance",
+            "unit": None,
+            "amount": pytest.approx(0.358, abs=5e-4),
+            "within_rounding": False,
+        }
     ]
 
 

@@ -18,6 +18,7 @@ _MEASURED_IN = {"h_min": "MWth", "h_max": "MWth", "heat_balance": "MWth", "regio
 _MEASURED_IN |= dict.fromkeys(("v_min", "v_max", "shared_voltage", "tap_min", "tap_max"), "pu")
 _MEASURED_IN |= dict.fromkeys(("q_min", "q_max", "shunt_min", "shunt_max"), "MVAr")
 _MEASURED_IN |= {"rating": "MVA", "angle_min": "degrees", "angle_max": "degrees"}
+_CAUSES = {True: "rounding", False: "real"}
 
 
 def check(
@@ -26,7 +27,8 @@ def check(
         str,
         typer.Argument(
             metavar="DISPATCH",
-            help="A TOML or JSON file with power, chp_power, chp_heat and heat, or sweep's --json output.",
+            help="A table of names (Pp1, Pc1, Hc1, Hk1, or the units' own) and values; a TOML or JSON file "
+            "with power, chp_power, chp_heat and heat; or the --json output of sweep or solve.",
         ),
     ],
     tolerance: Annotated[
@@ -38,22 +40,37 @@ def check(
 ) -> None:
     """Give a dispatch's cost and the constraints it breaks."""
     from chped_jax.check import check as judge
+    from chped_jax.check_rounding import within_rounding
     from chped_jax.files.case import load_case
-    from chped_jax.files.dispatch import load_dispatch
+    from chped_jax.files.dispatch import load_printed_dispatch
 
     system = load_case(case, power_demand=power_demand, heat_demand=heat_demand)
-    verdict = judge(system, load_dispatch(dispatch, system), tolerance)
+    outputs, rounding = load_printed_dispatch(dispatch, system)
+    verdict = judge(system, outputs, tolerance)
+    excused = within_rounding(system, outputs, rounding, tolerance) if verdict.violations else []
     if as_json:
-        print_json(verdict)
+        pairs = zip(verdict.violations, excused, strict=True)
+        violations = [violation._asdict() | {"within_rounding": excuse} for violation, excuse in pairs]
+        print_json(verdict._asdict() | {"violations": violations, "within_rounding": all(excused)})
     else:
-        _print_verdict(verdict, tolerance)
+        _print_verdict(verdict, tolerance, excused)
         _print_network(system, verdict)
     if not verdict.feasible:
         raise typer.Exit(1)
 
 
-def _print_verdict(verdict: Verdict, tolerance: float) -> None:
-    say(f"{'Feasible' if verdict.feasible else 'Infeasible'} at a tolerance of {tolerance:g}")
+def _print_verdict(verdict: Verdict, tolerance: float, excused: list[bool]) -> None:
+    headline = f"{'Feasible' if verdict.feasible else 'Infeasible'} at a tolerance of {tolerance:g}"
+    if excused and all(excused):
+        enough = 10.0 ** math.ceil(
+            math.log10(max(violation.amount for violation in verdict.violations)) + 1e-9
+        )
+        headline += (
+            f", but only by what rounding to the printed digits explains; --tolerance {enough:g} passes"
+        )
+    elif excused:
+        headline += ", by more than the printed digits can explain"
+    say(headline)
     say(f"Cost:             {verdict.cost:.4f} $/h")
     if math.isnan(verdict.loss):
         say("The power flow does not converge, so the loss and the network's limits are unknown")
@@ -63,11 +80,11 @@ def _print_verdict(verdict: Verdict, tolerance: float) -> None:
     say(f"Heat imbalance:   {verdict.heat_imbalance:+z.6f} MWth")
     if verdict.violations:
         rows = [
-            (constraint, unit, f"{amount:.6g}", _MEASURED_IN.get(constraint, "MW"))
-            for constraint, unit, amount in verdict.violations
+            (constraint, unit, f"{amount:.6g}", _MEASURED_IN.get(constraint, "MW"), _CAUSES[excuse])
+            for (constraint, unit, amount), excuse in zip(verdict.violations, excused, strict=True)
         ]
         say()
-        print_table("Violations", ("constraint", "unit", "missed by", "in"), rows)
+        print_table("Violations", ("constraint", "unit", "missed by", "in", "cause"), rows)
 
 
 def _print_network(system: System, verdict: Verdict) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import statistics
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,11 @@ from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
 from chped_jax.files.fields import Number, Table, plain, validate
 from chped_jax.files.problems import DocumentError, Problem, refusal
-from chped_jax.files.syntax import read_document
-from chped_jax.model.system import AnyDispatch, NetworkDispatch, System, as_dispatch
+from chped_jax.files.tables.dispatch import DispatchTable
+from chped_jax.files.tables.outputs import Output
+from chped_jax.files.tables.source import parse_sheets_or_document
+from chped_jax.files.text import read_bytes
+from chped_jax.model.system import AnyDispatch, Array, NetworkDispatch, System, as_dispatch
 
 _COUNTED = dict(
     zip(
@@ -50,8 +55,47 @@ class _Blocks(Table):
 
 
 def load_dispatch(path: str, system: System) -> AnyDispatch:
-    """From a TOML or JSON file with the dispatch keys, or with the whole output of a sweep or a solve."""
-    document, problems = read_document(path)
+    return load_printed_dispatch(path, system)[0]
+
+
+def load_printed_dispatch(path: str, system: System) -> tuple[AnyDispatch, AnyDispatch]:
+    """The dispatch in a table or a document, and how far rounding may have moved each of its values."""
+    table = DispatchTable(system)
+    content = parse_sheets_or_document(read_bytes(path), path, table.score)
+    if isinstance(content, tuple):
+        dispatch = _from_document(*content, system, path)
+        printed = [
+            [Decimal(repr(value).removesuffix(".0")) for value in block.tolist()] for block in dispatch
+        ]
+    else:
+        values, sizes = table.read(content, path), block_sizes(system)
+        printed = [[values[Output(key, index)] for index in range(size)] for key, size in sizes.items()]
+        blocks = {key: list(map(float, block)) for key, block in zip(sizes, printed, strict=True)}
+        dispatch = validate_dispatch(blocks, system, path)
+    # Outputs are printed alike, but each kind of control may have decimals of its own.
+    outputs = _half_steps(printed[:4])
+    return dispatch, as_dispatch(*outputs, *(_half_steps([block])[0] for block in printed[4:]))
+
+
+def _half_steps(blocks: list[list[Decimal]]) -> list[Array]:
+    """Half of each value's last decimal. Among values such as 53.8546, a plain 60 stands for 60.0000."""
+
+    def decimals(value: Decimal) -> int:
+        return max(-int(value.as_tuple().exponent), 0)
+
+    values = [value for block in blocks for value in block]
+    shown = [decimals(value) for value in values if value != value.to_integral()]
+    shown = shown or [count for value in values if (count := decimals(value))]
+    if not shown:  # whole numbers alone are taken as exact
+        return [np.zeros(len(block)) for block in blocks]
+    usual = statistics.median_high(shown)
+    return [np.array([0.5 * 10.0 ** -max(decimals(value), usual) for value in block]) for block in blocks]
+
+
+def _from_document(
+    document: dict[str, Any], problems: list[Problem], system: System, path: str
+) -> AnyDispatch:
+    """From the dispatch keys, or from the whole output of a sweep or a solve."""
     route = ("best", "dispatch") if "best" in document else ("dispatch",) if "dispatch" in document else ()
     blocks: Any = document
     for key in route:

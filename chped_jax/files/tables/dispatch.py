@@ -1,0 +1,191 @@
+"""A dispatch as a paper prints it: names, each with its value beside it or under it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+from chped_jax.files.problems import listing, refusal, shorten
+from chped_jax.files.tables.columns import other_scale
+from chped_jax.files.tables.measures import parse_measure, split_title
+from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number
+from chped_jax.files.tables.outputs import Output, OutputNames, measure_of_block, output_titles
+from chped_jax.files.tables.settings import declared_mark, find_settings
+from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
+from chped_jax.files.tables.vocabulary import KINDS
+from chped_jax.model.system import System
+
+_POWER, _HEAT = ("power", "chp_power"), ("chp_heat", "heat")
+_WORDS = dict.fromkeys(("p", "power"), _POWER) | dict.fromkeys(("h", "heat"), _HEAT)
+
+
+class _Entry(NamedTuple):
+    label: str
+    cell: str
+    unit: str  # from the value's column, or the cell after it
+    blocks: tuple[str, ...]  # what its column holds, if the header says
+    place: str
+
+
+class DispatchTable:
+    def __init__(self, system: System) -> None:
+        self._system, self._names = system, OutputNames(system)
+
+    def score(self, cells: list[str]) -> int:
+        """For the choice of a delimiter: names that have a cell after them, and above all a number."""
+        filled = [cell for cell in cells if cell]
+        named = [index for index, cell in enumerate(filled[:-1]) if self._is_name(cell)]
+        return sum(1 + any(map(is_number, filled[index + 1 : index + 3])) for index in named[:1])
+
+    def read(self, sheets: list[Sheet], path: str) -> dict[Output, Decimal]:
+        """Every value of the dispatch, with the digits that were printed."""
+        report, titles = Report(path), output_titles(self._system)
+        holding = [
+            sheet for sheet in sheets if any(self._is_name(c) for r in sheet.rows[:200] for c in r.cells)
+        ]
+        if not holding:
+            raise refusal(
+                path, f"names no output of the case; it needs a row for each of {listing(titles.values())}"
+            )
+        sheet = holding[0]
+        if others := [repr(other.name) for other in sheets if other is not sheet and other.rows]:
+            report.warn(sheet.place(), f"is the dispatch; not used: {listing(others)}")
+        settings, rows = find_settings(sheet, sheet.rows)
+        unused = [f"{setting.key} ({setting.place})" for setting in settings if setting.key != "decimal"]
+        entries = list(self._entries(sheet._replace(rows=rows), report, unused))
+        numbers = Numbers((entry.cell for entry in entries), sheet.delimiter, declared_mark(settings, report))
+        values: dict[Output, Decimal] = {}
+        places: dict[Output, str] = {}
+        for entry in entries:
+            try:
+                if not (output := self._output(entry)):
+                    continue
+                if output in places:
+                    raise CellError(f"gives {titles[output]} again, after {places[output]}; keep one value")
+                places[output] = entry.place
+                values[output] = _value(entry, output, numbers)
+            except CellError as error:
+                report.fault(entry.place, str(error))
+        if unused:
+            report.warn(sheet.place(), f"not used, as no output of the case: {listing(unused)}")
+        if numbers.assumption:
+            report.warn("", numbers.assumption)
+        if absent := [title for output, title in titles.items() if output not in places]:
+            report.fault("", f"has no value for {listing(absent)}; add a row for each")
+        report.raise_any()
+        return values
+
+    def _is_name(self, cell: str) -> bool:
+        return 0 < len(cell) < 300 and bool(self._names.find(cell) or self._names.find(split_title(cell)[0]))
+
+    def _entries(self, sheet: Sheet, report: Report, unused: list[str]) -> Iterator[_Entry]:
+        header, has_begun = Row(0, []), False
+        for index, row in enumerate(sheet.rows):
+            names = [column for column, cell in enumerate(row.cells) if self._is_name(cell)]
+            # A number is a name only where nothing else in its row is, and then only the first.
+            names = [column for column in names if not is_number(row.cells[column])] or names[:1]
+            has_number = any(is_number(cell) for column, cell in enumerate(row.cells) if column not in names)
+            if len(names) > 1 and not has_number and not has_begun:
+                yield from _across(sheet, index, names, report, unused)
+                return
+            if names and (has_number or len(row.filled) <= 3) and (has_number or has_begun or not names[0]):
+                has_begun = True
+                for start, end in zip(names, [*names[1:], len(row.cells)], strict=True):
+                    yield from _beside(sheet, header, row, range(start, end), report, unused)
+            elif has_number or has_begun:
+                unused.append(f"{shorten(row.filled[0], 24)!r} (row {row.number})")
+            else:
+                header = row
+                if (scale := other_scale(row)) and len(row.filled) == 1 and not self._system.network:
+                    cause = f"speaks of {scale}; give the values in MW, or the unit in their column's header"
+                    report.fault(sheet.place(row), cause)
+
+    def _output(self, entry: _Entry) -> Output | None:
+        """None for the 0 that fills the heat column of a power unit, or the power column of a boiler."""
+        name, unit = (entry.label, "") if self._names.find(entry.label) else split_title(entry.label)
+        stated = _blocks_of(unit or entry.unit) or _WORDS.get(squash(unit), ())
+        if unit and not stated and not parse_measure(unit) and squash(unit) != "pu":
+            raise CellError(f"{shorten(unit)!r} is not a known unit; give the value in MW or MWth")
+        found = self._names.find(name, entry.blocks or stated)
+        if not found and not entry.blocks and stated == _POWER:  # heat is often given in plain MW
+            found = self._names.find(name)
+        if len(found) == 1:
+            return found[0]
+        if not found and entry.blocks and not entry.cell.strip("0.,"):
+            return None
+        if not found:
+            raise CellError(
+                f"{shorten(entry.label)!r} is no output of the kind that its column or unit states"
+            )
+        if [output.block for output in found] == [
+            "chp_power",
+            "chp_heat",
+        ] and name == f"Pc{found[0].position + 1}":
+            return found[0]  # a CHP unit's default name is the paper's symbol for its power
+        raise CellError(
+            f"{shorten(entry.label)!r} may be {len(found)} outputs; write '{name} (MW)' and "
+            f"'{name} (MWth)' for a CHP unit, or use Pp1, Pc1, Hc1, Hk1 and so on"
+        )
+
+
+def _beside(
+    sheet: Sheet, header: Row, row: Row, columns: range, report: Report, unused: list[str]
+) -> Iterator[_Entry]:
+    """The values that follow the name in the first of `columns`."""
+    label, unit, entries = row.cells[columns[0]], "", list[_Entry]()
+    for column in columns[1:]:
+        cell, title = row.cells[column], header.at(column)
+        word, measure = split_title(title)
+        if is_blank(cell) or cell in ("=", ":") or squash(cell) in KINDS:
+            continue
+        if not is_number(cell) and (parse_measure(cell.strip("()[]")) or squash(cell) == "pu"):
+            unit = cell.strip("()[]")
+        elif entries and cell[0].isalpha():  # the next name of a table in two halves, such as 'Cost'
+            unused.append(f"{shorten(cell, 24)!r} (row {row.number})")
+            break
+        else:
+            measure = measure or (title if parse_measure(title) else "")
+            blocks = _WORDS.get(squash(word), _blocks_of(title)) if "/" not in word else ()
+            entries.append(_Entry(label, cell, measure, blocks, sheet.place(row)))
+    if len(entries) > 1 and sorted(entry.blocks for entry in entries) != [_HEAT, _POWER]:
+        remedy = "keep one column of values, or head two with power and heat"
+        report.fault(sheet.place(row), f"has {len(entries)} values for {shorten(label)!r}; {remedy}")
+        entries = entries[:1]
+    yield from (entry._replace(unit=unit or entry.unit) for entry in entries)
+
+
+def _across(
+    sheet: Sheet, index: int, names: list[int], report: Report, unused: list[str]
+) -> Iterator[_Entry]:
+    """Names in a header and values under them, as one row of a schedule has."""
+    header = sheet.rows[index]
+    rows = [row for row in sheet.rows[index + 1 :] if any(is_number(row.at(column)) for column in names)]
+    if len(rows) > 1:
+        report.fault(sheet.place(rows[1]), f"is one of {len(rows):,} rows of values; keep the one to check")
+    unused += [repr(cell) for column, cell in enumerate(header.cells) if cell and column not in names]
+    for row in rows[:1]:
+        if any(row.cells[len(header.cells) :]):
+            report.fault(sheet.place(row), "has more cells than the header")
+        for column in names:
+            yield _Entry(
+                header.at(column), row.at(column), "", (), sheet.place(row, column, header.at(column))
+            )
+
+
+def _blocks_of(unit: str) -> tuple[str, ...]:
+    measure = parse_measure(unit)
+    if not measure or measure.currency or measure.exponent != 1 or "va" in unit.lower():
+        return ()
+    return _HEAT if measure.heat_exponent else _POWER
+
+
+def _value(entry: _Entry, output: Output, numbers: Numbers) -> Decimal:
+    if squash(split_title(entry.label)[1] or entry.unit) == "pu" and measure_of_block(output.block) != "pu":
+        raise CellError(f"{shorten(entry.label)!r} is per unit; give it in {measure_of_block(output.block)}")
+    value, own = numbers.read(entry.cell)
+    units = [unit for unit in (split_title(entry.label)[1], entry.unit) if parse_measure(unit)]
+    measure = own or (parse_measure(units[0]) if units else None)
+    if measure and (measure.currency or measure.exponent != 1):
+        raise CellError(f"the value of {shorten(entry.label)!r} is not in MW or MWth")
+    return value.scaleb(measure.shift) if measure else value
