@@ -53,9 +53,11 @@ def _fault(what: str, demand: float, least: float, most: float, unit: str, condi
         side, bound, gap = "at least", least, "surplus"
     else:
         return ""
+    in_kilowatts = demand > 100 * most > 0 and least <= demand / 1000 <= most
+    hint = " (if the demand is in kW, divide it by 1000)" if in_kilowatts else ""
     return (
         f"the {what} demand is {_figure(demand)} {unit}, but the plant makes {side} {_figure(bound)} {unit}"
-        f"{conditions}: a {gap} of {_figure(abs(demand - bound))} {unit}"
+        f"{conditions}: a {gap} of {_figure(abs(demand - bound))} {unit}{hint}"
     )
 
 

@@ -9,6 +9,8 @@ import typer
 from chped_jax.cli.cache import use_compilation_cache
 from chped_jax.cli.options import Case, HeatDemand, Json, PowerDemand
 from chped_jax.cli.output import print_dispatch, print_json, print_table, say, warn
+from chped_jax.cli.profile import solve_rows
+from chped_jax.errors import InputError
 
 if TYPE_CHECKING:
     from chped_jax.model.system import System
@@ -25,6 +27,13 @@ def solve(
         float | None,
         typer.Option(metavar="SECONDS", help="Stop with the best so far. Compiling does not count."),
     ] = None,
+    demand: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Solve each row of a table with power_demand and heat_demand."),
+    ] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With --demand, write the rows as .csv, .tsv or .xlsx.")
+    ] = None,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
     as_json: Json = False,
@@ -32,6 +41,12 @@ def solve(
     """Find the cheapest dispatch, with a bound that proves it."""
     import chped_jax as chped
 
+    if demand is not None:
+        if time_limit is not None:
+            raise InputError("--time-limit is for one demand; with --demand, a wider --gap saves time")
+        return solve_rows(case, demand, out, gap, power_demand, heat_demand, as_json)
+    if out is not None:
+        raise InputError("--out writes the rows of --demand FILE; for one demand, use --json")
     system = chped.load_case(case, power_demand=power_demand, heat_demand=heat_demand)
     use_compilation_cache()
     solution = chped.solve(system, gap=gap, time_limit=time_limit)

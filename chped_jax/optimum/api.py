@@ -25,7 +25,7 @@ def solve(system: System, *, gap: float | None = None, time_limit: float | None 
     `time_limit` seconds, compiling aside. Without a time limit the result is the same on every call.
     """
     started = time.perf_counter()
-    gap, time_limit = _within("gap", gap, 1), _within("time_limit", time_limit, math.inf)
+    gap, time_limit = within("gap", gap, 1), within("time_limit", time_limit, math.inf)
     system = validate_system(system)
     compiling = 0.0
     if not (solution := beyond_capacity(system)):
@@ -44,7 +44,7 @@ def make_solver(system: System) -> Any:
     return NetworkSolver(system)
 
 
-def _within(name: str, value: Any, limit: float) -> float | None:
+def within(name: str, value: Any, limit: float) -> float | None:
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < limit:

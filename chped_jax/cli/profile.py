@@ -1,0 +1,139 @@
+"""`chped solve --demand`: a dispatch for each row of a table."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from chped_jax.cli.cache import use_compilation_cache
+from chped_jax.cli.interrupt import on_interrupt
+from chped_jax.cli.output import print_json, print_table, say, warn
+from chped_jax.files.problems import caution, refusal
+
+if TYPE_CHECKING:
+    from chped_jax.files.case import CaseFile
+    from chped_jax.files.tables.demands import Profile
+    from chped_jax.model.system import System
+    from chped_jax.optimum.profile import Schedule
+
+_DEMANDS = "power_demand", "heat_demand"
+_FIELDS = *_DEMANDS, "status", "cost", "lower_bound", "gap", "power_price", "heat_price", "reason"
+_MOST_FAILURES_SHOWN = 5
+
+
+def solve_rows(
+    case: str,
+    demand: str,
+    out: str | None,
+    gap: float | None,
+    power_demand: float | None,
+    heat_demand: float | None,
+    as_json: bool,
+) -> None:
+    from chped_jax.files.case import read_case
+    from chped_jax.files.tables.demands import load_profile
+    from chped_jax.files.tables.target import writable_path
+    from chped_jax.optimum.profile import solve_profile
+
+    with on_interrupt("Nothing was written"):
+        source, profile = read_case(case, power_demand, heat_demand, needs_demand=False), load_profile(demand)
+        # Without a suffix, as a device or a pipe has, it is CSV.
+        suffixes = ".csv", ".tsv", ".xlsx", ".txt", ""
+        target = None if out is None else writable_path(out, suffixes, [source.path, demand])
+        demands = (
+            _demands(key, option, profile, source, demand)
+            for key, option in zip(_DEMANDS, (power_demand, heat_demand), strict=True)
+        )
+        use_compilation_cache()
+        schedule = solve_profile(source.system, *demands, gap=gap, progress=True)
+    if target:
+        _write(target, source.system, profile, schedule)
+    if as_json:
+        print_json({"rows": list(_json_rows(profile, schedule)), "seconds": schedule.seconds})
+    else:
+        _print_schedule(source.system, profile, schedule, out)
+    failed = [row for row, cost in enumerate(schedule.cost) if math.isnan(cost)]
+    for row in failed[:_MOST_FAILURES_SHOWN]:
+        label = f" ({' '.join(profile.labels[row])})" if any(profile.labels[row]) else ""
+        place = f"{demand}: row {profile.row_numbers[row]}{label}"
+        warn(f"{schedule.status[row].capitalize()}: {place}: {schedule.reason[row]}")
+    if len(failed) > _MOST_FAILURES_SHOWN:
+        warn(f"and {len(failed) - _MOST_FAILURES_SHOWN:,} more rows have no dispatch")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _demands(key: str, option: float | None, profile: Profile, source: CaseFile, path: str) -> Any:
+    """The table's column, or else the one value that holds for every row."""
+    column, flag = getattr(profile, key), "--" + key.replace("_", "-")
+    if column is not None and option is not None:
+        raise refusal(path, f"has a column for {key}, and {flag} gives it too; keep one")
+    if column is not None:
+        return column
+    if key in source.absent and key == "power_demand":
+        raise refusal(path, f"has no column {key}, and the case has no such demand; add one, or {flag}")
+    value = float(getattr(source.system, key))
+    if option is None and (value or sum(source.system.block_sizes[2:])):
+        caution(path, f"has no column {key}, so every row has the case's, {value:.12g}")
+    return value
+
+
+def _figures(schedule: Schedule) -> Iterator[tuple]:
+    return zip(*(getattr(schedule, field).tolist() for field in _FIELDS), strict=True)
+
+
+def _write(target: Path, system: System, profile: Profile, schedule: Schedule) -> None:
+    import numpy as np
+
+    from chped_jax.files.atomic import replacing
+    from chped_jax.files.tables.outputs import output_titles
+    from chped_jax.files.tables.target import write_text_table
+    from chped_jax.files.tables.workbook import write_workbook
+
+    def rows() -> Iterator[list[Any]]:
+        # A label such as 'cost' must not be taken for the result of that name.
+        titles = [f"{title} (given)" if title in _FIELDS else title for title in profile.label_titles]
+        yield [*titles, *_FIELDS, *output_titles(system).values()]
+        outputs = np.concatenate(schedule.dispatch, axis=1)
+        for labels, figures, values in zip(profile.labels, _figures(schedule), outputs, strict=True):
+            cells = *figures, *values.tolist()
+            yield [*labels, *(None if isinstance(x, float) and not math.isfinite(x) else x for x in cells)]
+
+    with replacing(target) as file:
+        if target.suffix.lower() == ".xlsx":
+            write_workbook(file, {"schedule": rows()})
+        else:
+            write_text_table(file, rows(), target.suffix)
+
+
+def _json_rows(profile: Profile, schedule: Schedule) -> Iterator[dict[str, Any]]:
+    for row, (labels, figures) in enumerate(zip(profile.labels, _figures(schedule), strict=True)):
+        blocks = {key: block[row] for key, block in schedule.dispatch._asdict().items()}
+        dispatch = None if math.isnan(schedule.cost[row]) else blocks
+        yield {"labels": labels, **dict(zip(_FIELDS, figures, strict=True)), "dispatch": dispatch}
+
+
+def _print_schedule(system: System, profile: Profile, schedule: Schedule, out: str | None) -> None:
+    def figure(value: float) -> str | None:
+        return None if math.isnan(value) else f"{value:z,.4f}"
+
+    if out is None:
+        headers = "power (MW)", "heat (MWth)", "status", "cost ($/h)", "power ($/MWh)", "heat ($/MWh)"
+        rows = (
+            (*labels, f"{power:.12g}", f"{heat:.12g}", status, *map(figure, (cost, *prices)))
+            for labels, (power, heat, status, cost, _, _, *prices, _) in zip(
+                profile.labels, _figures(schedule), strict=True
+            )
+        )
+        print_table("", (*profile.label_titles, *headers), rows)
+        say()
+    counts = ", ".join(f"{count:,} {status}" for status, count in Counter(schedule.status.tolist()).items())
+    costs = [cost for cost in schedule.cost.tolist() if not math.isnan(cost)]
+    mean = f"; mean cost {math.fsum(costs) / len(costs):,.4f} $/h" if costs else ""
+    say(f"{system.about.name}: {counts}{mean}")
+    say(f"Wrote {out}" if out else "--out FILE writes each row's dispatch")
