@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from chped_jax.optimum.api import solve
     from chped_jax.optimum.solution import Solution
     from chped_jax.search import ba, mba, mba_plus
+    from chped_jax.search.objective import bounds, cost, fitness, flatten, repair, unflatten
     from chped_jax.sweep.api import sweep
     from chped_jax.sweep.result import SweepResult
     from chped_jax.sweep.stored import load_results, rerun
@@ -36,37 +37,49 @@ __all__ = [
     "System",
     "Verdict",
     "ba",
+    "bounds",
     "check",
+    "cost",
+    "fitness",
+    "flatten",
     "load_case",
     "load_results",
     "mba",
     "mba_plus",
     "power_flow",
+    "repair",
     "rerun",
     "solve",
     "sweep",
+    "unflatten",
 ]
 
 _HOMES = {
     "Dispatch": "model.system",
     "NetworkDispatch": "model.system",
+    "Schedule": "optimum.profile",
     "Solution": "optimum.solution",
     "SweepResult": "sweep.result",
-    "Schedule": "optimum.profile",
     "System": "model.system",
     "Verdict": "check",
     "ba": "search.ba",
+    "bounds": "search.objective",
     "check": "check",
+    "cost": "search.objective",
+    "fitness": "search.objective",
+    "flatten": "search.objective",
     "load_case": "files.case",
     "load_results": "sweep.stored",
     "mba": "search.mba",
     "mba_plus": "search.mba_plus",
     "power_flow": "model.power_flow",
+    "repair": "search.objective",
     "rerun": "sweep.stored",
     "save_case": "files.save",
-    "solve_profile": "optimum.profile",
     "solve": "optimum.api",
+    "solve_profile": "optimum.profile",
     "sweep": "sweep.api",
+    "unflatten": "search.objective",
 }
 
 

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 
+import jax
+import jax.numpy as jnp
+
 from chped_jax.model.arrays import cast, per_unit, total
 from chped_jax.model.sine import abs_sine_of_half_turns
-from chped_jax.model.system import AnyDispatch, Array, ChpUnits, HeatUnits, PowerUnits, System
+from chped_jax.model.system import AnyDispatch, Array, ChpUnits, ExtraCost, HeatUnits, PowerUnits, System
 
 
 def power_cost(units: PowerUnits, power: Array) -> Array:
@@ -30,10 +33,19 @@ def chp_cost(units: ChpUnits, power: Array, heat: Array) -> Array:
     return u.const + of_power + heat * (u.h_linear + heat * u.h_quadratic)
 
 
+def extra_cost(extra: ExtraCost, dispatch: AnyDispatch) -> Array:
+    """A user's term, which is written for one dispatch at a time."""
+    if dispatch.power.ndim > 1:
+        return jax.vmap(extra_cost, (None, 1))(extra, dispatch)
+    assert extra.term.function is not None
+    return jnp.asarray(extra.term.function(dispatch, **extra.numbers), dispatch.power.dtype)
+
+
 def cost(system: System, dispatch: AnyDispatch) -> Array:
     """Equation 1: the fuel cost of a dispatch, whether or not it is feasible."""
-    return (
+    fuel = (
         total(power_cost(system.power_units, dispatch.power))
         + total(chp_cost(system.chp_units, dispatch.chp_power, dispatch.chp_heat))
         + total(heat_cost(system.heat_units, dispatch.heat))
     )
+    return fuel if system.extra_cost is None else fuel + extra_cost(system.extra_cost, dispatch)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -120,6 +121,26 @@ class About:
     budgets: tuple[tuple[str, Budget], ...] = ()  # by algorithm
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True, eq=False, repr=False)
+class Term:
+    """A user's function of one dispatch. Its repr shows only an address, so no program of it is stored."""
+
+    name: str
+    function: Callable[..., Array] | None  # None where only the record of a sweep is at hand
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Term) and other.function is self.function
+
+    def __hash__(self) -> int:
+        return id(self.function)
+
+
+class ExtraCost(NamedTuple):
+    term: Term
+    numbers: dict[str, Array]  # its keyword arguments
+
+
 class System(NamedTuple):
     """A plant with its demands. A kind of unit that is absent has arrays of length 0."""
 
@@ -131,6 +152,7 @@ class System(NamedTuple):
     losses: Losses | None = None
     about: About = About()
     network: Network | None = None
+    extra_cost: ExtraCost | None = None  # internal: a sweep sets it for the length of a run
 
     @property
     def block_sizes(self) -> tuple[int, ...]:

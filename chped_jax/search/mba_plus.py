@@ -9,11 +9,10 @@ import jax
 import jax.numpy as jnp
 
 from chped_jax.model.arrays import blend, cast, float_type
-from chped_jax.model.cost import cost
 from chped_jax.model.system import AnyDispatch, Array, Dispatch, System, as_dispatch
 from chped_jax.search import draws
 from chped_jax.search.anchors import Anchors, find_anchors
-from chped_jax.search.fitness import Balanced
+from chped_jax.search.fitness import linearly_penalised_cost
 from chped_jax.search.moves import Move, draw_move, make_move, starting_points
 from chped_jax.search.partners import rebalance
 from chped_jax.search.population import Info, evaluate, fittest, scatter
@@ -55,7 +54,13 @@ def init(key: Array, system: System, params: Params, bats: int = 20, iterations:
     space = search_space(system)
     streams = draws.coordinate_streams(system, space, tied=0)
     placed = scatter(space, draws.bat_seeds(key, bats), streams)
-    position, fitness = evaluate(system, space, partial(_fitness, system, params), lambda: placed, placed)
+    position, fitness = evaluate(
+        system,
+        space,
+        partial(linearly_penalised_cost, system, penalty=params.penalty),
+        lambda: placed,
+        placed,
+    )
     clock = cast((0, iterations), dtype)
     return State(
         position, fitness, *fittest(position, fitness), *clock, space, find_anchors(system, space), streams
@@ -94,7 +99,11 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
         return as_dispatch(*outputs(), *controls)
 
     candidate, new_fitness = evaluate(
-        system, space, partial(_fitness, system, params), propose, state.position
+        system,
+        space,
+        partial(linearly_penalised_cost, system, penalty=params.penalty),
+        propose,
+        state.position,
     )
 
     accepted = new_fitness <= state.fitness
@@ -110,10 +119,3 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
         iteration=state.iteration + 1,
     )
     return state, Info(move.walks > 0, accepted)
-
-
-def _fitness(system: System, params: Params, balanced: Balanced) -> Array:
-    """The penalty is linear. Under a quadratic one this search finds the minimum, just outside a limit."""
-    excess = abs(balanced.power_excess) + abs(balanced.heat_excess) + balanced.network_excess
-    fitness = cost(system, balanced.dispatch) + params.penalty * excess
-    return jnp.where(jnp.isfinite(fitness), fitness, jnp.inf)

@@ -9,12 +9,14 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from chped_jax.errors import InputError
 from chped_jax.model.system import AnyDispatch, Array, Budget, System
+from chped_jax.search.objective import as_blocks
 
 
 @dataclass(frozen=True, repr=False)
 class Algorithm:
-    """The state that `init` and `step` pass on has `best`, a dispatch, and `best_fitness`."""
+    """The state that `init` and `step` pass on has `best`, a position, and `best_fitness`."""
 
     name: str
     Params: Any  # a NamedTuple of numbers, each with a default
@@ -43,5 +45,9 @@ def run(
         return state, state.best_fitness
 
     first = algorithm.init(keys[0], system, params, budget.bats, budget.iterations)
+    if not (hasattr(first, "best") and hasattr(first, "best_fitness")):
+        raise InputError("algorithm: the state that init returns must have `best` and `best_fitness`")
+    if as_blocks(system, first.best).power.ndim != 1 or jnp.ndim(first.best_fitness):
+        raise InputError("algorithm: the state's `best` must be one position, and `best_fitness` one number")
     last, history = lax.scan(advance, first, keys[1:])
-    return last.best, jnp.concatenate([first.best_fitness[None], history])
+    return as_blocks(system, last.best), jnp.concatenate([first.best_fitness[None], history])

@@ -75,7 +75,8 @@ def stand_in(name: str, parameters: Mapping[str, float]) -> Algorithm:
 
 
 def allowed_range(algorithm: Algorithm, name: str) -> Range:
-    return (_RANGES if algorithm.built_in else _DEMAND_RANGES).get(name, Range())
+    is_ours = algorithm.built_in and name in algorithm.Params._fields
+    return (_RANGES if is_ours else _DEMAND_RANGES).get(name, Range())
 
 
 def default_budget(system: System, name: str) -> Budget:

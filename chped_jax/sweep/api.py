@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from chped_jax.capacity import require_capacity
@@ -21,6 +21,7 @@ def sweep(
     *,
     r0: Any = None,
     grid: Mapping[str, Any] | None = None,
+    extra_cost: Callable[..., Any] | None = None,
     runs: int = 100,
     seed: int = 0,
     bats: int | None = None,
@@ -34,9 +35,10 @@ def sweep(
 ) -> SweepResult:
     """Run an algorithm `runs` times at every combination of `r0` and the values in `grid`.
 
-    `r0` defaults to 0.1 ... 0.9, and `bats` and `iterations` to the case's budget. With `out`, results
-    are stored as they come, and the same call resumes. Raises InputError for a bad argument, and
-    InfeasibleError for a demand that the plant cannot meet.
+    `algorithm` is a name, or anything with `Params`, `init` and `step`. `extra_cost` is a JAX function of
+    one dispatch, in $/h. `r0` defaults to 0.1 ... 0.9, and `bats` and `iterations` to the case's budget.
+    With `out`, results are stored as they come, and the same call resumes. Raises InputError for a bad
+    argument, and InfeasibleError for a demand that the plant cannot meet.
     """
     sizes: dict[str, Any] = {"runs": runs, "bats": bats, "iterations": iterations}
     plan = make_plan(
@@ -44,6 +46,7 @@ def sweep(
         algorithm,
         r0=r0,
         grid=grid,
+        extra_cost=extra_cost,
         seed=seed,
         dtype=dtype,
         history=history,

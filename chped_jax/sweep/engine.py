@@ -11,6 +11,7 @@ from chped_jax.check import check_many
 from chped_jax.model.system import About, AnyDispatch, Array, as_dispatch
 from chped_jax.programs import Program, in_threads
 from chped_jax.sweep.devices import environment
+from chped_jax.sweep.extra_cost import extra_cost_tile
 from chped_jax.sweep.pieces import Piece
 from chped_jax.sweep.plan import Plan
 from chped_jax.sweep.tile import runs_per_tile, search_tile, settle_tile, tile_arguments
@@ -25,11 +26,16 @@ class Engine:
         self._system = plan.system._replace(about=About())
         jobs = np.zeros(runs_per_tile(plan, devices[0]), int)
         positions = as_dispatch(*(np.zeros((len(jobs), size)) for size in plan.system.dispatch_sizes))
+        static = plan.algorithm, plan.budget, plan.extra_cost, plan.extra_names
         recipes: tuple = (
-            (search_tile, (plan.algorithm, plan.budget), *tile_arguments(plan, jobs), devices),
+            (search_tile, static, *tile_arguments(plan, jobs), devices),
             (settle_tile, (), (self._system,), (plan.settings(jobs), positions), devices),
         )
         self._search, self._settle = in_threads(lambda recipe: Program(*recipe), recipes, 2)
+        self._extra_cost = None
+        if plan.extra_cost is not None:
+            rows = self._extra_numbers(plan.settings(jobs)), positions
+            self._extra_cost = Program(extra_cost_tile, (plan.extra_cost,), (), rows, devices)
         self.compile_seconds = time.perf_counter() - started
 
     def compute(self, jobs: range) -> Piece:
@@ -47,10 +53,17 @@ class Engine:
             cost[outside], feasible[outside] = self._check(settled, settings[outside])
             for block, new in zip(dispatches, settled, strict=True):
                 block[outside] = new
+        if self._extra_cost is not None:
+            cost += self._extra_cost((), (self._extra_numbers(settings), dispatches))
+            feasible &= np.isfinite(cost)
         piece = Piece(
             jobs.start, cost, feasible, dispatches, history, time.perf_counter() - started, self._environment
         )
         return piece if plan.dispatches else piece.with_one_dispatch()
+
+    def _extra_numbers(self, settings: Array) -> dict[str, Array]:
+        names = self._plan.extra_names
+        return dict(zip(names, settings.T[settings.shape[1] - len(names) :], strict=True))
 
     def _check(self, dispatches: AnyDispatch, settings: Array) -> tuple[Array, Array]:
         return check_many(self._system, dispatches, power_demand=settings[:, 0], heat_demand=settings[:, 1])

@@ -6,8 +6,10 @@ import contextlib
 import json
 import time
 
+import numpy as np
+
 from chped_jax.errors import InputError
-from chped_jax.files.problems import caution
+from chped_jax.files.problems import caution, refusal
 from chped_jax.programs import Seconds
 from chped_jax.progress import progress_of
 from chped_jax.sweep.devices import differences, environment
@@ -15,10 +17,12 @@ from chped_jax.sweep.engine import Engine
 from chped_jax.sweep.folder import Folder
 from chped_jax.sweep.hosts import Hosts
 from chped_jax.sweep.manifest import Manifest, fingerprint
-from chped_jax.sweep.pieces import decode, encode
+from chped_jax.sweep.pieces import Piece, decode, encode
 from chped_jax.sweep.plan import Plan
 from chped_jax.sweep.result import Collector, SweepResult
 from chped_jax.sweep.tile import runs_per_piece
+
+_RUNS_DONE_AGAIN = 16
 
 
 def execute(plan: Plan, devices: tuple, folder: Folder | None, progress: bool) -> SweepResult:
@@ -31,7 +35,7 @@ def execute(plan: Plan, devices: tuple, folder: Folder | None, progress: bool) -
             here = manifest.environment
             manifest = manifest._replace(id=fingerprint(plan))
             manifest = _agree(hosts, held.enter_context(folder.claimed(manifest)) if folder else manifest)
-            missing = _resume(hosts, folder, manifest, collector)
+            missing = _resume(hosts, folder, manifest, collector, devices)
             if missing and (changes := differences(manifest.environment, here)):
                 caution(
                     "resuming elsewhere",
@@ -68,19 +72,34 @@ def _agree(hosts: Hosts, own: Manifest) -> Manifest:
     return Manifest(own.plan, *offers[0][1:])
 
 
-def _resume(hosts: Hosts, folder: Folder | None, manifest: Manifest, collector: Collector) -> list[range]:
+def _resume(
+    hosts: Hosts, folder: Folder | None, manifest: Manifest, collector: Collector, devices: tuple
+) -> list[range]:
     """Collect the stored pieces, and give those still to do."""
-    stretches, finished = manifest.stretches(), set()
+    stretches, finished = manifest.stretches(), set[int]()
     present = [index for index, jobs in enumerate(stretches) if folder and folder.piece_path(jobs).exists()]
     for index in json.loads(hosts.exchange(json.dumps(present).encode())[0]):
         jobs = stretches[index]
         content = hosts.exchange((folder and folder.read_piece(jobs)) or b"")[0]
         if piece := decode(content, manifest.plan, manifest.id, jobs):
+            if folder and not finished and manifest.plan.has_own_code:
+                _require_same_code(folder, manifest.plan, piece, devices)
             collector.add(piece)
             finished.add(index)
         elif folder:
             caution(str(folder.piece_path(jobs)), "is damaged, and will be computed again")
     return [jobs for index, jobs in enumerate(stretches) if index not in finished]
+
+
+def _require_same_code(folder: Folder, plan: Plan, stored: Piece, devices: tuple) -> None:
+    """A manifest has only the names of a user's functions. Some runs done again show whether they changed."""
+    if differences(stored.environment, environment(devices)):
+        return  # the bits may differ anyway
+    costs = stored.cost[:_RUNS_DONE_AGAIN]
+    again = Engine(plan, devices).compute(range(stored.start, stored.start + len(costs)))
+    if not np.array_equal(again.cost, costs, equal_nan=True):
+        cause = "holds a different sweep (your algorithm or extra cost now gives other results)"
+        raise refusal(str(folder.path), f"{cause}; name another folder")
 
 
 def _take_turn(

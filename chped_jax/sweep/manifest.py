@@ -15,11 +15,17 @@ from chped_jax.files.document import document_from_system
 from chped_jax.files.fields import Count, Number, Table, validate
 from chped_jax.files.problems import refusal
 from chped_jax.files.syntax import read_document
+from chped_jax.model.system import ExtraCost, Term
 from chped_jax.sweep.algorithms import ALGORITHMS, stand_in
 from chped_jax.sweep.plan import Plan, make_plan
 
 FORMAT = 1
 _PLAN_ARGUMENTS = {"grid", "runs", "seed", "bats", "iterations", "dtype", "history", "dispatches"}
+
+
+class _StoredTerm(Table):
+    name: str
+    parameters: dict[str, Number]
 
 
 class _Stored(Table):
@@ -30,6 +36,7 @@ class _Stored(Table):
     case: dict[str, Any]
     algorithm: str
     parameters: dict[str, Number]
+    extra_cost: _StoredTerm | None = None
     grid: dict[str, Any]
     runs: Count
     seed: int
@@ -60,10 +67,13 @@ class Manifest(NamedTuple):
 
 def definition(plan: Plan) -> dict[str, Any]:
     """What decides the results, and so says whether two sweeps are the same."""
+    parameters = dict(plan.parameters)
+    numbers = {name: parameters.pop(name) for name in plan.extra_names}
     return {
         "case": document_from_system(plan.system),
         "algorithm": plan.algorithm.name,
-        "parameters": plan.parameters,
+        "parameters": parameters,
+        "extra_cost": plan.extra_cost and {"name": plan.extra_cost.name, "parameters": numbers},
         "grid": {name: axis.tolist() for name, axis in plan.grid.items()},
         "runs": plan.runs,
         "seed": plan.seed,
@@ -87,15 +97,15 @@ def what_differs(stored: Plan, wanted: Plan) -> list[str]:
     there, here = map(definition, unlabelled)
     return [
         f"{key} differs"
-        if isinstance(here[key], dict)
+        if isinstance(here[key], dict) or isinstance(there[key], dict)
         else f"{key} is {there[key]} there and {here[key]} here"
         for key in here
         if json.dumps(there[key]) != json.dumps(here[key])
     ]
 
 
-def read_manifest(path: Path, algorithm: Any = None) -> Manifest:
-    """`algorithm` is the user's own, if the sweep ran one. Without it the plan can be read but not run."""
+def read_manifest(path: Path, algorithm: Any = None, extra_cost: Any = None) -> Manifest:
+    """Without the user's own algorithm or extra cost, a plan that has one can be read but not run."""
     if not path.is_file():
         raise refusal(str(path.parent), "is not a results folder: it has no manifest.json")
     document, problems = read_document(str(path), limit=None)
@@ -110,8 +120,12 @@ def read_manifest(path: Path, algorithm: Any = None) -> Manifest:
         if algorithm is None:
             name = stored.algorithm
             algorithm = name if name in ALGORITHMS else stand_in(name, stored.parameters)
-        plan = make_plan(system, algorithm, r0=None, **stored.model_dump(include=_PLAN_ARGUMENTS))
-        plan = plan.with_parameters(stored.parameters)
+        numbers = stored.extra_cost.parameters if stored.extra_cost else {}
+        if stored.extra_cost and extra_cost is None:
+            extra_cost = ExtraCost(Term(stored.extra_cost.name, None), numbers)
+        arguments = stored.model_dump(include=_PLAN_ARGUMENTS)
+        plan = make_plan(system, algorithm, r0=None, extra_cost=extra_cost, **arguments)
+        plan = plan.with_parameters(stored.parameters | numbers)
     except ValueError as error:
         raise refusal(str(path), str(error)) from None
     return Manifest(

@@ -14,10 +14,11 @@ import numpy as np
 
 from chped_jax.errors import InputError
 from chped_jax.files.case import validate_system
-from chped_jax.model.system import Array, Budget, System
+from chped_jax.model.system import Array, Budget, System, Term
 from chped_jax.search.run import Algorithm
 from chped_jax.sweep import limits
 from chped_jax.sweep.algorithms import allowed_range, default_budget, find_algorithm
+from chped_jax.sweep.extra_cost import read_extra_cost
 
 DEMANDS = "power_demand", "heat_demand"
 PAPER_PULSE_RATES = tuple(tenths / 10 for tenths in range(1, 10))
@@ -29,7 +30,8 @@ class Plan:
 
     system: System
     algorithm: Algorithm
-    parameters: dict[str, float]  # the algorithm's, before the grid replaces some
+    extra_cost: Term | None
+    parameters: dict[str, float]  # the algorithm's and then the extra cost's, before the grid replaces some
     grid: dict[str, Array]
     runs: int
     seed: int
@@ -47,9 +49,17 @@ class Plan:
     def jobs(self) -> int:
         return self.groups * self.runs
 
+    @property
+    def has_own_code(self) -> bool:
+        return self.extra_cost is not None or not self.algorithm.built_in
+
+    @property
+    def extra_names(self) -> tuple[str, ...]:
+        return tuple(self.parameters)[len(self.algorithm.Params._fields) :]
+
     def with_parameters(self, parameters: Mapping[str, float]) -> Plan:
         """With the values that a stored sweep had, whatever today's defaults are."""
-        checked = _axes(None, parameters, self.algorithm)
+        checked = _axes(None, parameters, self.algorithm, self.parameters)
         return replace(self, parameters=self.parameters | {name: checked[name].item() for name in parameters})
 
     def within_limits(self) -> Plan:
@@ -78,7 +88,7 @@ class Plan:
         return {name: axis[place] for (name, axis), place in zip(self.grid.items(), places, strict=True)}
 
     def settings(self, jobs: Array) -> Array:
-        """[jobs, numbers], the demands and then the algorithm's parameters."""
+        """[jobs, numbers], the demands and then `parameters`."""
         demands = {name: getattr(self.system, name) for name in DEMANDS}
         numbers = demands | self.parameters | self.grid_values(jobs // self.runs)
         return np.stack([np.broadcast_to(values, jobs.shape) for values in numbers.values()], axis=1)
@@ -97,6 +107,7 @@ def make_plan(
     dtype: Any,
     history: bool,
     dispatches: bool,
+    extra_cost: Any = None,
 ) -> Plan:
     system = validate_system(system)
     found = find_algorithm(algorithm)
@@ -108,10 +119,14 @@ def make_plan(
         ),
     )
     runs, seed = whole_number("runs", runs, 1, limits.RUNS), whole_number("seed", seed, 0, 2**32 - 1)
-    axes = _axes(r0, {} if grid is None else grid, found)
     parameters = {name: float(value) for name, value in found.Params()._asdict().items()}
-    kept = bool(history), bool(dispatches)
-    return Plan(system, found, parameters, axes, runs, seed, budget, precision(dtype), *kept).within_limits()
+    term = None
+    if extra_cost is not None:
+        term, numbers = read_extra_cost(extra_cost, system, (*parameters, *DEMANDS))
+        parameters |= numbers
+    axes = _axes(r0, {} if grid is None else grid, found, parameters)
+    rest = precision(dtype), bool(history), bool(dispatches)
+    return Plan(system, found, term, parameters, axes, runs, seed, budget, *rest).within_limits()
 
 
 def precision(dtype: Any) -> str:
@@ -132,15 +147,15 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def _axes(r0: Any, grid: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Array]:
-    known = *algorithm.Params._fields, *DEMANDS
+def _axes(r0: Any, grid: Mapping[str, Any], algorithm: Algorithm, parameters: Mapping) -> dict[str, Array]:
+    known = *parameters, *DEMANDS
     if not isinstance(grid, Mapping):
         raise InputError(
             f"grid: must map each parameter's name to its values, not be a {type(grid).__name__}"
         )
     if r0 is not None and "r0" in grid:
         raise InputError("r0: is given twice, on its own and in the grid; keep one")
-    if r0 is not None or ("r0" in known and "r0" not in grid):
+    if r0 is not None or ("r0" in algorithm.Params._fields and "r0" not in grid):
         grid = {"r0": PAPER_PULSE_RATES if r0 is None else r0, **grid}
     for name in grid:
         if name not in known:

@@ -41,6 +41,7 @@ class SweepResult:
 
     system: System = field(repr=False)
     algorithm: str
+    extra_cost: str | None = field(repr=False)  # the name of the user's term, which every cost includes
     bats: int
     iterations: int
     seed: int
@@ -48,7 +49,7 @@ class SweepResult:
     grid: dict[str, Array] = field(repr=False)  # each parameter's values; in `groups` the last varies fastest
     groups: tuple[Group, ...] = field(repr=False)
     best: Best | None
-    cost: Array = field(repr=False)  # fuel cost with no penalty, feasible or not
+    cost: Array = field(repr=False)  # with no penalty, feasible or not
     feasible: Array = field(repr=False)
     history: Array | None = field(repr=False)  # [groups, runs, iterations + 1]: best fitness so far
     dispatches: AnyDispatch | None = field(repr=False)  # blocks are [groups, runs, units]
@@ -103,6 +104,7 @@ class Collector:
         return SweepResult(
             system=plan.system,
             algorithm=plan.algorithm.name,
+            extra_cost=plan.extra_cost.name if plan.extra_cost else None,
             bats=plan.budget.bats,
             iterations=plan.budget.iterations,
             seed=plan.seed,

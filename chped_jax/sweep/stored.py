@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -64,6 +64,7 @@ def rerun(
     run: int | None = None,
     where: Mapping[str, Any] | None = None,
     algorithm: Any = None,
+    extra_cost: Callable[..., Any] | None = None,
     dtype: str | None = None,
     device: str | None = None,
     history: bool = False,
@@ -71,15 +72,20 @@ def rerun(
 ) -> Rerun:
     """Compute a stored sweep again from its manifest, and compare. The folder is not changed.
 
-    `run` picks one run, and `where` some values of the grid, as in {"r0": 0.9}. `algorithm` is needed
-    only if the sweep ran one of your own.
+    `run` picks one run, and `where` some values of the grid, as in {"r0": 0.9}. `algorithm` and
+    `extra_cost` are needed only if the sweep had your own.
     """
     folder = Folder(path)
-    manifest = read_manifest(folder.manifest, algorithm)
+    manifest = read_manifest(folder.manifest, algorithm, extra_cost)
     whole, devices = manifest.plan, local_devices(device)
     if whole.algorithm.step is None:
         raise refusal(
             str(folder.path), f"ran the algorithm {whole.algorithm.name!r}; pass it to chped.rerun in Python"
+        )
+    if whole.extra_cost and whole.extra_cost.function is None:
+        raise refusal(
+            str(folder.path),
+            f"had the extra cost {whole.extra_cost.name!r}; pass it to chped.rerun in Python",
         )
     plan, jobs = _part_of(whole, run, where or {})
     plan = replace(

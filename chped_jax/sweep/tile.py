@@ -6,13 +6,13 @@ therefore passes through the same instructions, and gives the same bits, whateve
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from chped_jax.model.system import About, AnyDispatch, Array, Budget, System
+from chped_jax.model.system import About, AnyDispatch, Array, Budget, ExtraCost, System, Term
 from chped_jax.programs import usable_cores
 from chped_jax.search.run import Algorithm, run, run_key
 from chped_jax.search.settle import settle
@@ -47,11 +47,18 @@ def runs_per_piece(plan: Plan, devices: tuple) -> int:
     return at_once * int(np.clip(_PIECE_NUMBERS // work, 1, 64))
 
 
-def search_tile(algorithm: Algorithm, budget: Budget) -> Callable:
+def search_tile(
+    algorithm: Algorithm, budget: Budget, term: Term | None = None, extra_names: Sequence[str] = ()
+) -> Callable:
     """`tile_arguments` to each run's best position and history."""
 
     def one_run(system: System, seed: Array, index: Array, settings: Array) -> tuple[AnyDispatch, Array]:
-        params = algorithm.Params(*settings[2:])
+        end = 2 + len(algorithm.Params._fields)
+        params = algorithm.Params(*settings[2:end])
+        if term is not None:
+            system = system._replace(
+                extra_cost=ExtraCost(term, dict(zip(extra_names, settings[end:], strict=True)))
+            )
         return run(algorithm, run_key(seed, index), _with_demands(system, settings), params, budget)
 
     return jax.vmap(one_run, (None, None, 0, 0))

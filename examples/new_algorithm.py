@@ -1,0 +1,45 @@
+"""A new algorithm, swept against MBA at the same budget."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+import chped_jax as chped
+
+
+class State(NamedTuple):
+    best: jax.Array  # a flat position or a dispatch
+    best_fitness: jax.Array
+    trials: jax.Array
+
+
+class HillClimb:
+    """Each step tries some points around the best one."""
+
+    class Params(NamedTuple):
+        spread: float = 0.05  # as a share of each variable's range
+
+    @staticmethod
+    def init(key: jax.Array, system: chped.System, params: Params, bats: int, iterations: int) -> State:
+        low, high = chped.bounds(system, flat=True)
+        return fittest(system, jax.random.uniform(key, (bats, len(low)), low.dtype, low, high))
+
+    @staticmethod
+    def step(key: jax.Array, state: State, system: chped.System, params: Params) -> tuple[State, None]:
+        low, high = chped.bounds(system, flat=True)
+        steps = jax.random.normal(key, state.trials.shape, low.dtype) * params.spread * (high - low)
+        return fittest(system, jnp.clip(state.best + steps.at[0].set(0), low, high)), None
+
+
+def fittest(system: chped.System, trials: jax.Array) -> State:
+    fitness = chped.fitness(system, trials)
+    return State(trials[fitness.argmin()], fitness.min(), trials)
+
+
+system = chped.load_case("chp7")
+climbs = chped.sweep(system, HillClimb, grid={"spread": [0.01, 0.05, 0.2]}, runs=30)
+bats = chped.sweep(system, "mba", r0=[0.5, 0.9], runs=30)
+for result in (climbs, bats):
+    for group in result.groups:
+        print(f"{result.algorithm} {group.params}: mean {group.mean:,.0f} $/h, {group.feasible} feasible")
