@@ -149,6 +149,7 @@ def test_what_cannot_be_drawn_is_refused(chp7):
             call(*arguments)
 
 
+@pytest.mark.filterwarnings("ignore:.*B is not symmetric")
 def test_allowed_ranges_follow_zones_ramps_and_regions(chp7):
     zoned = chped.load_case("tests/data/power6-zones.toml")
     first = settings_of(zoned, chped.Dispatch(np.full(6, 360.0), *[np.empty(0)] * 3))["power (MW)"][0]

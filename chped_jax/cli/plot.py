@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -112,6 +113,7 @@ def _write(folder: str, figures: Iterable[tuple[str, Figure]], file_format: Form
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"{place}: cannot hold figures: {cause}; name another folder") from None
     for name, figure in figures:
-        path = place / f"{name}.{file_format}"
+        stem = re.sub(r"[^\w-]", "_", name)  # parameters' names come from a file
+        path = place / f"{stem}.{file_format}"
         save_figure(figure, path)
         yield path

@@ -58,7 +58,7 @@ def plot_dispatch(system: System, dispatch: AnyDispatch | Mapping[str, Any]) -> 
     if any(setting.is_outside for panel in panels for setting in panel.settings):
         entries["not allowed"] = Line2D([], [], **style.INFEASIBLE)
     style.add_legend(figure, entries, loc="outside lower center", ncols=len(entries))
-    return style.finish(figure, f"{fitted(system.about.name, 40) or 'Dispatch'}: {cost:,.2f} $/h")
+    return style.finish(figure, f"{fitted(system.about.name, 40) or 'Dispatch'}: fuel cost {cost:,.2f} $/h")
 
 
 def _split(label: str, settings: list[Setting]) -> list[_Panel]:
