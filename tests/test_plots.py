@@ -19,6 +19,7 @@ import chped_jax as chped
 from chped_jax import plots
 from chped_jax.cli import app as commands
 from chped_jax.cli.plot import Format, plot, write_solution_figures
+from chped_jax.files.case import system_from_document
 from chped_jax.plots.grid import most_influential
 from chped_jax.plots.ranges import settings_of
 from chped_jax.plots.saving import save_figure
@@ -89,6 +90,33 @@ def test_convergence_of_many_points_spans_best_to_worst(chp7):
     figure = plots.plot_convergence(made_up(chp7, {"r0": np.linspace(1, 0, 300)}, runs=1, history=True))
     ends = [line.get_ydata()[-1] for line in figure.axes[0].lines]
     assert (len(ends), min(ends), max(ends)) == (9, 10_000, 10_100)
+
+
+def test_log_axes_and_a_legend_of_many_parameters_are_readable(chp7):
+    grid = {
+        "r0": [0.1, 0.5],
+        "alpha": [0, 1],
+        "gamma": [0, 1],
+        "toward_best": [0, 1],
+        "heat_penalty": [0, 99],
+    }
+    convergence = plots.plot_convergence(made_up(chp7, grid, history=True))
+    spread = plots.plot_spread(made_up(chp7, {"r0": np.logspace(-6, 0, 30)}))
+    assert convergence.axes[0].get_yscale() == spread.axes[1].get_xscale() == "log"
+    assert_readable(convergence)
+    assert_readable(spread)
+
+
+def test_a_plant_of_one_boiler_has_only_a_heat_panel():
+    boiler = {"const": 1, "linear": 2, "quadratic": 0, "h_min": 5, "h_max": 5}
+    system = system_from_document({"format": 1, "power_demand": 0, "heat_demand": 5, "heat_units": [boiler]})
+    dispatch = chped.Dispatch(*[np.empty(0)] * 3, np.array([5.0]))
+    for figure in (
+        plots.plot_dispatch(system, dispatch),
+        plots.plot_schedule(system, profile(dispatch, 2), 0, 5),
+    ):
+        assert len(figure.axes) == 1 and "heat (MWth)" in texts(figure)
+        assert_readable(figure)
 
 
 def test_spread_sorts_values_pools_the_rest_and_counts_only_feasible_runs(chp7):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,8 +19,8 @@ from chped_jax.plots.grid import describe_sweep, swept
 from chped_jax.plots.text import fitted
 from chped_jax.sweep.result import SweepResult
 
-FITNESS = "best fitness: cost and penalty ($/h)"
-BAND = "10th to 90th percentile"
+_FITNESS = "best fitness: cost and penalty ($/h)"
+_BAND = "10th to 90th percentile"
 
 _MOST_CURVES, _MOST_BANDS = 9, 3
 _MOST_RUNS, _MOST_POINTS = 10_000, 1_000  # more would not move a line by its own width
@@ -38,31 +40,39 @@ def plot_convergence(result: SweepResult) -> Figure:
     shown = np.unique(ranked[np.linspace(0, len(ranked) - 1, _MOST_CURVES).round().astype(int)])
     many = len(shown) > _MOST_BANDS
     colours = matplotlib.colormaps[style.RAMP](np.linspace(0.88, 0, len(shown))) if many else style.PALETTE
-    names = swept(result)
-    figure = style.new_figure(8 + 1.2 * min(len(names), 2), max(4.8, 1 + 0.17 * len(shown) * len(names)))
+    heading, labels = _legend_texts(result, shown)
+    legend_lines = "\n".join([heading, *labels]).count("\n") + 3
+    figure = style.new_figure(9.2, max(4.8, 1.8 + 0.19 * legend_lines))
     axes = figure.subplots()
     entries: list = []
     bands = []
     for place, group in enumerate(shown):
-        iterations, band = percentiles(history[group])
+        iterations, band = _percentiles(history[group])
         look = {"color": colours[place], "linestyle": _DASHES[place % len(_DASHES)]}
-        line = draw_median(axes, iterations, band, shaded=not many or group == ranked[0], **look)
-        params = result.groups[group].params
-        entries.append(
-            ("\n".join(f"{fitted(name)} = {params[name]:,.8g}" for name in names) or "median", line)
-        )
+        line = _draw_median(axes, iterations, band, shaded=not many or group == ranked[0], **look)
+        entries.append((labels[place], line))
         bands.append(band)
     shade = colours[list(shown).index(ranked[0])] if many or len(shown) == 1 else style.GREY
-    entries.append((BAND + "\nof the lowest line" * many, Patch(color=shade, alpha=0.2, linewidth=0)))
+    entries.append((_BAND + "\nof the lowest line" * many, Patch(color=shade, alpha=0.2, linewidth=0)))
     frame_fitness(axes, bands)
-    style.add_legend(axes, entries, loc="upper left", bbox_to_anchor=(1.01, 1))
+    style.add_legend(
+        axes, entries, title=heading, title_fontsize=9, loc="upper left", bbox_to_anchor=(1.01, 1)
+    )
     runs = history.shape[1]
     which = f"{'the first ' * (runs < result.cost.shape[1])}{runs:,} run{'s' * (runs > 1)}"
     choice = f"; {len(shown)} of {len(ranked):,} grid points, best to worst" * (len(shown) < len(ranked))
     return style.finish(figure, describe_sweep(result), f"Median of {which}, feasible or not{choice}")
 
 
-def percentiles(histories: Array) -> tuple[Array, Array]:
+def _legend_texts(result: SweepResult, groups: Array) -> tuple[str, list[str]]:
+    """The swept parameters' names once, and their values for each group."""
+    names = swept(result)
+    rows = [[f"{result.groups[group].params[name]:.8g}" for name in names] or ["median"] for group in groups]
+    heading, *labels = (textwrap.fill(", ".join(row), 28) for row in ([*map(fitted, names)], *rows))
+    return heading, labels
+
+
+def _percentiles(histories: Array) -> tuple[Array, Array]:
     """Some iterations, and [3, those]: the 10th, 50th and 90th percentile over runs."""
     iterations = np.unique(np.linspace(0, histories.shape[1] - 1, _MOST_POINTS).round().astype(int))
     # Interpolating next to an infinite fitness would give NaN.
@@ -70,7 +80,7 @@ def percentiles(histories: Array) -> tuple[Array, Array]:
     return iterations, np.where(np.isfinite(band), band, np.nan)
 
 
-def draw_median(axes: Axes, iterations: Array, band: Array, shaded: bool = True, **look: object) -> Line2D:
+def _draw_median(axes: Axes, iterations: Array, band: Array, shaded: bool = True, **look: object) -> Line2D:
     (line,) = axes.plot(iterations, band[1], linewidth=1.6)
     line.set(**look)
     if shaded:
@@ -81,10 +91,10 @@ def draw_median(axes: Axes, iterations: Array, band: Array, shaded: bool = True,
 def frame_fitness(axes: Axes, bands: list[Array], *marks: float) -> None:
     """Label the axes, and leave the first iterations' penalties out of view: they dwarf all that follows."""
     style.tidy(axes)
-    axes.margins(x=0)
+    axes.set_xlim(0, max(np.max(line.get_xdata()) for line in axes.lines))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 2.5, 5, 10]))
     style.number_axis(axes.xaxis, "iteration")
-    style.number_axis(axes.yaxis, FITNESS)
+    style.number_axis(axes.yaxis, _FITNESS)
     medians = [band[1, band.shape[1] // 20 :] for band in bands]
     wanted = np.concatenate([*medians, *(band[0, -1:] for band in bands), marks])
     if not len(wanted := wanted[np.isfinite(wanted)]):

@@ -65,7 +65,9 @@ def add_legend(
 ) -> None:
     labels, handles = zip(*(entries.items() if isinstance(entries, Mapping) else entries), strict=True)
     # The texts are set afterwards, because matplotlib may drop a label that starts with an underscore.
-    legend = owner.legend(handles, ["-"] * len(handles), **{"frameon": False, "fontsize": 9} | place)
+    legend = owner.legend(
+        handles, ["-"] * len(handles), **{"frameon": False, "fontsize": 9, "alignment": "left"} | place
+    )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
 

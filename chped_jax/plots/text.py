@@ -34,9 +34,10 @@ def some_of(names: Sequence[str], width: int) -> str:
 
 
 def keep_literal(figure: Figure) -> None:
-    """No text is read as mathematics or TeX, and each may fall back on any installed font."""
+    """No name is read as mathematics or TeX, and each may fall back on any installed font."""
     for text in figure.findobj(Text):
-        text.set_parse_math(False)
+        if "$" in text.get_text():  # not all texts: a log axis writes its powers of ten as mathematics
+            text.set_parse_math(False)
         text.set_usetex(False)
         lacking = _lacking(text)
         if extra := sorted({family for letter in lacking if (family := _family_with(letter))}):
