@@ -58,6 +58,11 @@ class Program:
         leaves, structure = jax.tree.flatten(shapes)
         self._compiled = _compile(build, static, structure, tuple(leaves), devices)
 
+    def avoid_lapack_deadlock(self) -> None:
+        """Batched LAPACK calls wait for other threads of XLA's pool, so batches on every core would hang."""
+        if "lapack_" in self._compiled.as_text():
+            self.threads = 1
+
     def __call__(self, shared: tuple, rows: tuple, keep: Callable = lambda outputs: outputs) -> Any:
         """What `keep` picks from the outputs for any number of rows, as NumPy arrays."""
         count = len(jax.tree.leaves(rows)[0])

@@ -1,6 +1,6 @@
 """The yardstick for speed: MBA as ordinary loops, compiled by Numba and spread over all cores.
 
-It handles a lossless plant with all three kinds of unit and no zones, ramps or cubic terms.
+It handles a plant with all three kinds of unit and no zones, ramps or cubic terms.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ class Plant(NamedTuple):
     high: Array
     curve: Array  # linear, quadratic, and the valve's amplitude and frequency or the cross term
     sides: Array  # [CHP units, edges, (lowest H, highest H, P at H = 0, dP/dH)]
+    loss: Array  # [generators + 1] squared: the loss is its quadratic form in (1, the outputs). Or empty
     power_units: int
     chp_units: int
     fixed_cost: float
@@ -42,17 +43,33 @@ def flatten(system: System) -> Plant:
     curve[:, 1] = np.r_[power.quadratic, chp.p_quadratic, chp.h_quadratic, heat.quadratic]
     curve[: len(power.const) + len(chp.const), 2] = np.r_[power.valve_amplitude, chp.cross]
     curve[: len(power.const), 3] = power.valve_frequency
+    loss = np.zeros((0, 0))
+    if (losses := system.losses) is not None:
+        loss = np.block([[losses.B00, losses.B0[None]], [0 * losses.B0[:, None], losses.B]])
     return Plant(
         np.r_[power.p_min, start.min(1).T.ravel(), heat.h_min],
         np.r_[power.p_max, start.max(1).T.ravel(), heat.h_max],
         curve,
         sides,
+        (loss + loss.T) / 2,
         len(power.const),
         len(chp.const),
         float(power.const.sum() + chp.const.sum() + heat.const.sum()),
         float(system.power_demand),
         float(system.heat_demand),
     )
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def _slack_with_losses(loss: Array, x: Array) -> float:
+    """`x[0]` holds what the slack would make without them."""
+    b, c = 1 - 2 * loss[0, 1], x[0] + loss[0, 0]
+    for i in range(2, len(loss)):
+        b -= 2 * loss[1, i] * x[i - 1]
+        c += 2 * loss[0, i] * x[i - 1]
+        for j in range(2, len(loss)):
+            c += loss[i, j] * x[i - 1] * x[j - 1]
+    return 2 * c / (b + np.sqrt(max(b * b - 4 * loss[1, 1] * c, 0.0)))
 
 
 @_compiled
@@ -77,6 +94,8 @@ def repair_and_score(plant: Plant, x: Array) -> float:
     for i in range(first_heat, len(x)):
         heat += x[i]
     x[0], x[boiler] = plant.power_demand - power, plant.heat_demand - heat
+    if len(plant.loss):
+        x[0] = _slack_with_losses(plant.loss, x)
     for i in range(len(x)):
         score += x[i] * (curve[i, 0] + curve[i, 1] * x[i])
     for i in range(first_chp):
@@ -115,11 +134,11 @@ def _one_run(plant: Plant, r0: float, bats: int, iterations: int) -> float:
 
 
 @numba.njit(parallel=True)
-def sweep(plant: Plant, pulse_rates: Array, runs: int, bats: int, iterations: int) -> Any:
+def sweep(plant: Plant, pulse_rates: Array, runs: int, bats: int, iterations: int, first: int) -> Any:
     """Each run's best fitness, [pulse rates, runs]."""
     best = np.empty((len(pulse_rates), runs))
     for run in numba.prange(runs):
         for group in range(len(pulse_rates)):
-            np.random.seed(run)
+            np.random.seed(first + run)
             best[group, run] = _one_run(plant, pulse_rates[group], bats, iterations)
     return best

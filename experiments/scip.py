@@ -22,6 +22,17 @@ class Outcome(NamedTuple):
 
 def solve_with_scip(system: System, time_limit: float, **settings: Any) -> Outcome:
     """`settings` are SCIP's parameters, with `__` for `/`."""
+    model, blocks = formulate(system, time_limit, **settings)
+    model.optimize()
+    cost, dispatch = None, None
+    if model.getNSols():
+        cost = model.getObjVal()
+        dispatch = Dispatch(*(np.array([model.getVal(x) for x in block]) for block in blocks))
+    return Outcome(model.getStatus(), cost, model.getDualbound(), dispatch, model.getSolvingTime())
+
+
+def formulate(system: System, time_limit: float, **settings: Any) -> tuple[Any, Dispatch]:
+    """The model, and its variables for the outputs."""
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams({"limits/time": time_limit} | {k.replace("__", "/"): v for k, v in settings.items()})
@@ -41,12 +52,7 @@ def solve_with_scip(system: System, time_limit: float, **settings: Any) -> Outco
     model.addCons(net == float(system.power_demand))
     model.addCons(pyscipopt.quicksum(blocks.chp_heat + blocks.heat) == float(system.heat_demand))
     model.setObjective(pyscipopt.quicksum(unit[-1] for unit in power + chp + heat))
-    model.optimize()
-    cost, dispatch = None, None
-    if model.getNSols():
-        cost = model.getObjVal()
-        dispatch = Dispatch(*(np.array([model.getVal(x) for x in block]) for block in blocks))
-    return Outcome(model.getStatus(), cost, model.getDualbound(), dispatch, model.getSolvingTime())
+    return model, blocks
 
 
 def _one_by_one(units: Any) -> list[Any]:

@@ -32,12 +32,12 @@ def compare(case: str, runs: int, repeats: int) -> tuple[float, list[str]]:
     system = chped.load_case(case)
     first = chped.sweep(system, runs=1)
     plant, rates = baseline.flatten(system), np.array(PAPER_PULSE_RATES)
-    baseline.sweep(plant, rates, 1, first.bats, 1)
+    baseline.sweep(plant, rates, 1, first.bats, 1, 0)
     ours, theirs = [], []
     for _ in range(repeats):
         seconds, result = timed(lambda: chped.sweep(system, runs=runs))
         ours.append(seconds)
-        seconds, fitness = timed(lambda: baseline.sweep(plant, rates, runs, first.bats, first.iterations))
+        seconds, fitness = timed(lambda: baseline.sweep(plant, rates, runs, first.bats, first.iterations, 0))
         theirs.append(seconds)
     our_time, their_time = statistics.median(ours), statistics.median(theirs)
     figures = our_time, their_time, their_time / our_time, result.evaluations / our_time / 1e6
@@ -66,7 +66,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=["chp24", "chp48"])
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--at-least", type=float, default=3, help="exit 1 if a ratio is below this")
+    parser.add_argument("--at-least", type=float, default=4, help="exit 1 if a ratio is below this")
     options = parser.parse_args()
     say(describe_machine())
     say(

@@ -49,7 +49,7 @@ def test_a_whole_run_differentiates(x64):
         return short_run(chped.mba)(system._replace(power_demand=demand))
 
     both = jax.jit(jax.value_and_grad(by_demand))
-    (down, _), (_, slope), (up, _) = (both(system.power_demand + change) for change in (-1e-4, 0, 1e-4))
+    (down, _), (_, slope), (up, _) = np.array([both(system.power_demand + x) for x in (-1e-4, 0, 1e-4)])
     assert slope == pytest.approx((up - down) / 2e-4, rel=1e-5)
 
 

@@ -29,6 +29,15 @@ def test_the_search_lowers_for_cuda_and_tpu(x64, case, algorithm):
     assert_lowers_with_no_callback(search_tile(plan.algorithm, plan.budget), *shared, *rows)
 
 
+def test_no_lapack_call_on_the_cpu_is_batched(x64):
+    """Batched ones deadlock XLA's thread pool when every core runs a tile."""
+    plan = plan_for("ieee14")
+    positions = as_dispatch(*(np.zeros((8, size)) for size in plan.system.dispatch_sizes))
+    traced = jax.jit(settle_tile()).trace(plan.system, plan.settings(np.arange(8)), positions)
+    module = traced.lower(lowering_platforms=("cpu",)).as_text()
+    assert set(re.findall(r"@lapack_.*?: \(tensor<([\dx]+)xf64>", module)) == {"22x22"}
+
+
 @pytest.mark.parametrize("case", ["chp7", "ieee14"])
 def test_settling_lowers_for_cuda_and_tpu(x64, case):
     plan = plan_for(case)

@@ -57,7 +57,7 @@ def find_anchor(system: System, dispatch: NetworkDispatch, tolerance: float) -> 
     network, eq, start = _set_up(*lax.stop_gradient((system, dispatch)))
     state, _ = _newton(network, eq, start)
     unknown = unknown_rows(network.wiring)
-    inverse = jnp.linalg.inv(_jacobian(network.wiring, eq, state))
+    inverse = _solve(_jacobian(network.wiring, eq, state), jnp.eye(len(unknown), dtype=state.dtype))
     spread = jnp.zeros((len(state), len(unknown)), state.dtype).at[unknown].set(inverse)
     return Anchor(state, spread, _reachable(eq, tolerance))
 
@@ -132,6 +132,16 @@ def _jacobian(wiring: Wiring, eq: Equations, state: Array) -> Array:
     return jax.vmap(derivative, out_axes=1)(directions)
 
 
+def _solve(matrix: Array, right: Array) -> Array:
+    """On a CPU, one matrix at a time under `vmap`.
+
+    jaxlib's batched LAPACK calls hold a thread of XLA's pool while they wait for the others. With a
+    tile on every core, all threads wait for ever.
+    """
+    in_turn = jax.custom_batching.sequential_vmap(jnp.linalg.solve)
+    return lax.platform_dependent(matrix, right, cpu=in_turn, default=jnp.linalg.solve)
+
+
 def _reachable(eq: Equations, tolerance: float) -> Array:
     """A mismatch is a sum of terms as large as the admittances, so rounding sets it a floor."""
     return jnp.maximum(tolerance, 8 * jnp.finfo(eq.mutual.dtype).eps * jnp.linalg.norm(eq.mutual))
@@ -143,7 +153,7 @@ def _newton(network: Network, eq: Equations, start: Array) -> tuple[Array, Array
     def improve(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         state, _, steps = carry
         error = _mismatch(wiring, eq, state)
-        change = jnp.linalg.solve(_jacobian(wiring, eq, state), error)
+        change = _solve(_jacobian(wiring, eq, state), error)
         return state.at[unknown_rows(wiring)].add(-change), abs(error).max(initial=0), steps + 1
 
     def unfinished(carry: tuple[Array, Array, Array]) -> Array:

@@ -184,4 +184,5 @@ def _evaluate(
     def fitness_of(balanced: Balanced) -> Array:
         return penalised_cost(system, balanced, params.power_penalty, params.heat_penalty)
 
-    return evaluate(system, space, fitness_of, propose, like)
+    balanced, fitness = evaluate(system, space, fitness_of, propose, like)
+    return balanced.dispatch, fitness

@@ -23,7 +23,6 @@ from chped_jax.search.space import Space
 from chped_jax.search.staging import computed_once
 
 _MARGIN_PER_TOLERANCE = 10
-_NETWORK_WEIGHT = 1
 _NO_FLOW = 1e7  # the excess, in MVA, of a flow that does not converge
 
 
@@ -96,9 +95,7 @@ def penalised_cost(system: System, balanced: Balanced, power_penalty: Array, hea
 
 def linearly_penalised_cost(system: System, balanced: Balanced, penalty: Array) -> Array:
     """A good search finds the minimum of equation 34, just outside a limit. This one's is inside them."""
-    excess = (
-        abs(balanced.power_excess) + abs(balanced.heat_excess) + _NETWORK_WEIGHT * balanced.network_excess
-    )
+    excess = abs(balanced.power_excess) + abs(balanced.heat_excess) + balanced.network_excess
     fitness = cost(system, balanced.dispatch) + penalty * excess
     return jnp.where(jnp.isfinite(fitness), fitness, jnp.inf)
 

@@ -18,7 +18,7 @@ from chped_jax.search.partners import rebalance
 from chped_jax.search.population import Info, evaluate, fittest, scatter
 from chped_jax.search.space import Space, search_space
 from chped_jax.search.staging import computed_once
-from chped_jax.search.tuning import tune, with_tunings
+from chped_jax.search.tuning import lenient, tune, with_tunings
 
 __all__ = ["Params", "init", "step"]
 
@@ -45,6 +45,7 @@ class State(NamedTuple):
     space: Space  # internal
     anchors: Anchors  # internal
     streams: AnyDispatch  # internal
+    network_excess: Array  # internal
 
 
 def init(key: Array, system: System, params: Params, bats: int = 20, iterations: int = 200) -> State:
@@ -54,16 +55,17 @@ def init(key: Array, system: System, params: Params, bats: int = 20, iterations:
     space = search_space(system)
     streams = draws.coordinate_streams(system, space, tied=0)
     placed = scatter(space, draws.bat_seeds(key, bats), streams)
-    position, fitness = evaluate(
-        system,
-        space,
-        partial(linearly_penalised_cost, system, penalty=params.penalty),
-        lambda: placed,
-        placed,
-    )
-    clock = cast((0, iterations), dtype)
+    fitness_of = partial(linearly_penalised_cost, system, penalty=params.penalty)
+    balanced, fitness = evaluate(system, space, fitness_of, lambda: placed, placed)
     return State(
-        position, fitness, *fittest(position, fitness), *clock, space, find_anchors(system, space), streams
+        balanced.dispatch,
+        fitness,
+        *fittest(balanced.dispatch, fitness),
+        *cast((0, iterations), dtype),
+        space,
+        find_anchors(system, space),
+        streams,
+        None if system.network is None else balanced.network_excess,
     )
 
 
@@ -80,15 +82,20 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
         lambda: draw_move(seeds, anchors, params.r0, leap_rate, loudness),
         Move(*[state.fitness] * len(Move._fields)),
     )
-    controls: list[Array] = []
-    if system.network is not None:
-        move, tunes = with_tunings(move, seeds)
-        controls = tune(
-            space, move, tunes, seeds, state.streams, starting_points(move, state.position, state.best)
+
+    def ranked(fitness: Array, network_excess: Array) -> Array:
+        return (
+            fitness if system.network is None else lenient(fitness, network_excess, params.penalty, loudness)
         )
 
     def start() -> AnyDispatch:
-        return starting_points(move, state.position, state.best)
+        return starting_points(move, state.position, leader)
+
+    leader, controls = state.best, []
+    if system.network is not None:
+        leader, _ = fittest(state.position, ranked(state.fitness, state.network_excess))
+        move, tunes = with_tunings(move, seeds)
+        controls = tune(space, move, tunes, seeds, state.streams, start())
 
     moved = computed_once(
         space.always, lambda: make_move(system, space, anchors, move, start()), Dispatch(*state.position[:4])
@@ -98,24 +105,20 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
     def propose() -> AnyDispatch:
         return as_dispatch(*outputs(), *controls)
 
-    candidate, new_fitness = evaluate(
-        system,
-        space,
-        partial(linearly_penalised_cost, system, penalty=params.penalty),
-        propose,
-        state.position,
-    )
+    fitness_of = partial(linearly_penalised_cost, system, penalty=params.penalty)
+    balanced, new_fitness = evaluate(system, space, fitness_of, propose, state.position)
 
-    accepted = new_fitness <= state.fitness
+    accepted = ranked(new_fitness, balanced.network_excess) <= ranked(state.fitness, state.network_excess)
     weight = computed_once(space.always, lambda: accepted.astype(new_fitness.dtype), new_fitness)
-    position = jax.tree.map(lambda new, old: blend(weight[None], new, old), candidate, state.position)
+    position = jax.tree.map(lambda new, old: blend(weight[None], new, old), balanced.dispatch, state.position)
     fitness = jnp.where(accepted, new_fitness, state.fitness)
-    best, best_fitness = fittest(position, fitness)
-    state = state._replace(
-        position=position,
-        fitness=fitness,
-        best=best,
-        best_fitness=best_fitness,
-        iteration=state.iteration + 1,
+    best, excess = fittest(position, fitness), None
+    if system.network is not None:  # a bat may give up the best position for one that passes a limit
+        excess = jnp.where(accepted, balanced.network_excess, state.network_excess)
+        best = jax.tree.map(
+            partial(jnp.where, best[1] < state.best_fitness), best, (state.best, state.best_fitness)
+        )
+    state = State(
+        position, fitness, *best, state.iteration + 1, state.iterations, space, anchors, state.streams, excess
     )
     return state, Info(move.walks > 0, accepted)

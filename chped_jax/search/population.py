@@ -38,12 +38,12 @@ def evaluate(
     fitness_of: Callable[[Balanced], Array],
     propose: Callable[[], AnyDispatch],
     like: AnyDispatch,
-) -> tuple[AnyDispatch, Array]:
+) -> tuple[Balanced, Array]:
     """The proposed positions, repaired, and their fitness."""
     boxed = computed_once(space.always, lambda: keep_in_box(system, space, propose()), like)
     balanced = balance(system, space, boxed)
     fitness = computed_once(space.always, lambda: fitness_of(balanced), balanced.heat_excess)
-    return balanced.dispatch, fitness
+    return balanced, fitness
 
 
 def fittest(position: AnyDispatch, fitness: Array) -> tuple[AnyDispatch, Array]:

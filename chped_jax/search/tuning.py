@@ -1,4 +1,4 @@
-"""The move of `mba-plus` that changes a network's controls: voltages, taps and shunts."""
+"""What `mba-plus` does about a network: moves of its voltages, taps and shunts, and its limits."""
 
 from __future__ import annotations
 
@@ -13,6 +13,15 @@ _TUNINGS = 0.4  # the share of walks
 # The share of those that shift every voltage alike, which changes the loss and hardly any reactive flow.
 _COMMON_SHIFTS = 0.25
 _LEAST_STEP = 0.01  # of a control's range: below that the loss barely changes
+_FIRST_PENALTY = 1e-4  # as a share of the last
+
+
+def lenient(fitness: Array, network_excess: Array, penalty: Array, loudness: Array) -> Array:
+    """The fitness with a penalty on the network's limits that grows as loudness falls.
+
+    A hop to a cheaper valve point mostly passes a reactive limit until the voltages have been tuned.
+    """
+    return fitness - penalty * (1 - _FIRST_PENALTY**loudness) * network_excess
 
 
 def with_tunings(move: Move, seeds: Array) -> tuple[Move, Array]:

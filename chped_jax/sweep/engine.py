@@ -36,6 +36,9 @@ class Engine:
         if plan.extra_cost is not None:
             rows = self._extra_numbers(plan.settings(jobs)), positions
             self._extra_cost = Program(extra_cost_tile, (plan.extra_cost,), (), rows, devices)
+            self._extra_cost.avoid_lapack_deadlock()
+        if plan.has_own_code:  # ours makes its LAPACK calls one matrix at a time
+            self._search.avoid_lapack_deadlock()
         self.compile_seconds = time.perf_counter() - started
 
     def compute(self, jobs: range) -> Piece:
