@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from chped_jax.model.system import Array
 from chped_jax.optimum.nodes import Findings, Goal, Nodes, node_program
@@ -10,6 +15,7 @@ from chped_jax.optimum.problem import Problem
 from chped_jax.programs import Program
 
 _SEGMENTS_PER_BATCH = 10_000  # what a core's cache holds
+_BATCHES_PER_CALL = 8  # a call costs about as much as a batch, whatever it holds
 
 
 class Examiner:
@@ -17,13 +23,43 @@ class Examiner:
         corners = problem.system.chp_units.region.shape[1]
         self.segments = problem.box.shape[2] * max(len(problem.pieces), corners + 4)
         self.batch = int(np.clip(_SEGMENTS_PER_BATCH // self.segments // 8 * 8, 8, 32))
-        example = nodes_at(
-            np.zeros((self.batch, 2)), problem.box, problem.box[0, 0], np.zeros(2), Goal(0, 0, 0)
-        )
-        self._program = Program(node_program, (), (problem,), (example,))
+        example = nodes_at(np.zeros((1, 2)), problem.box, problem.box[0, 0], np.zeros(2), Goal(0, 0, 0))
+        self._program = Program(_looped_program, (), (problem,), self._bundle(example, 1)[0])
 
     def __call__(self, problem: Problem, nodes: Nodes) -> Findings:
-        return self._program((problem,), (nodes,))
+        bundles, places = self._bundle(nodes, self._program.threads)
+        return Findings(*(field[places] for field in self._program((problem,), bundles)))
+
+    def _bundle(self, nodes: Nodes, threads: int) -> tuple[tuple[Array, Nodes], tuple[Array, ...]]:
+        """Batches dealt out to calls, as many calls for each thread, and where each node has gone."""
+        count = len(nodes.demand)
+        batches = -(-count // self.batch)
+        calls = min(-(-batches // (_BATCHES_PER_CALL * threads)) * threads, batches)
+        dealt = np.arange(_BATCHES_PER_CALL * calls).reshape(_BATCHES_PER_CALL, calls).T
+        chosen = np.minimum(dealt[..., None] * self.batch + np.arange(self.batch), count - 1)
+        batch, lane = np.divmod(np.arange(count), self.batch)
+        bundles = (dealt < batches).sum(1), jax.tree.map(lambda field: field[chosen], nodes)
+        return bundles, (batch % calls, batch // calls, lane)
+
+
+def _looped_program() -> Callable[[Problem, Array, Nodes], Findings]:
+    examine = jax.jit(node_program())  # so that it is traced once, for its shapes and for the loop
+
+    def program(problem: Problem, used: Array, nodes: Nodes) -> Findings:
+        def batch(index: Array) -> Nodes:
+            return jax.tree.map(lambda field: field[0, index], nodes)
+
+        def add(index: Array, so_far: Findings) -> Findings:
+            def put(old: Array, new: Array) -> Array:
+                return lax.dynamic_update_index_in_dim(old, new[None], index, 1)
+
+            return jax.tree.map(put, so_far, examine(problem, batch(index)))
+
+        shapes = examine.eval_shape(problem, batch(0))
+        empty = jax.tree.map(lambda x: jnp.zeros((1, _BATCHES_PER_CALL, *x.shape), x.dtype), shapes)
+        return lax.fori_loop(0, used[0], add, empty)
+
+    return program
 
 
 def nodes_at(demand: Array, box: Array, reference: Array, prices: Array, goal: Goal) -> Nodes:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from chped_jax.model.arrays import total
 from chped_jax.model.cost import chp_cost, heat_cost, power_cost
@@ -58,11 +59,9 @@ def _examine(problem: Problem, nodes: Nodes) -> Findings:
     system = problem.system
     reference = jnp.clip(nodes.reference, nodes.box[0, 0], nodes.box[1, 0])
     net, delivered = _net_power(system, reference)
-    segments = segments_in(problem, nodes.box)
+    segments = segments_in(problem, nodes.box, reference)
     surplus = jnp.stack([net - nodes.demand[0], -nodes.demand[1]])
-    relaxation = Relaxation(
-        nodes.box, segments._replace(p=segments.p - reference), reference, delivered, surplus
-    )
+    relaxation = Relaxation(nodes.box, segments, reference, delivered, surplus)
     search = best_prices(problem, relaxation, nodes.prices, nodes.goal)
     rounding = _ROUNDING * (problem.price_scale + abs(search.prices).sum(0)) * abs(problem.box).sum()
     bound = search.bound - rounding - _ROUNDING * abs(search.bound)
@@ -152,7 +151,9 @@ def _balanced(
 def _narrowed(problem: Problem, nodes: Relaxation, search: Search, room: Array) -> Array:
     """Each power unit's range, cut to where its own rise above the bound stays within `room`."""
     count = problem.system.block_sizes[0]
-    s = jax.tree.map(lambda x: x[:, :count], priced_segments(problem, nodes, search.prices))
+    if not count:
+        return nodes.box
+    s = priced_segments(problem, nodes, search.prices, 0)
     values = value_at(s, lowest_point(s))
     limit = values.min(0) + jnp.minimum(room, 1e50)
 
@@ -166,4 +167,6 @@ def _narrowed(problem: Problem, nodes: Relaxation, search: Search, room: Array) 
     start = s.p + nodes.reference[:count]
     low = jnp.where(values <= limit, start + first * s.dp, jnp.inf).min(0) - 1e-9
     high = jnp.where(values <= limit, start + last * s.dp, -jnp.inf).max(0) + 1e-9
-    return nodes.box.at[0, 0, :count].max(low).at[1, 0, :count].min(high)
+    old = nodes.box[:, 0, :count]
+    new = jnp.stack([jnp.maximum(old[0], low), jnp.minimum(old[1], high)])
+    return lax.dynamic_update_slice(nodes.box, new[:, None], (0, 0, 0, 0))

@@ -19,9 +19,11 @@ def polish(forest: Forest, rows: Array) -> None:
     for _ in range(_MOST_ROUNDS):
         if not len(rows):
             break
-        each = np.repeat(rows, len(_RADII))
+        each = np.tile(
+            rows, len(_RADII)
+        )  # a batch lasts as long as its slowest node, so like sizes go together
         centre, before = forest.outputs[each], forest.value[rows]
-        reach = np.tile(_RADII, len(rows))[:, None, None]
+        reach = np.repeat(_RADII, len(rows))[:, None, None]
         box = np.clip(np.stack([centre - reach, centre + reach], 1), *problem.box)
         precision = forest.precision(each)
         goal = Goal(np.inf, precision, precision)
@@ -29,5 +31,5 @@ def polish(forest: Forest, rows: Array) -> None:
             problem, nodes_at(forest.demands[each], box, centre[:, 0], forest.prices[each], goal)
         )
         forest.offer(each, found)
-        forest.prices[rows] = found.prices[len(_RADII) - 1 :: len(_RADII)]
-        rows = rows[before - forest.value[rows] > 100 * precision[:: len(_RADII)]]
+        forest.prices[rows] = found.prices[-len(rows) :]
+        rows = rows[before - forest.value[rows] > 100 * precision[: len(rows)]]

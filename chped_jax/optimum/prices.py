@@ -18,7 +18,7 @@ from chped_jax.optimum.problem import Problem
 from chped_jax.optimum.response import Relaxation, respond
 
 _MOST_STEPS = 100
-_FIRST_MARGIN = 0.002  # of the price scale
+_FIRST_MARGINS = 2e-3, 2e-4  # of the price scale. Most splits are of power, and leave the heat price be
 _MARGIN_GROWTH = 4.0
 _NEGLIGIBLE_TRADE = 1e-10
 
@@ -92,7 +92,7 @@ def best_prices(problem: Problem, nodes: Relaxation, start: Array, goal: Goal) -
     sign, zero = jnp.where(first.surplus > 0, -1.0, 1.0), jnp.zeros_like(first.bound)
     rows = jnp.array([[sign[0], zero, zero], [zero, sign[1], zero], [*first.surplus, zero + 1]])
     mix = Mix(rows, *(jnp.stack([x] * 3) for x in (total(first.unit_costs), first.outputs, first.unit_costs)))
-    margin = jnp.full_like(start, _FIRST_MARGIN * problem.price_scale)
+    margin = jnp.stack([zero + share * problem.price_scale for share in _FIRST_MARGINS])
     search = Search(
         mix, *_invert(rows), margin, start, first.bound, first.bound >= goal.cutoff, jnp.zeros((), int)
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,10 +16,9 @@ from chped_jax.files.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_SCHEDULE_VALUES
 from chped_jax.files.problems import caution, listing
 from chped_jax.model.system import AnyDispatch, Array, System, as_dispatch
 from chped_jax.optimum.api import make_solver, within
-from chped_jax.programs import Seconds
+from chped_jax.programs import Seconds, in_threads
 from chped_jax.progress import progress_of
 
-_ROWS_AT_A_TIME = 512
 _FIGURES = "cost", "lower_bound", "gap", "power_price", "heat_price"
 
 
@@ -65,16 +65,21 @@ def solve_profile(
     columns |= {"status": np.empty(count, "U10"), "reason": np.empty(count, object)}
     outputs = np.full((count, sum(system.dispatch_sizes)), np.nan)
     solver = make_solver(system)
-    step = _ROWS_AT_A_TIME if system.network is None else 1  # a network's rows are searched one by one
+    step = solver.rows_at_a_time if system.network is None else 1  # a network's rows are searched singly
+    one_at_a_time = threading.Lock()
+
+    def solve_part(start: int) -> None:
+        for row, solution in enumerate(solver.solve(distinct[start : start + step], gap, math.inf), start):
+            for key, column in columns.items():
+                column[row] = getattr(solution, key)
+            if solution.dispatch is not None:
+                outputs[row] = np.concatenate(solution.dispatch)
+        with one_at_a_time:
+            advance(int(repeats[start : start + step].sum()))
+
     with progress_of("demands", len(demands), shown=progress) as advance:
-        for start in range(0, count, step):
-            rows = slice(start, start + step)
-            for row, solution in enumerate(solver.solve(distinct[rows], gap, math.inf), start):
-                for key, column in columns.items():
-                    column[row] = getattr(solution, key)
-                if solution.dispatch is not None:
-                    outputs[row] = np.concatenate(solution.dispatch)
-            advance(int(repeats[rows].sum()))
+        # While the host branches for one part, the cores examine the other's nodes.
+        in_threads(solve_part, range(0, count, step), 2 if system.network is None else 1)
     return Schedule(
         power_demand=demands[:, 0],
         heat_demand=demands[:, 1],

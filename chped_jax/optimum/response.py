@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,7 @@ class Relaxation(NamedTuple):
     """
 
     box: Array
-    segments: Segments  # with p counted from the reference
+    segments: tuple[Segments, ...]  # by kind of unit, with p counted from the reference
     reference: Array  # [units, nodes]
     delivered: Array  # [units, nodes]: the share of one more MW that is not lost
     surplus: Array  # [(P, H), nodes]: at the reference power and no heat
@@ -36,14 +37,21 @@ class Response(NamedTuple):
     bound: Array  # [nodes]
 
 
-def priced_segments(problem: Problem, nodes: Relaxation, prices: Array) -> Segments:
-    """The segments with each unit's income taken off its cost."""
-    s, (power_price, bend) = nodes.segments, _power_income(problem, nodes, prices)
-    return s._replace(
-        cost=s.cost + s.p * (bend * s.p - power_price) - prices[1] * s.h,
-        slope=s.slope + s.dp * (2 * bend * s.p - power_price) - prices[1] * s.dh,
-        bend=s.bend + bend * s.dp * s.dp,
-    )
+def priced_segments(problem: Problem, nodes: Relaxation, prices: Array, kind: int) -> Segments:
+    """One kind's segments, with each unit's income taken off its cost."""
+    s, first = nodes.segments[kind], sum(earlier.cost.shape[1] for earlier in nodes.segments[:kind])
+    if s.p is not None and problem.system.losses is None:
+        s = s._replace(cost=s.cost - prices[0] * s.p, slope=s.slope - prices[0] * s.dp)
+    elif s.p is not None:
+        price, bend = (x[first : first + s.cost.shape[1]] for x in _power_income(problem, nodes, prices))
+        s = s._replace(
+            cost=s.cost + s.p * (bend * s.p - price),
+            slope=s.slope + s.dp * (2 * bend * s.p - price),
+            bend=s.bend + bend * s.dp * s.dp,
+        )
+    if s.h is not None:
+        s = s._replace(cost=s.cost - prices[1] * s.h, slope=s.slope - prices[1] * s.dh)
+    return s
 
 
 def lowest_point(s: Segments) -> Array:
@@ -58,19 +66,8 @@ def value_at(s: Segments, t: Array) -> Array:
 
 def respond(problem: Problem, nodes: Relaxation, prices: Array) -> Response:
     """Every unit minimises its cost less its income, exactly, on its own."""
-    always, s, per_unit = problem.penalty > 0, nodes.segments, nodes.reference
-    t = computed_once(always, lambda: lowest_point(priced_segments(problem, nodes, prices)), s.cost)
-    values = computed_once(always, lambda: value_at(priced_segments(problem, nodes, prices), t), s.cost)
-    least = computed_once(always, lambda: jax.tree.reduce(at_most, list(values)), per_unit)
-
-    # Among tied segments both coordinates must come from the same one.
-    def pick(start: Array, step: Array) -> Array:
-        point = start[0] + t[0] * step[0]
-        for i in range(1, len(t)):
-            point = jnp.where(values[i] == least, start[i] + t[i] * step[i], point)
-        return point
-
-    shift, heat = computed_once(always, lambda: (pick(s.p, s.dp), pick(s.h, s.dh)), (per_unit, per_unit))
+    kinds = [_best_on_segments(problem, nodes, prices, kind) for kind in range(len(nodes.segments))]
+    shift, heat, least = map(jnp.concatenate, zip(*kinds, strict=True))
     power_price, bend = _power_income(problem, nodes, prices)
     shift, heat, least = _with_interior_points(
         problem, nodes, power_price, bend, prices[1], shift, heat, least
@@ -81,6 +78,33 @@ def respond(problem: Problem, nodes: Relaxation, prices: Array) -> Response:
     unit_costs = least + shift * (power_price - bend * shift) + prices[1] * heat
     bound = total(least) - prices[0] * nodes.surplus[0] - prices[1] * nodes.surplus[1]
     return Response(jnp.stack([nodes.reference + shift, heat]), unit_costs, surplus, bound)
+
+
+def _best_on_segments(problem: Problem, nodes: Relaxation, prices: Array, kind: int) -> tuple[Array, ...]:
+    """For each unit of one kind: its power from the reference, its heat, and its cost less its income."""
+    s = nodes.segments[kind]
+
+    def staged(compute: Callable, like: Any) -> Any:
+        return computed_once(problem.penalty > 0, compute, like) if len(s.cost) > 1 else compute()
+
+    t = staged(lambda: lowest_point(priced_segments(problem, nodes, prices, kind)), s.cost)
+    values = staged(lambda: value_at(priced_segments(problem, nodes, prices, kind), t), s.cost)
+
+    def best() -> tuple[Array, ...]:
+        least = jax.tree.reduce(at_most, list(values))
+
+        # Among tied segments both coordinates must come from the same one.
+        def pick(start: Array, step: Array) -> Array:
+            if start is None:
+                return jnp.zeros_like(least)
+            point = start[0] + t[0] * step[0]
+            for i in range(1, len(t)):
+                point = jnp.where(values[i] == least, start[i] + t[i] * step[i], point)
+            return point
+
+        return pick(s.p, s.dp), pick(s.h, s.dh), least
+
+    return staged(best, (s.cost[0],) * 3)
 
 
 def _curvature(problem: Problem, prices: Array) -> Array:

@@ -12,15 +12,20 @@ import jax.numpy as jnp
 
 from chped_jax.model.arrays import at_least, at_most, clamp
 from chped_jax.model.cost import chp_cost, heat_cost
+from chped_jax.model.sine import sine_of_half_turns
 from chped_jax.model.system import Array, ChpUnits, HeatUnits, PowerUnits
 from chped_jax.optimum.problem import Problem
 
 UNREACHABLE = 1e100  # the cost of a segment that the box leaves nothing of
+_SINE_ERROR = 1e-12  # taken off, so that the fast sine's error cannot lift a parabola above the cost
 _GRAZE = 1e-10  # a box that misses an edge by this little still touches it, whatever the rounding
 
 
 class Segments(NamedTuple):
-    """At t in [0, 1] the output is (p + t dp, h + t dh), and costs at least cost + t (slope + t bend)."""
+    """At t in [0, 1] the output is (p + t dp, h + t dh), and costs at least cost + t (slope + t bend).
+
+    The pair of fields for a product that these units do not make is None.
+    """
 
     p: Array
     dp: Array
@@ -31,25 +36,19 @@ class Segments(NamedTuple):
     bend: Array
 
 
-def segments_in(problem: Problem, box: Array) -> Segments:
+def segments_in(problem: Problem, box: Array, reference: Array) -> tuple[Segments, ...]:
+    """For each kind of unit that the plant has, with p counted from `reference`."""
     system = problem.system
     first_chp, chp_units, *_ = system.block_sizes
     power_box, chp_box, heat_box = jnp.split(box, [first_chp, first_chp + chp_units], axis=2)
-    kinds = [
-        _power_segments(system.power_units, problem.pieces, power_box[0, 0], power_box[1, 0]),
-        _chp_segments(system.chp_units, chp_box),
+    power = _power_segments(system.power_units, problem.pieces, power_box[0, 0], power_box[1, 0])
+    chp = _chp_segments(system.chp_units, chp_box)
+    kinds = (
+        power._replace(p=power.p - reference[:first_chp]),
+        chp._replace(p=chp.p - reference[first_chp : first_chp + chp_units]),
         _boiler_segments(system.heat_units, heat_box[0, 1], heat_box[1, 1]),
-    ]
-    kinds = [kind for kind in kinds if kind.cost.size]
-    most = max(len(kind.cost) for kind in kinds)
-
-    def joined(fill: float, *fields: Array) -> Array:
-        widths = [((0, most - len(field)), (0, 0), (0, 0)) for field in fields]
-        return jnp.concatenate(
-            [jnp.pad(*pair, constant_values=fill) for pair in zip(fields, widths, strict=True)], 1
-        )
-
-    return jax.tree.map(joined, Segments(0.0, 0.0, 0.0, 0.0, UNREACHABLE, 0.0, 0.0), *kinds)
+    )
+    return tuple(kind for kind in kinds if kind.cost.size)
 
 
 def inside_region(corners: Array, power: Array, heat: Array) -> Array:
@@ -74,24 +73,22 @@ def _power_segments(units: PowerUnits, pieces: Array, low: Array, high: Array) -
     amplitude = jnp.where((first > -1e-9) & (last < jnp.pi + 1e-9), abs(u.valve_amplitude), 0)
 
     def cost_and_derivative(p: Array, angle: Array) -> tuple[Array, Array]:
-        cost = u.const + p * (u.linear + p * (u.quadratic + p * u.cubic)) + amplitude * jnp.sin(angle)
-        return cost, u.linear + p * (2 * u.quadratic + 3 * p * u.cubic) + amplitude * frequency * jnp.cos(
-            angle
-        )
+        sine, cosine = sine_of_half_turns(angle / jnp.pi), sine_of_half_turns(0.5 - angle / jnp.pi)
+        cost = u.const + p * (u.linear + p * (u.quadratic + p * u.cubic)) + amplitude * (sine - _SINE_ERROR)
+        return cost, u.linear + p * (2 * u.quadratic + 3 * p * u.cubic) + amplitude * frequency * cosine
 
     (cost, leaving), (end_cost, arriving) = cost_and_derivative(start, first), cost_and_derivative(end, last)
     rise = end_cost - cost
     bend = jnp.maximum(rise - width * leaving, width * arriving - rise)
-    zero = jnp.zeros_like(cost)
-    return Segments(start, width, zero, zero, jnp.where(width >= 0, cost, UNREACHABLE), rise - bend, bend)
+    return Segments(start, width, None, None, jnp.where(width >= 0, cost, UNREACHABLE), rise - bend, bend)
 
 
 def _boiler_segments(units: HeatUnits, low: Array, high: Array) -> Segments:
-    width, zero = high - low, jnp.zeros_like(low)
+    width = high - low
     linear, quadratic = units.linear[:, None], units.quadratic[:, None]
     cost = jnp.where(width >= 0, heat_cost(units, low), UNREACHABLE)
-    fields = zero, zero, low, width, cost, (linear + 2 * quadratic * low) * width, quadratic * width**2
-    return Segments(*(field[None] for field in fields))
+    fields = low, width, cost, (linear + 2 * quadratic * low) * width, quadratic * width**2
+    return Segments(None, None, *(field[None] for field in fields))
 
 
 def _chp_segments(units: ChpUnits, box: Array) -> Segments:

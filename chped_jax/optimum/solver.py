@@ -19,6 +19,7 @@ from chped_jax.optimum.tree import Forest
 
 # Segments examined for one demand. It keeps a search under about a minute and a gigabyte, and repeatable.
 _MOST_WORK = 60_000_000
+_SEGMENTS_PER_ROUND = 2**18  # over the rows that are best solved together
 _TOLERANCE = 1e-6  # MW or MWth, as in `check`
 
 
@@ -31,6 +32,7 @@ class Solver:
         self._examine = Examiner(self._problem)
         self.compile_seconds = time.perf_counter() - started
         self._most_nodes = max(_MOST_WORK // self._examine.segments, 1)
+        self.rows_at_a_time = max(_SEGMENTS_PER_ROUND // self._examine.segments, 1)
 
     def solve(self, demands: Array, gap: float | None, deadline: float) -> list[Solution]:
         """One solution for each (power, heat) row."""

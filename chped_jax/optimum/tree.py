@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import time
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -15,20 +12,12 @@ from chped_jax.optimum.branching import order_units, split
 from chped_jax.optimum.examiner import Examiner, nodes_at
 from chped_jax.optimum.nodes import Findings, Goal
 from chped_jax.optimum.problem import Problem
+from chped_jax.optimum.waiting import Open, Waiting
 
 _BATCHES_PER_ROUND = 4  # fixed, so that the search takes the same course on any number of cores
 _MOST_RETRIES = 6
-
-
-class Open(NamedTuple):
-    """A node that waits. Tuples compare by their first two fields."""
-
-    bound: Array
-    serial: Array
-    box: Array
-    reference: Array
-    prices: Array
-    retries: Array
+_COARSE = 2e-3  # of the price scale
+_WAVE_STRIDE = 8
 
 
 def _above_any_cost(problem: Problem) -> float:
@@ -52,10 +41,12 @@ class Forest:
         self.value, self.outputs = np.full(count, _above_any_cost(problem)), np.zeros((count, 2, units))
         self.imbalance, self.prices = np.full((count, 2), np.inf), np.zeros((count, 2))
         self.nodes = np.zeros(count, int)
-        self._order, self._serial = order_units(problem), itertools.count(1)
-        root = Open(-np.inf, 0, problem.box, problem.box[:, 0].mean(0), np.zeros(2), 0)
-        self._open = [[root] for _ in range(count)]
-        self._unsplit = np.full(count, np.inf)  # the least bound of the nodes too narrow to split
+        self._order = order_units(problem)
+        root = -np.inf, problem.box, problem.box[:, 0].mean(0), np.zeros(2), 0
+        roots = Open(*(np.broadcast_to(field, (count, *np.shape(field))) for field in root))
+        self._waiting = Waiting(count, roots)
+        self._waiting.add(np.arange(count), roots)
+        self._given_up = np.full(count, np.inf)  # the least bound of the nodes too narrow or too many
 
     def tolerance(self) -> Array:
         """How far below the best value a bound may stay."""
@@ -68,69 +59,98 @@ class Forest:
         return 1e-13 * (abs(self.value[rows]) + self.problem.price_scale * abs(self.problem.box).sum())
 
     def lower_bound(self) -> Array:
-        waiting = [heap[0].bound if heap else np.inf for heap in self._open]
-        return np.minimum(np.minimum(waiting, self._unsplit), self.value - self.tolerance())
+        waiting = self._waiting.least_bounds(np.arange(len(self.value)))
+        return np.minimum(np.minimum(waiting, self._given_up), self.value - self.tolerance())
 
     def closed(self) -> Array:
         return self.lower_bound() >= self.value - self.tolerance()
 
     def grow(self, most_nodes: int, deadline: float) -> None:
-        """Until every tree is closed or has `most_nodes`, or the time is up; the roots in any case."""
-        while self._one_round(most_nodes) and time.perf_counter() < deadline:
-            pass
+        """Until every tree is closed or has `most_nodes`, or the time is up; the roots in any case.
+
+        Rows go in waves. A good dispatch at the start saves a third of a tree, and a row that is done
+        has one for its neighbours.
+        """
+        by_power = np.argsort(self.demands[:, 0], kind="stable")
+        stride = _WAVE_STRIDE if len(by_power) >= self.examine.batch else 1
+        leaders, followers = by_power[::stride], np.delete(by_power, np.s_[::stride])
+        for live in (leaders, followers):
+            if live is followers:
+                self._borrow(followers, leaders)
+            while len(live := self._one_round(live, most_nodes)) and time.perf_counter() < deadline:
+                pass
 
     def offer(self, rows: Array, found: Findings) -> None:
         """Keep the dispatches that are better than their row's best."""
-        for index in np.flatnonzero(found.value < self.value[rows]):
-            row = rows[index]
-            if found.value[index] < self.value[row]:
-                self.value[row], self.outputs[row] = found.value[index], found.outputs[index]
-                self.imbalance[row], self.prices[row] = found.imbalance[index], found.prices[index]
+        better = np.flatnonzero(found.value < self.value[rows])
+        better = better[np.argsort(found.value[better], kind="stable")]
+        improved, first = np.unique(rows[better], return_index=True)
+        best = better[first]
+        self.value[improved], self.outputs[improved] = found.value[best], found.outputs[best]
+        self.imbalance[improved], self.prices[improved] = found.imbalance[best], found.prices[best]
 
-    def _one_round(self, most_nodes: int) -> bool:
-        tolerance = self.tolerance()
+    def _borrow(self, rows: Array, leaders: Array) -> None:
+        """Try for each row the power units' outputs of the two leaders nearest in their sum, give or take."""
+        leaders = leaders[np.isfinite(self.imbalance[leaders, 0])]
+        if not len(rows) or not len(leaders):
+            return
+        # What the power units must make is the demand less the CHP units' power, which follows the heat.
+        units = self.problem.system.block_sizes[0]
+        made = self.outputs[:, 0, :units].sum(1)
+        by_heat, by_made = (leaders[np.argsort(key[leaders])] for key in (self.demands[:, 1], made))
+        others = np.interp(
+            self.demands[rows, 1], self.demands[by_heat, 1], (self.demands[:, 0] - made)[by_heat]
+        )
+        wanted = self.demands[rows, 0] - others
+        after = np.searchsorted(made[by_made], wanted)
+        lenders = by_made[np.clip(np.r_[after - 1, after], 0, len(leaders) - 1)]
+        rows, reach = np.tile(rows, 2), 1.5 * abs(np.tile(wanted, 2) - made[lenders])[:, None]
+        power, box = self.outputs[lenders, 0], np.repeat(self.problem.box[None], len(rows), 0)
+        box[:, 0, 0, :units] = np.maximum(box[:, 0, 0, :units], power[:, :units] - reach)
+        box[:, 1, 0, :units] = np.minimum(box[:, 1, 0, :units], power[:, :units] + reach)
+        goal = Goal(self.value[rows], *[_COARSE * self.problem.price_scale] * 2)
+        nodes = nodes_at(self.demands[rows], box, power, self.prices[lenders], goal)
+        self.offer(rows, self.examine(self.problem, nodes))
+
+    def _one_round(self, live: Array, most_nodes: int) -> Array:
+        """Examine the best nodes of the trees that go on, and return those trees."""
+        tolerance, least = self.tolerance(), self._waiting.least_bounds(live)
         cutoff = self.value - tolerance
-        live = [row for row, heap in enumerate(self._open) if heap and heap[0].bound < cutoff[row]]
-        live = [row for row in live if self.nodes[row] < most_nodes]
-        if not live:
-            return False
-        share = max(_BATCHES_PER_ROUND * self.examine.batch // len(live), 2)
-        taken = [(row, node) for row in live for node in self._take(row, share, cutoff[row])]
-        rows = np.array([row for row, _ in taken])
-        nodes = Open(*map(np.array, zip(*(node for _, node in taken), strict=True)))
-        coarse = np.maximum(2e-3 * self.problem.price_scale * 0.02**nodes.retries, self.precision(rows))
+        goes_on = (least < cutoff[live]) & (self.nodes[live] < most_nodes)
+        ended, live = live[~goes_on], live[goes_on]
+        self._given_up[ended] = np.minimum(self._given_up[ended], least[~goes_on])
+        self._waiting.drop(ended)
+        if not len(live):
+            return live
+        # Many hard trees at once would fill the memory, so then they are finished one by one.
+        active = live if len(self._waiting) <= most_nodes // 4 else live[:1]
+        share = max(_BATCHES_PER_ROUND * self.examine.batch // len(active), 4)
+        rows, nodes = self._waiting.take(active, cutoff[active], share)
+        coarse = np.maximum(_COARSE * self.problem.price_scale * 0.02**nodes.retries, self.precision(rows))
         goal = Goal(cutoff[rows], np.minimum(0.1 * tolerance[rows], coarse), coarse)
         found = self.examine(
             self.problem, nodes_at(self.demands[rows], nodes.box, nodes.reference, nodes.prices, goal)
         )
-        np.add.at(self.nodes, rows, 1)
+        self.nodes += np.bincount(rows, minlength=len(self.nodes))
         self.offer(rows, found)
         found = found._replace(bound=np.fmax(found.bound, nodes.bound))
         kept = np.flatnonzero(found.bound < (self.value - self.tolerance())[rows])
         if len(kept):
             self._branch(*jax.tree.map(lambda x: x[kept], (rows, nodes, found)))
-        return True
-
-    def _take(self, row: int, count: int, cutoff: float) -> list[Open]:
-        heap, taken = self._open[row], list[Open]()
-        while heap and len(taken) < count and heap[0].bound < cutoff:
-            taken.append(heapq.heappop(heap))
-        return taken
+        return live
 
     def _branch(self, rows: Array, nodes: Open, found: Findings) -> None:
         below, above, wide = split(self.problem, self._order, found)
+        np.minimum.at(self._given_up, rows[~wide], found.bound[~wide])
         # Where the gap comes from rough prices or from the loss's expansion, a closer look beats a split.
         retry = (found.loss_misfit > 0.5 * found.misfit.sum(1)) & (nodes.retries < _MOST_RETRIES)
         reference = found.relaxed[:, 0] + 0.25 * (nodes.reference - found.relaxed[:, 0]) * (
             nodes.retries[:, None] > 0
         )
-        for index, (row, bound) in enumerate(zip(rows.tolist(), found.bound.tolist(), strict=True)):
-            if not wide[index]:
-                self._unsplit[row] = min(self._unsplit[row], bound)
-                continue
-            retries = nodes.retries[index] + 1 if retry[index] else 0
-            for boxes in (found.box,) if retries else (below, above):
-                child = Open(
-                    bound, next(self._serial), boxes[index], reference[index], found.prices[index], retries
-                )
-                heapq.heappush(self._open[row], child)
+        below[retry] = found.box[retry]
+        parents, sides = np.nonzero(np.stack([wide, wide & ~retry], 1))
+        boxes, retries = np.stack([below, above], 1)[parents, sides], (nodes.retries + 1) * retry
+        children = Open(
+            found.bound[parents], boxes, reference[parents], found.prices[parents], retries[parents]
+        )
+        self._waiting.add(rows[parents], children)
