@@ -20,6 +20,7 @@ FORMS = {
         ",40", ",40000"
     ),
     "other order": f"Heat\tDate\tLoad\n40\t{TIMES[0]}\t1200.5\n\n0\t{TIMES[1]}\t900\n".encode("utf-16"),
+    "no units": CSV.replace("\n", "\n,-,[-]\n", 1),
     "lined up": CSV.replace(",", "   "),
     "a plant's workbook": as_workbook({"plant": ROWS, "Demand": SHEET}),
 }

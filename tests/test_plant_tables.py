@@ -63,7 +63,7 @@ def test_a_form_gives_the_same_plant_without_a_word(form, tmp_path):
     [
         (("Werk Süd\n\n" + EUROPEAN).encode("cp1252"), "read as cp1252, which gives 'Süd'"),
         (CSV + "Source: Smith, Jones, 2019\n", "row 5 ('Source: Smith Jones 2019')"),
-        (CSV + "Total,,2,,,,20,100\n", "a note or a total: row 5"),
+        (CSV + "Total,,2,15,6.1,0.01,20,100\n", "a note or a total: row 5"),
         (as_text([*row, "fuel" if row is HEADER else "gas"] for row in ROWS), "not used: 'fuel'"),
         (as_text([index or None, *row] for index, row in enumerate(ROWS)), "not used: column 1"),
         (CSV.replace(",5,,,,,", ",5,,,,55,"), "column 'p_max': not used in row 3: chp_units have no such"),
@@ -170,6 +170,8 @@ def test_a_doubtful_cell_or_column_is_refused_by_name(title, cell, message, tmp_
         ),
         (CSV.replace("region", '"region (H, P)"'), "puts heat first"),
         (CSV.replace("const,linear", "const (€/h),linear ($/MWh)"), "the costs are in $ and €"),
+        (f"{POWER_HEADER}\nA,1,2,0,5,80\nB,1,2,0,5,70\n,2,4,0,10,150", "row 4: has no name and is the sum"),
+        ("Süd, Nörd, Öst\n".encode() + b"\xe9" + CSV.encode(), "line 2: byte 0xe9 is not UTF-8"),
         ("G,1,2,0,5,80\n", "has no header that names the columns"),
         (POWER_HEADER, "has no units"),
         (POWER_HEADER + "\nG,1,2,0,5,80" * 10_001, "the limit is 10,000"),

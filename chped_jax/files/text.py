@@ -63,6 +63,9 @@ def _code_page(data: bytes) -> str | None:
     """A guess. Digits and keys are the same in all of these, so a wrong one can only misspell names."""
     if _CONTROL.search(data.decode("latin-1")):
         return None
+    as_utf8 = data.decode("utf-8", "replace")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 2 * as_utf8.count("\ufffd") + 1:
+        return None  # UTF-8 with a damaged byte, which any code page would garble throughout
     fitting = [name for name in _CODE_PAGES if _decodes(data, name)]
     # Statistics need more letters than a few names have, and on so few they prefer exotic pages.
     if "cp1252" in fitting and not _NOT_WESTERN.search(data.decode("cp1252")):

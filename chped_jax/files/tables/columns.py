@@ -61,13 +61,14 @@ def make_block(sheet: Sheet, header: Row, rows: list[Row]) -> Block:
         for index, cell in enumerate(rows[0].cells if rows else ())
         if not is_blank(cell.strip("()[]")) and cell != header.at(index)
     }
+    is_dashes = bool(rows) and all(not cell.strip("()[]-") for cell in rows[0].cells)
     if any(map(is_number, second.values())) or not any(map(parse_measure, second.values())):
         second = {}
     columns = []
     for index, title in enumerate(header.cells):
         name, unit = split_title(title)
         columns.append(Column(index, title, squash(name), unit or second.get(index, "")))
-    return Block(sheet, header, columns, rows[1:] if second else rows)
+    return Block(sheet, header, columns, rows[1:] if second or is_dashes else rows)
 
 
 def other_scale(note: Row) -> str | None:

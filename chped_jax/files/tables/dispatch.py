@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -33,10 +33,11 @@ class DispatchTable:
         self._system, self._names = system, OutputNames(system)
 
     def score(self, cells: list[str]) -> int:
-        """For the choice of a delimiter: names that have a cell after them, and above all a number."""
+        """For the choice of a delimiter: names that have a cell beside them, and above all a number."""
         filled = [cell for cell in cells if cell]
-        named = [index for index, cell in enumerate(filled[:-1]) if self._is_name(cell)]
-        return sum(1 + any(map(is_number, filled[index + 1 : index + 3])) for index in named[:1])
+        if len(filled) < 2 or not any(map(self._is_name, filled[:50])):
+            return 0
+        return 1 + any(map(is_number, filled[:50]))
 
     def read(self, sheets: list[Sheet], path: str) -> dict[Output, Decimal]:
         """Every value of the dispatch, with the digits that were printed."""
@@ -89,7 +90,12 @@ class DispatchTable:
             if len(names) > 1 and not has_number and not has_begun:
                 yield from _across(sheet, index, names, report, unused)
                 return
-            if names and (has_number or len(row.filled) <= 3) and (has_number or has_begun or not names[0]):
+            if len(row.filled) == 2 and has_number and names and row.cells[names[0]] == row.filled[1]:
+                has_begun = True  # the value, and then its name
+                yield from _beside(
+                    sheet, header, row, [names[0], row.cells.index(row.filled[0])], report, unused
+                )
+            elif names and (has_number or (len(row.filled) <= 3 and (has_begun or not names[0]))):
                 has_begun = True
                 for start, end in zip(names, [*names[1:], len(row.cells)], strict=True):
                     yield from _beside(sheet, header, row, range(start, end), report, unused)
@@ -130,7 +136,7 @@ class DispatchTable:
 
 
 def _beside(
-    sheet: Sheet, header: Row, row: Row, columns: range, report: Report, unused: list[str]
+    sheet: Sheet, header: Row, row: Row, columns: Sequence[int], report: Report, unused: list[str]
 ) -> Iterator[_Entry]:
     """The values that follow the name in the first of `columns`."""
     label, unit, entries = row.cells[columns[0]], "", list[_Entry]()
@@ -148,6 +154,8 @@ def _beside(
             measure = measure or (title if parse_measure(title) else "")
             blocks = _WORDS.get(squash(word), _blocks_of(title)) if "/" not in word else ()
             entries.append(_Entry(label, cell, measure, blocks, sheet.place(row)))
+    if not entries and len(columns) > 1:
+        entries.append(_Entry(label, "", "", (), sheet.place(row)))
     if len(entries) > 1 and sorted(entry.blocks for entry in entries) != [_HEAT, _POWER]:
         remedy = "keep one column of values, or head two with power and heat"
         report.fault(sheet.place(row), f"has {len(entries)} values for {shorten(label)!r}; {remedy}")
@@ -183,6 +191,8 @@ def _blocks_of(unit: str) -> tuple[str, ...]:
 def _value(entry: _Entry, output: Output, numbers: Numbers) -> Decimal:
     if squash(split_title(entry.label)[1] or entry.unit) == "pu" and measure_of_block(output.block) != "pu":
         raise CellError(f"{shorten(entry.label)!r} is per unit; give it in {measure_of_block(output.block)}")
+    if is_blank(entry.cell):
+        raise CellError(f"{shorten(entry.label)!r} has no value; write 0 for a unit that makes nothing")
     value, own = numbers.read(entry.cell)
     units = [unit for unit in (split_title(entry.label)[1], entry.unit) if parse_measure(unit)]
     measure = own or (parse_measure(units[0]) if units else None)

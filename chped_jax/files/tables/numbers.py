@@ -26,8 +26,9 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_MONTH = r"(jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{1,2}[-. ]+[^\W\d]{3,4}\.?([- ]\d+)?|[^\W\d]{3,4}[-. ]+\d{2}"
+    rf"\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}([ T].*)?|\d\d?[-. ]+{_MONTH}([- ]\d+)?|{_MONTH}[- ]\d+", re.IGNORECASE
 )
 _NOTHING = {"", "-", "--", "---", "n/a", "na", "n.a.", "none", "null", "nil"}
 _MARK_NAMES = {".": "point", ",": "comma"}

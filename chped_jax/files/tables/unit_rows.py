@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -41,7 +42,7 @@ def split_notes(block: Block) -> tuple[Block, list[Row]]:
         has_kind = len(row.filled) > 1 and any(squash(row.at(position)) in KINDS for position in kinds)
         is_prose = block.sheet.delimiter == " " and sum(map(is_number, row.cells)) < 3
         is_unit = has_kind or sum(is_number(cell) or cell.startswith(("#", "=")) for cell in cells) > 1
-        is_sum = is_total(row) and len(cells) < 5
+        is_sum = bool(units) and is_total(row) and not has_kind
         (units if is_unit and not is_prose and not is_sum else notes).append(row)
     return block._replace(rows=units), notes
 
@@ -84,7 +85,16 @@ def read_units(block: Block, numbers: Numbers, report: Report) -> list[UnitRow]:
             block.sheet.place(title=title), f"not used in row {listing(rows)}: {kind} have no such field"
         )
     _report_absent_columns(block, units, report)
+    if _ends_in_a_sum([unit.values for unit in units]):
+        report.fault(units[-1].places[""], "has no name and is the sum of the rows above; name or delete it")
     return units
+
+
+def _ends_in_a_sum(units: list[dict[str, Any]]) -> bool:
+    if len(units) < 3 or [unit for unit in units if "name" not in unit] != units[-1:]:
+        return False
+    totals = {key: sum(unit.get(key, 0) for unit in units[:-1]) for key in ("p_max", "h_max")}
+    return any(total and math.isclose(total, units[-1].get(key, 0)) for key, total in totals.items())
 
 
 def _is_padding(cell: str) -> bool:
