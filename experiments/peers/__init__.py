@@ -1,0 +1,1 @@
+"""Our searches and `solve` beside other optimisers."""

@@ -1,0 +1,4 @@
+from experiments.peers.race import main
+
+if __name__ == "__main__":
+    main()
