@@ -64,6 +64,7 @@ def test_what_is_passed_over_is_mentioned(content, message, tmp_path):
         (CSV.replace("heat_demand", "heat (GJ/h)"), "'GJ/h' is not a known unit"),
         (CSV.replace("power_demand", "power (kW)"), "the unit of 'heat_demand' is in doubt"),
         (CSV.replace("time", "load"), "gives power_demand again"),
+        ("day,load\nMon,1\nTue,\n", "row 3, column 'load': has no value"),
         ("200,115\n", "has no header with power_demand"),
         ("power_demand\n", "has 0 rows"),
         ("power_demand\n" + "1\n" * 300_000, "limit of 200,000 rows"),

@@ -29,6 +29,9 @@ FORMS = {
     "own names": "G-1,80.25\ng 2,79.75\nnorth (MW),40\nnorth heat,30\nHk1 (kW),20500\n",
     "in two halves": "Pp1,80.25,Hc1,30\nPp2,79.75,Hk1,20.5\nPc1,40\n",
     "value first": as_text(line.split(",")[::-1] for line in PAPER.split()),
+    "colons": PAPER.replace(",", ": "),
+    "tight assignments": PAPER.replace(",", "="),
+    "one column called power": "Unit,Power (MW)\n" + PAPER,
     "across": "Pp1,Pp2,Pc1,Hc1,Hk1\n80.25,79.75,40,30,20.5\n",
     "power and heat": "unit,kind,P (MW),H (MW)\nG-1,power,80.25,0\n"
     "G-2,power,79.75,-\nnorth,CHP,40,30\nHk1,,,20.5",
@@ -55,8 +58,8 @@ def test_a_form_gives_the_same_dispatch(form, tmp_path):
 
 
 def test_other_rows_are_mentioned(tmp_path):
-    with pytest.warns(chped.InputWarning, match=r"not used, .*'Cost \(\$/h\)' \(row 6\), 'Pp3' \(row 7\)"):
-        assert read(tmp_path, PAPER + "Cost ($/h),812.5\nPp3,0\n").tolist() == VALUES
+    with pytest.warns(chped.InputWarning, match=r"not used, .*'Cost \(\$/h\)' \(row 6\)"):
+        assert read(tmp_path, PAPER + "Cost ($/h),812.5\n").tolist() == VALUES
 
 
 @pytest.mark.parametrize(
@@ -64,6 +67,8 @@ def test_other_rows_are_mentioned(tmp_path):
     [
         (PAPER.replace("Hc1,30\n", ""), r"has no value for north \(MWth\)"),
         (PAPER.replace("40", "-"), "row 3: 'Pc1' has no value"),
+        (PAPER + "Pp3,0\n", "row 6: the case has no 'Pp3'"),
+        ("Name,Value (GJ/h)\n" + PAPER, "'GJ/h' is not a known unit"),
         (PAPER + "G-1,3\n", r"row 6: gives G-1 \(MW\) again, after row 1"),
         (PAPER.replace("Pc1", "north"), "row 3: 'north' may be 2 outputs"),
         (PAPER.replace(".", ","), "row 1: has 2 values for 'Pp1'"),

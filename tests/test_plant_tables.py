@@ -26,8 +26,9 @@ FORMS = {
     "decimal commas": EUROPEAN,
     "sep line": "sep=;\n" + EUROPEAN,
     "all quoted": as_text(ROWS, quoting=csv.QUOTE_ALL),
+    "whole lines quoted": as_text([line] for line in CSV.splitlines()),
     "padded": as_text([[f" {'' if cell is None else cell}\xa0" for cell in row] for row in ROWS]),
-    "title": 'The "South" works; March, 2026\n\n' + CSV,
+    "title": 'The "South" works; March, 2026\nFormat: export\n\n' + CSV,
     "empty rows": CSV.replace("\n", "\n,,,\n\n"),
     "empty columns": as_text([None, *row, None] for row in ROWS),
     "capitals": as_text([[title.upper().replace("_", " ") for title in HEADER], *ROWS[1:]]),
@@ -106,6 +107,12 @@ def test_zones_however_they_are_typed(cell, tmp_path):
     assert system.power_units.prohibited_zones.tolist() == [[[180, 220], [240, 260.5]]]
 
 
+@pytest.mark.parametrize(("name", "message"), [("4-9", "is read as one unit"), ("# G", "is read as a unit")])
+def test_a_name_that_may_mean_more_or_fewer_units_is_mentioned(name, message, tmp_path):
+    system, said = load(tmp_path, with_cell("name", name))
+    assert system.about.power_names == (name,) and message in said
+
+
 def test_zones_in_numbered_columns(tmp_path):
     system, _ = load(
         tmp_path, f"{POWER_HEADER},Zone 1,Zone 2\nA,1,1,1,0,99,10-20,30-40\nB,1,1,1,0,99,-,5-6\n"
@@ -172,6 +179,12 @@ def test_a_doubtful_cell_or_column_is_refused_by_name(title, cell, message, tmp_
         (CSV.replace("const,linear", "const (€/h),linear ($/MWh)"), "the costs are in $ and €"),
         (f"{POWER_HEADER}\nA,1,2,0,5,80\nB,1,2,0,5,70\n,2,4,0,10,150", "row 4: has no name and is the sum"),
         ("Süd, Nörd, Öst\n".encode() + b"\xe9" + CSV.encode(), "line 2: byte 0xe9 is not UTF-8"),
+        (f"{POWER_HEADER},zones\nA,1,2,0,5,80,10-20\n,,,,,,30-40", "row 3, column 'const': is empty"),
+        (f"{POWER_HEADER}\n,,,x1e-3,,\nA,1,2,4,5,80", "'x1e-3' is not a number"),
+        (f"{POWER_HEADER}\nA,1,2,0,5,80\nB;1;2;0;5;80", "row 3, column 'const' (unit 'B;1;2;0;5;80')"),
+        (f"{POWER_HEADER}\nA,1,2,0,5000 kW,8000 kW", "a cell holds '5000 kW', so the unit of 'linear' is"),
+        (f",,,,kW,kW\n{POWER_HEADER}\nA,1,2,0,5,80", "row 1 speaks of kW"),
+        (POWER_HEADER.replace(",", ";") + ";zones\nA;1;2;0,5;5;80;10,20", "'10,20' is a single number"),
         ("G,1,2,0,5,80\n", "has no header that names the columns"),
         (POWER_HEADER, "has no units"),
         (POWER_HEADER + "\nG,1,2,0,5,80" * 10_001, "the limit is 10,000"),

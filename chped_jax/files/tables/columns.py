@@ -17,6 +17,7 @@ from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
 from chped_jax.files.tables.vocabulary import MEASURED_IN, PAIR_KEYS
 
 _OTHER_SCALE = re.compile(r"(?:\b[Ii]n |[(\[:] ?)([kKG]W(?:th|h|e)?|p\.?u|per.unit)\b")
+_SCALED_CELL = re.compile(r"[kg]w", re.IGNORECASE)
 _TOTALS = {"total", "totals", "sum", "summe", "gesamt", "average", "mean"}
 
 
@@ -74,7 +75,8 @@ def make_block(sheet: Sheet, header: Row, rows: list[Row]) -> Block:
 def other_scale(note: Row) -> str | None:
     """The unit, if a title or a note says something like 'all figures in kW'."""
     found = _OTHER_SCALE.search(note.text)
-    return found[1] if found else None
+    measures = (cell for cell in note.filled[:100] if (measure := parse_measure(cell)) and measure.shift)
+    return found[1] if found else next(measures, None)
 
 
 def is_total(row: Row) -> bool:
@@ -123,12 +125,11 @@ def check_header(block: Block, notes: Iterable[Row], report: Report) -> None:
         )
     scaled = [f"column {column.title!r} is in {column.unit}" for column, m in measures.items() if m.shift]
     scaled += [f"row {row.number} speaks of {scale}" for row in notes if (scale := other_scale(row))]
-    bare = [
-        column
-        for column in block.columns
-        if not column.unit and "MW" in MEASURED_IN.get(column.key, "")
-        if any(row.at(column.position).strip("0.,-") for row in block.rows)
-    ]
+    bare = []
+    for column in (c for c in block.columns if not c.unit and "MW" in MEASURED_IN.get(c.key, "")):
+        cells = [cell for row in block.rows if (cell := row.at(column.position)).strip("0.,-")]
+        scaled += [f"a cell holds {shorten(cell)!r}" for cell in cells if _SCALED_CELL.search(cell)][:1]
+        bare += [column] if any("w" not in cell.lower() for cell in cells) else []
     if scaled and bare:
         example = f"{bare[0].title} ({MEASURED_IN[bare[0].key]})"
         report.fault(

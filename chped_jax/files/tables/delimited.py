@@ -16,7 +16,7 @@ from chped_jax.files.tables.sheet import Row, Sheet, tidy
 Score = Callable[[list[str]], int]  # how many of a row's cells the reader recognises
 
 WIDE_SPACE, SPACE = "  ", " "
-_DELIMITERS = "\t", ";", ",", "|", WIDE_SPACE, SPACE
+_DELIMITERS = "\t", ";", ",", "|", WIDE_SPACE, SPACE, "="
 _SAMPLE = 100_000  # characters, and a five-hundredth as many rows
 _DECLARED = re.compile(r'\A"?sep=([,;\t|: ])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SECTION = re.compile(r"\[(losses|demand|case|power_units|chp_units|heat_units)\]", re.IGNORECASE)
@@ -25,6 +25,7 @@ _RULE = re.compile(r"[-=+:|_ ]*[-=_]{3}[-=+:|_ ]*|(:?-+:? ?){3,}")
 _WORD = re.compile(
     r'"[^"]*"|(?:[\[(][-\d\s.,;\[(]{0,200}[\])]+[,;]?\s?)+|\S+(?: [\[(][^\d\s\[(][^\])]{0,30}[\])])?'
 )
+_WRAPPED = re.compile(r'"(?:[^"]|"")*+"')
 _END = "\x00end"
 # A spreadsheet runs a cell that starts so. An apostrophe in front keeps it text.
 _FORMULA = re.compile(r"'*[-=+@\s]")
@@ -38,6 +39,7 @@ def read_delimited(text: str, path: str, score: Score) -> list[Sheet]:
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
+        text = _unwrapped(text)
         delimiter = max(_DELIMITERS, key=lambda candidate: _recognised(text[:_SAMPLE], candidate, score))
     if delimiter.strip(SPACE) and text.count(delimiter) > MAX_CELLS:
         raise refusal(path, f"has more than the limit of {MAX_CELLS:,} cells")
@@ -67,6 +69,14 @@ def write_delimited(file: IO[str], rows: Iterable[Sequence[Any]], delimiter: str
     writer.writerows([_guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
+def _unwrapped(text: str) -> str:
+    """A spreadsheet that opened a file with the wrong delimiter saves each whole line in quotes."""
+    lines = text.rstrip().split("\n", MAX_ROWS) if text.startswith('"') else []
+    if len(lines) < 2 or not all(map(_WRAPPED.fullmatch, lines)) or not re.search(r"[,;\t]", lines[0]):
+        return text
+    return "\n".join(line[1:-1].replace('""', '"') for line in lines)
+
+
 def _guarded(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _SIGNED_FIGURE.fullmatch(text) else text
 
@@ -83,7 +93,7 @@ def _recognised(sample: str, delimiter: str, score: Score) -> int:
     except csv.Error:
         pass  # the rows before it still count
     # Any words can be split at spaces, so that must do clearly better than a real delimiter.
-    return total * (2 if delimiter.strip(SPACE) else 1)
+    return total * (2 if delimiter.strip(" =") else 1)
 
 
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:

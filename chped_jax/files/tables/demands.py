@@ -123,7 +123,9 @@ def _split_notes(block: Block) -> tuple[Block, list[Row]]:
 
 
 def _same_shape(label: str, other: str) -> bool:
-    return re.sub(r"\d+", "0", label) == re.sub(r"\d+", "0", other)
+    """As 'Tue 9' and 'Mon 10' have."""
+    first, second = (re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text)) for text in (label, other))
+    return first == second
 
 
 def _demand(block: Block, row: Row, column: Column, numbers: Numbers, report: Report) -> float:

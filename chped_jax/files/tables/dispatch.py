@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 from chped_jax.files.problems import listing, refusal, shorten
-from chped_jax.files.tables.columns import other_scale
+from chped_jax.files.tables.columns import other_scale, word_of
 from chped_jax.files.tables.measures import parse_measure, split_title
 from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number
 from chped_jax.files.tables.outputs import Output, OutputNames, measure_of_block, output_titles
@@ -18,6 +19,8 @@ from chped_jax.model.system import System
 
 _POWER, _HEAT = ("power", "chp_power"), ("chp_heat", "heat")
 _WORDS = dict.fromkeys(("p", "power"), _POWER) | dict.fromkeys(("h", "heat"), _HEAT)
+_SYMBOL = re.compile(r"(pp|pc|hc|hk)\d{1,5}")
+_OTHER_ENERGY = re.compile(r"[kMG]J|Btu|cal\b|%", re.IGNORECASE)
 
 
 class _Entry(NamedTuple):
@@ -99,6 +102,8 @@ class DispatchTable:
                 has_begun = True
                 for start, end in zip(names, [*names[1:], len(row.cells)], strict=True):
                     yield from _beside(sheet, header, row, range(start, end), report, unused)
+            elif has_number and _SYMBOL.fullmatch(word_of(row.filled[0])):
+                report.fault(sheet.place(row), f"the case has no {row.filled[0]!r}; is it the right case?")
             elif has_number or has_begun:
                 unused.append(f"{shorten(row.filled[0], 24)!r} (row {row.number})")
             else:
@@ -139,10 +144,10 @@ def _beside(
     sheet: Sheet, header: Row, row: Row, columns: Sequence[int], report: Report, unused: list[str]
 ) -> Iterator[_Entry]:
     """The values that follow the name in the first of `columns`."""
-    label, unit, entries = row.cells[columns[0]], "", list[_Entry]()
+    has_both = {_POWER, _HEAT} <= set(map(_column_blocks, header.cells[:100]))
+    label, unit, entries = row.cells[columns[0]].rstrip(":= "), "", list[_Entry]()
     for column in columns[1:]:
         cell, title = row.cells[column], header.at(column)
-        word, measure = split_title(title)
         if is_blank(cell) or cell in ("=", ":") or squash(cell) in KINDS:
             continue
         if not is_number(cell) and (parse_measure(cell.strip("()[]")) or squash(cell) == "pu"):
@@ -151,8 +156,8 @@ def _beside(
             unused.append(f"{shorten(cell, 24)!r} (row {row.number})")
             break
         else:
-            measure = measure or (title if parse_measure(title) else "")
-            blocks = _WORDS.get(squash(word), _blocks_of(title)) if "/" not in word else ()
+            measure = split_title(title)[1] or (title if parse_measure(title) else "")
+            blocks = _column_blocks(title) if has_both else ()
             entries.append(_Entry(label, cell, measure, blocks, sheet.place(row)))
     if not entries and len(columns) > 1:
         entries.append(_Entry(label, "", "", (), sheet.place(row)))
@@ -181,6 +186,10 @@ def _across(
             )
 
 
+def _column_blocks(title: str) -> tuple[str, ...]:
+    return _WORDS.get(word_of(title), _blocks_of(title))
+
+
 def _blocks_of(unit: str) -> tuple[str, ...]:
     measure = parse_measure(unit)
     if not measure or measure.currency or measure.exponent != 1 or "va" in unit.lower():
@@ -191,6 +200,8 @@ def _blocks_of(unit: str) -> tuple[str, ...]:
 def _value(entry: _Entry, output: Output, numbers: Numbers) -> Decimal:
     if squash(split_title(entry.label)[1] or entry.unit) == "pu" and measure_of_block(output.block) != "pu":
         raise CellError(f"{shorten(entry.label)!r} is per unit; give it in {measure_of_block(output.block)}")
+    if _OTHER_ENERGY.search(entry.unit):
+        raise CellError(f"{shorten(entry.unit)!r} is not a known unit; give the value in MW or MWth")
     if is_blank(entry.cell):
         raise CellError(f"{shorten(entry.label)!r} has no value; write 0 for a unit that makes nothing")
     value, own = numbers.read(entry.cell)

@@ -19,6 +19,7 @@ _NUMBER = re.compile(
     r"(?:[ed](?P<exponent>[-+]?\d{1,3}))? ?(?P<after>\D.*)?",
     re.IGNORECASE | re.ASCII,
 )
+_PLAIN = re.compile(r"-?\d{1,30}(\.(\d\d?|\d{4,30}))?", re.ASCII)  # most cells, and never in doubt
 _FORMS = {
     mark: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?P<gap>[{other}' ])\d{{3}}((?P=gap)\d{{3}})*"
@@ -52,6 +53,8 @@ def is_blank(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is meant as a number, even if it cannot be read as one."""
+    if _PLAIN.fullmatch(cell):
+        return True
     found = _parts(cell)
     return isinstance(cell, Uncomputed) or bool(
         found and (not found["after"] or parse_measure(found["after"]))
@@ -81,7 +84,9 @@ class Numbers:
     def __init__(self, cells: Iterable[str], delimiter: str, declared: str = "") -> None:
         shown = set[str]()
         for cell in cells:
-            if not isinstance(cell, Stored | Dated) and not cell.isdigit() and (found := _parts(cell)):
+            if isinstance(cell, Stored | Dated) or ("." in shown and _PLAIN.fullmatch(cell)):
+                continue
+            if not cell.isdigit() and (found := _parts(cell)):
                 readings = _readings(found)
                 shown |= readings.keys() if len(readings) == 1 and not _DATE.fullmatch(cell) else set()
         self._declared, self._point_is_usual = declared, not shown and delimiter != ";"
@@ -90,6 +95,8 @@ class Numbers:
 
     def read(self, cell: str) -> tuple[Decimal, Measure | None]:
         """The number with the digits that were typed, and the unit if the cell has one."""
+        if self._declared != "," and _PLAIN.fullmatch(cell):
+            return Decimal(cell), None
         found = None if isinstance(cell, Dated) else _parts(cell)
         unit = found and (found["after"] or found["before"])
         measure = parse_measure(unit) if unit else None

@@ -23,7 +23,7 @@ _WITHIN_RANGE = r"\s*(?:-{1,2}|to|\.{2,3}|~)\s*"
 
 def read_pairs(cell: str, is_range: bool, mark: str) -> Pairs:
     """Each pair's numbers as text. In a range, a hyphen between two numbers is never a minus."""
-    readings = pair_readings(cell, is_range)
+    readings = [] if mark == "," and re.fullmatch(r"\d+,\d+", cell) else pair_readings(cell, is_range)
     if len(readings) == 1 or (readings and mark):
         return readings[-1 if mark == "," else 0]
     form = "[180, 220]; [240, 260]" if is_range else "[P, H] corners, such as [44, 0], [40, 75], [125.8, 0]"

@@ -42,6 +42,8 @@ def find_settings(
         key = keys.get(squash(name), "")
         if len(values) == 2 and parse_measure(values[1]) and not is_number(values[1]):
             unit = values.pop()
+        if key == "format" and not all(map(is_number, values)):  # a title, such as 'Format: export'
+            key = ""
         if key and values and (len(values) == 1 or key not in TEXT_SETTINGS):
             cell = values[0] if len(values) == 1 else " | ".join(values)  # which is then refused as no number
             settings.append(Setting(key, cell, unit, sheet.place(row)))

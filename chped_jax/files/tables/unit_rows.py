@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from chped_jax.files.problems import listing, shorten
 from chped_jax.files.tables.columns import Block, Column, fits_header, is_total, read_number, read_pair_cell
+from chped_jax.files.tables.delimited import SPACE
 from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number, require_value
 from chped_jax.files.tables.sheet import Report, Row, Uncomputed, squash
 from chped_jax.files.tables.vocabulary import KINDS, PAIR_KEYS, TEXT_KEYS
@@ -22,6 +23,8 @@ _SHARED = {
     "chp_units": {"linear": "p_linear", "quadratic": "p_quadratic"},
     "heat_units": {"h_linear": "linear", "h_quadratic": "quadratic"},
 }
+_FIGURES_ONLY = re.compile(r"(?=.*\d)[\W\dex]+", re.DOTALL)
+_SEVERAL_UNITS = re.compile(r"[^\W\d]{0,4} ?(\d{1,4}) ?[-\u2013,] ?[^\W\d]{0,4}(\d{1,4})")
 _COMMENTED_OUT = re.compile(r"(#|//|%)(?!\s*\d)")
 
 
@@ -33,18 +36,30 @@ class UnitRow(NamedTuple):
 
 
 def split_notes(block: Block) -> tuple[Block, list[Row]]:
-    """The block with only the rows that are units, and the rest."""
-    figures = [column.position for column in block.columns if column.key and column.key not in TEXT_KEYS]
-    kinds = [column.position for column in block.columns if column.key == "kind"]
+    """The block with only the rows that are meant as units, however faulty, and the rest."""
+    positions = defaultdict(list)
+    for column in (column for column in block.columns if column.key):
+        positions[column.key if column.key in TEXT_KEYS else "figures"].append(column.position)
     units, notes = list[Row](), list[Row]()
     for row in block.rows:
-        cells = [cell for position in figures if not is_blank(cell := row.at(position))]
-        has_kind = len(row.filled) > 1 and any(squash(row.at(position)) in KINDS for position in kinds)
-        is_prose = block.sheet.delimiter == " " and sum(map(is_number, row.cells)) < 3
-        is_unit = has_kind or sum(is_number(cell) or cell.startswith(("#", "=")) for cell in cells) > 1
+        name, kind, figures = (
+            [cell for position in positions[key] if not is_blank(cell := row.at(position))]
+            for key in (*TEXT_KEYS, "figures")
+        )
+        has_kind = len(row.filled) > 1 and any(squash(cell) in KINDS for cell in kind)
         is_sum = bool(units) and is_total(row) and not has_kind
+        is_prose = block.sheet.delimiter == SPACE and sum(map(is_number, row.cells)) < 3
+        is_unit = has_kind or _holds_figures(row, figures, bool(name))
         (units if is_unit and not is_prose and not is_sum else notes).append(row)
     return block._replace(rows=units), notes
+
+
+def _holds_figures(row: Row, figures: list[str], has_name: bool) -> bool:
+    if sum(is_number(cell) or cell.startswith(("#", "=")) for cell in figures) > 1:
+        return True
+    if figures and not has_name and all(_FIGURES_ONLY.fullmatch(cell) for cell in figures):
+        return True  # a zone or a corner on a line of its own, or a scale under the header
+    return len(row.filled) == 1 and sum(map(is_number, re.split(r"[,;\t]", row.text)[:20])) > 3
 
 
 def read_units(block: Block, numbers: Numbers, report: Report) -> list[UnitRow]:
@@ -65,6 +80,9 @@ def read_units(block: Block, numbers: Numbers, report: Report) -> list[UnitRow]:
             report.warn(
                 unit.places[""], f"{shorten(row.cells[0])!r} is read as a unit; to drop it, delete the row"
             )
+        span = _SEVERAL_UNITS.fullmatch(name)
+        if span and int(span[1]) < int(span[2]) and "count" not in unit.places:
+            report.warn(unit.places[""], f"{name!r} is read as one unit; for several, add a column count")
         given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
         for column, cell in cells.items():
             key, twin = column.key, _SHARED[kind].get(column.key)
