@@ -10,6 +10,9 @@ import pytest
 import chped_jax as chped
 from chped_jax.check import check_many
 from chped_jax.files.case import system_from_document
+from chped_jax.optimum.examiner import Examiner
+from chped_jax.optimum.problem import make_problem
+from chped_jax.optimum.tree import Forest
 from tests.commands import run_command
 from tests.small_plant import G, plant
 from tests.tables import POWER_HEADER, ROWS, as_text, saved
@@ -33,7 +36,7 @@ def assert_rows_match_solve(system, schedule, rows):
     np.testing.assert_array_equal(np.where(feasible, cost, np.nan), schedule.cost)
 
 
-@pytest.mark.parametrize(("name", "count"), [("chp4", 100), ("chp7", 60), ("chp24", 700)])
+@pytest.mark.parametrize(("name", "count"), [("chp4", 100), ("chp7", 60), ("chp24", 1200)])
 def test_each_row_is_what_solve_gives(name, count):
     system, rng = chped.load_case(name), np.random.default_rng(0)
     power, heat = rng.uniform(0.7, 1.2, (2, count)) * [[system.power_demand], [system.heat_demand]]
@@ -42,6 +45,16 @@ def test_each_row_is_what_solve_gives(name, count):
     assert schedule.status[:4].tolist() == ["optimal", *["infeasible"] * 3]
     assert [block.shape for block in schedule.dispatch] == [(count, size) for size in system.block_sizes]
     assert_rows_match_solve(system, schedule, [1, 2, 3, *range(0, count, count // 20)])
+
+
+def test_trees_that_meet_the_limit_of_nodes_keep_true_bounds():
+    system = chped.load_case("chp24")
+    problem, power = make_problem(system), np.linspace(1900, 2000, 40)
+    forest = Forest(problem, Examiner(problem), np.c_[power, np.full(40, 1250.0)], None)
+    forest.grow(most_nodes=8, deadline=np.inf)
+    cost = chped.solve_profile(system, power).cost
+    assert not forest.closed().all() and (forest.nodes > 0).all()
+    assert (forest.lower_bound() <= cost).all() and (cost <= forest.value + 1e-3).all()
 
 
 def test_prices_are_those_of_solve():

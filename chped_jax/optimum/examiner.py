@@ -15,7 +15,7 @@ from chped_jax.optimum.problem import Problem
 from chped_jax.programs import Program
 
 _SEGMENTS_PER_BATCH = 10_000  # what a core's cache holds
-_BATCHES_PER_CALL = 8  # a call costs about as much as a batch, whatever it holds
+_SEGMENTS_PER_CALL = 80_000  # a call costs about as much as a batch, however little it holds
 
 
 class Examiner:
@@ -23,6 +23,7 @@ class Examiner:
         corners = problem.system.chp_units.region.shape[1]
         self.segments = problem.box.shape[2] * max(len(problem.pieces), corners + 4)
         self.batch = int(np.clip(_SEGMENTS_PER_BATCH // self.segments // 8 * 8, 8, 32))
+        self._depth = int(np.clip(_SEGMENTS_PER_CALL // (self.segments * self.batch), 1, 8))  # in batches
         example = nodes_at(np.zeros((1, 2)), problem.box, problem.box[0, 0], np.zeros(2), Goal(0, 0, 0))
         self._program = Program(_looped_program, (), (problem,), self._bundle(example, 1)[0])
 
@@ -34,8 +35,8 @@ class Examiner:
         """Batches dealt out to calls, as many calls for each thread, and where each node has gone."""
         count = len(nodes.demand)
         batches = -(-count // self.batch)
-        calls = min(-(-batches // (_BATCHES_PER_CALL * threads)) * threads, batches)
-        dealt = np.arange(_BATCHES_PER_CALL * calls).reshape(_BATCHES_PER_CALL, calls).T
+        calls = min(-(-batches // (self._depth * threads)) * threads, batches)
+        dealt = np.arange(self._depth * calls).reshape(self._depth, calls).T
         chosen = np.minimum(dealt[..., None] * self.batch + np.arange(self.batch), count - 1)
         batch, lane = np.divmod(np.arange(count), self.batch)
         bundles = (dealt < batches).sum(1), jax.tree.map(lambda field: field[chosen], nodes)
@@ -56,7 +57,7 @@ def _looped_program() -> Callable[[Problem, Array, Nodes], Findings]:
             return jax.tree.map(put, so_far, examine(problem, batch(index)))
 
         shapes = examine.eval_shape(problem, batch(0))
-        empty = jax.tree.map(lambda x: jnp.zeros((1, _BATCHES_PER_CALL, *x.shape), x.dtype), shapes)
+        empty = jax.tree.map(lambda x: jnp.zeros((*nodes.demand.shape[:2], *x.shape), x.dtype), shapes)
         return lax.fori_loop(0, used[0], add, empty)
 
     return program
