@@ -217,6 +217,13 @@ def test_the_file_says_what_a_mark_means(above, const, linear, value, tmp_path):
     assert ("is read as 1234" in said) == (value == 1234 and not above)
 
 
+def test_a_template_saved_in_another_locale_keeps_points_in_its_zones(tmp_path):
+    header = POWER_HEADER.replace(",", ";") + ";zones"
+    units = load(tmp_path, f"{header}\nG;1;2,203;0,5;5;80;[10.5, 20.125]")[0].power_units
+    assert (units.linear.tolist(), units.prohibited_zones.tolist()) == ([2.203], [[[10.5, 20.125]]])
+    assert "'20.125' is ambiguous" in refusal_of(tmp_path, f"{header}\nG;1;2;0,5;5;80;[10, 20.125]")
+
+
 def test_stated_kilowatts_are_converted_exactly(tmp_path):
     header = "const (€/h),linear (€/kWh),quadratic (€/kW²h),p_min (kW),p_max (GW),zones (kW)"
     units = load(tmp_path, f"{header}\n7,0.0021,1e-8,20100,0.1,30000-40000\n")[0].power_units

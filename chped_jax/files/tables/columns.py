@@ -41,14 +41,16 @@ class Block(NamedTuple):
         return self.sheet.place(row, column.position, column.title)
 
     def figures(self) -> Iterator[str]:
-        """The cells and parts of cells that can show the file's decimal mark."""
+        """The cells that can show the file's decimal mark."""
         for column in self.columns:
-            cells = (row.at(column.position) for row in self.rows)
-            if column.key in PAIR_KEYS:
-                for readings in (pair_readings(cell, column.key != "region") for cell in cells):
-                    yield from (part for pair in readings[0] for part in pair) if len(readings) == 1 else ()
-            elif column.key in MEASURED_IN:
-                yield from cells
+            if column.key in MEASURED_IN and column.key not in PAIR_KEYS:
+                yield from (row.at(column.position) for row in self.rows)
+
+    def figures_in_pairs(self) -> Iterator[str]:
+        for column in (column for column in self.columns if column.key in PAIR_KEYS):
+            for row in self.rows:
+                if len(readings := pair_readings(row.at(column.position), column.key != "region")) == 1:
+                    yield from (part for pair in readings[0] for part in pair)
 
 
 def word_of(title: str) -> str:
@@ -180,8 +182,9 @@ def read_number(cell: str, key: str, unit: str, numbers: Numbers) -> Decimal:
 
 
 def read_pair_cell(cell: str, column: Column, numbers: Numbers) -> Sequence[Sequence[float]]:
-    pairs = read_pairs(cell, column.key != "region", numbers.mark)
-    return [[float(read_number(part, column.key, column.unit, numbers)) for part in pair] for pair in pairs]
+    pairs = read_pairs(cell, column.key != "region", numbers.in_pairs.mark or numbers.mark)
+    own = numbers.in_pairs
+    return [[float(read_number(part, column.key, column.unit, own)) for part in pair] for pair in pairs]
 
 
 @lru_cache(maxsize=256)

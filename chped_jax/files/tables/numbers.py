@@ -92,6 +92,13 @@ class Numbers:
         self._declared, self._point_is_usual = declared, not shown and delimiter != ";"
         self.mark = declared or (shown.pop() if len(shown) == 1 else "")
         self.assumption = ""  # the first reading that rests on the other cells and that merits a word
+        self.in_pairs = self
+
+    def see_pairs(self, parts: Iterable[str]) -> None:
+        """Zones and regions have a mark of their own: a spreadsheet saves its locale's, but not in text."""
+        self.in_pairs = own = Numbers(parts, "")
+        own.mark = own.mark or self._declared
+        own._point_is_usual &= self.mark == "." or (not self.mark and self._point_is_usual)
 
     def read(self, cell: str) -> tuple[Decimal, Measure | None]:
         """The number with the digits that were typed, and the unit if the cell has one."""

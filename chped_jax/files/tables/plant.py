@@ -52,12 +52,13 @@ class PlantTable:
             (cell for sheet in loss_sheets for row in sheet.rows for cell in row.filled[1:]),
         )
         self._numbers = Numbers(figures, sheets[0].delimiter, declared_mark(self._settings, self._report))
+        self._numbers.see_pairs(part for block in self._blocks for part in block.figures_in_pairs())
         units = self._add_units()
         self._add_settings()
         for sheet in loss_sheets if self._is_whole else ():
             self._add_losses(sheet, units)
-        if self._numbers.assumption:
-            self._report.warn("", self._numbers.assumption)
+        if assumption := self._numbers.assumption or self._numbers.in_pairs.assumption:
+            self._report.warn("", assumption)
 
     def problems(self, found: Iterable[Problem] = ()) -> list[Problem]:
         problems = list(self._report.problems)
