@@ -64,10 +64,9 @@ def add_legend(
     owner: Axes | Figure, entries: list[tuple[str, Any]] | Mapping[str, Any], **place: Any
 ) -> None:
     labels, handles = zip(*(entries.items() if isinstance(entries, Mapping) else entries), strict=True)
+    options: dict[str, Any] = {"frameon": False, "fontsize": 9, "alignment": "left"} | place
     # The texts are set afterwards, because matplotlib may drop a label that starts with an underscore.
-    legend = owner.legend(
-        handles, ["-"] * len(handles), **{"frameon": False, "fontsize": 9, "alignment": "left"} | place
-    )
+    legend = owner.legend(handles, ["-"] * len(handles), **options)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
 
