@@ -16,9 +16,11 @@ from chped_jax.errors import InfeasibleError, InputError, InputWarning
 if TYPE_CHECKING:
     from chped_jax.check import Verdict, check
     from chped_jax.files.case import load_case
+    from chped_jax.files.save import save_case
     from chped_jax.model.power_flow import power_flow
     from chped_jax.model.system import Dispatch, NetworkDispatch, System
     from chped_jax.optimum.api import solve
+    from chped_jax.optimum.profile import Schedule, solve_profile
     from chped_jax.optimum.solution import Solution
     from chped_jax.search import ba, mba, mba_plus
     from chped_jax.search.objective import bounds, cost, fitness, flatten, repair, unflatten
@@ -32,6 +34,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "NetworkDispatch",
+    "Schedule",
     "Solution",
     "SweepResult",
     "System",
@@ -49,7 +52,9 @@ __all__ = [
     "power_flow",
     "repair",
     "rerun",
+    "save_case",
     "solve",
+    "solve_profile",
     "sweep",
     "unflatten",
 ]

@@ -17,6 +17,8 @@ from chped_jax import program_cache
 _CPU_OPTIONS: dict[str, Any] = {
     # At level 3 LLVM unrolls the short loop over bats before it can vectorise it, and leaves it scalar.
     "xla_backend_optimization_level": 2,
+    # LLVM leaves half of an AVX-512 processor's vectors unused unless it is asked. Others ignore this.
+    "xla_cpu_prefer_vector_width": 512,
     # The default order invites XLA to hand microseconds of work to other threads, at a loss.
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }

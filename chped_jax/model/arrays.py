@@ -68,6 +68,14 @@ def total(block: Array) -> Array:
     return sum(block, rest)
 
 
+def least(block: Array) -> Array:
+    """The minimum over the first axis. Halving by slices vectorises, as XLA's CPU reduction does not."""
+    while len(block) > 1:
+        half = (len(block) + 1) // 2
+        block = at_most(block[:half], block[-half:])
+    return block[0] if len(block) else jnp.full(block.shape[1:], jnp.inf, block.dtype)
+
+
 def times(matrix: Array, block: Array) -> Array:
     """`matrix` times a block shaped [columns, ...], in a fixed order.
 

@@ -19,7 +19,7 @@ _ON_RUNG = 1e-4
 
 
 class Ladder(NamedTuple):
-    """Evenly spaced rungs, cut off at the limits. Fields are [units, 1].
+    """Evenly spaced rungs, cut off at the limits. Fields are [units], until a step gives them its axes.
 
     The rungs are a unit's valve points or, where it has none, its two limits.
     """
@@ -76,8 +76,7 @@ def _ladder(low: Array, high: Array, first_valve_point: Array, frequency: Array)
     arch = math.pi / jnp.where(has_valves, frequency, 1)
     spacing = jnp.where(has_valves, arch, jnp.where(high > low, high - low, 1))
     origin = jnp.where(has_valves, first_valve_point, low)
-    fields = origin, spacing, 1 / spacing, low, high, has_valves.astype(low.dtype)
-    return Ladder(*(field[:, None] for field in fields))
+    return Ladder(origin, spacing, 1 / spacing, low, high, has_valves.astype(low.dtype))
 
 
 def _cycle_corners(region: Array) -> Array:

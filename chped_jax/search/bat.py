@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from chped_jax.model.arrays import blend, cast, clamp, float_type, per_unit
+from chped_jax.model.arrays import blend, cast, clamp, float_type, per_unit, total
 from chped_jax.model.system import AnyDispatch, Array, System
 from chped_jax.search import draws
 from chped_jax.search.fitness import Balanced, penalised_cost
@@ -72,8 +72,8 @@ def init(key: Array, system: System, params: Params, bats: int = 20, iterations:
     system, params = cast((system, params), dtype)
     space = search_space(system)
     streams = draws.coordinate_streams(system, space, params.tie_identical_units)
-    place_seeds, speed_seeds = draws.bat_seeds(key, 2 * bats).reshape(2, bats)
-    low, high = jax.tree.map(lambda limit: limit[:, None], (space.low, space.high))
+    place_seeds, speed_seeds = jnp.split(draws.bat_seeds(key, 2 * bats), 2)
+    low, high = per_unit((space.low, space.high), place_seeds[None])
 
     def speed(low: Array, high: Array, stream: Array) -> Array:
         return (2 * draws.uniform_block(speed_seeds, stream, dtype) - 1) * _top_speed(params, low, high)
@@ -87,7 +87,7 @@ def init(key: Array, system: System, params: Params, bats: int = 20, iterations:
         velocity,
         fitness,
         _random_frequency(params, place_seeds),
-        jnp.ones(bats, dtype),
+        jnp.ones_like(fitness),
         params.r0,
         *fittest(position, fitness),
         jnp.zeros((), dtype),
@@ -103,10 +103,11 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
     system, params = cast((system, params), dtype)
     iteration = state.iteration + 1
     pulse_rate = _pulse_rate(params, state.pulse_rate, iteration)
-    like = Pulse(jnp.zeros(len(state.fitness), jnp.uint32), *[state.fitness] * 4)
+    like = Pulse(jnp.zeros(state.fitness.shape, jnp.uint32), *[state.fitness] * 4)
     pulse = computed_once(space.always, lambda: _emit(key, state, params, pulse_rate), like)
-    mean_loudness = pulse.loudness.mean()
-    best, low, high = per_unit((state.best, space.low, space.high), state.position.power)
+    mean_loudness = total(pulse.loudness) / len(pulse.loudness)
+    best = jax.tree.map(lambda block: block[:, None], state.best)
+    low, high = per_unit((space.low, space.high), state.position.power)
 
     def accelerate(x: Array, v: Array, best: Array, low: Array, high: Array) -> Array:
         """Equations 20 and 37."""

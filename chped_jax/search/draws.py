@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from chped_jax.model.arrays import per_unit
 from chped_jax.model.system import AnyDispatch, Array, System, as_dispatch
 from chped_jax.search.space import Space
 
@@ -31,9 +32,10 @@ def mix(word: Array) -> Array:
 
 
 def bat_seeds(key: Array, bats: int) -> Array:
-    """One 32-bit seed for each bat."""
-    words = jax.random.key_data(key)
-    return mix(mix(words[0] + jnp.arange(bats, dtype=np.uint32) * _GOLDEN_RATIO) ^ words[-1])
+    """One 32-bit seed for each bat, and each key if there are several: [bats, ...]."""
+    words = jax.random.key_data(key)[None]
+    counters = lax.broadcasted_iota(np.uint32, (bats, *words.shape[1:-1]), 0)
+    return mix(mix(words[..., 0] + counters * _GOLDEN_RATIO) ^ words[..., -1])
 
 
 def uniform(seeds: Array, stream: Array | int, dtype: jnp.dtype) -> Array:
@@ -54,7 +56,8 @@ def coordinate_streams(system: System, space: Space, tied: Array) -> AnyDispatch
     for units, is_slack in zip_longest(kinds, space.is_slack):
         own = first + jnp.arange(len(is_slack), dtype=np.uint32)
         shared = own if units is None else first + _fingerprints(units)
-        streams.append(jnp.where((tied > 0) & (is_slack == 0), shared, own))
+        own, shared = per_unit((own, jnp.where(is_slack == 0, shared, own)), tied[None])
+        streams.append(jnp.where(tied[None] > 0, shared, own))
         first += len(is_slack)
     return as_dispatch(*streams)
 

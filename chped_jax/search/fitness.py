@@ -29,10 +29,23 @@ _NO_FLOW = 1e7  # the excess, in MVA, of a flow that does not converge
 class Balanced(NamedTuple):
     """A dispatch that meets both demands and keeps every limit but, perhaps, those of its slacks."""
 
-    dispatch: AnyDispatch
+    others: AnyDispatch  # its slack outputs mean nothing
+    is_slack: AnyDispatch
+    slack_power: Array
+    slack_heat: Array
     power_excess: Array  # how far the slack is above (+) or below (-) what it may make
     heat_excess: Array
     network_excess: Array  # in MVA, over all the network's limits; 0 without one
+
+    @property
+    def dispatch(self) -> AnyDispatch:
+        """Put together by each reader, within its own loop, which is quicker than storing it."""
+        slacks = self.slack_power, self.slack_power, self.slack_heat, self.slack_heat
+        others = _without_chp_slack(self.others, self.is_slack)
+        outputs = jax.tree.map(
+            lambda x, mask, slack: x + mask * slack[None], others[:4], self.is_slack[:4], slacks
+        )
+        return as_dispatch(*outputs, *others[4:])
 
 
 def keep_in_box(system: System, space: Space, position: AnyDispatch) -> AnyDispatch:
@@ -64,22 +77,22 @@ def balance(system: System, space: Space, boxed: AnyDispatch) -> Balanced:
         return boxed.chp_heat + is_slack.chp_heat * allowed_heat[None]
 
     chp_power = nearest_power_in_region(space.regions, boxed.chp_power, held_heat)
-    others = boxed._replace(chp_power=(1 - is_slack.chp_power) * chp_power)
+    others = boxed._replace(chp_power=chp_power)
     missing = network_excess = per_bat
     if isinstance(others, NetworkDispatch):
-        slack_power, network_excess = _through_network(system, space, others)
+        slack_power, network_excess = _through_network(system, space, _without_chp_slack(others, is_slack))
     else:
         slack_power, missing = computed_once(
-            space.always, lambda: _slack_power(system, space, others), (per_bat, per_bat)
+            space.always,
+            lambda: _slack_power(system, space, _without_chp_slack(others, is_slack)),
+            (per_bat, per_bat),
         )
     power_excess = slack_power - _allowed_slack_power(system, space, slack_power, held_heat)
     if system.losses is not None:
         power_excess = jnp.where(missing > 0, abs(power_excess) + missing, power_excess)
 
-    slacks = slack_power, slack_power, slack_heat, slack_heat
-    outputs = jax.tree.map(lambda x, mask, slack: x + mask * slack[None], others[:4], is_slack[:4], slacks)
     return Balanced(
-        as_dispatch(*outputs, *others[4:]), power_excess, slack_heat - allowed_heat, network_excess
+        others, is_slack, slack_power, slack_heat, power_excess, slack_heat - allowed_heat, network_excess
     )
 
 
@@ -98,6 +111,11 @@ def linearly_penalised_cost(system: System, balanced: Balanced, penalty: Array) 
     excess = abs(balanced.power_excess) + abs(balanced.heat_excess) + balanced.network_excess
     fitness = cost(system, balanced.dispatch) + penalty * excess
     return jnp.where(jnp.isfinite(fitness), fitness, jnp.inf)
+
+
+def _without_chp_slack(others: AnyDispatch, is_slack: AnyDispatch) -> Any:
+    """The other blocks have 0 for their slacks already."""
+    return others._replace(chp_power=(1 - is_slack.chp_power) * others.chp_power)
 
 
 def _slack_heat(system: System, others: AnyDispatch) -> Array:

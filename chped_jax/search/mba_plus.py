@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from chped_jax.model.arrays import blend, cast, float_type
+from chped_jax.model.arrays import blend, cast, float_type, per_unit
 from chped_jax.model.system import AnyDispatch, Array, Dispatch, System, as_dispatch
 from chped_jax.search import draws
 from chped_jax.search.anchors import Anchors, find_anchors
@@ -53,7 +53,7 @@ def init(key: Array, system: System, params: Params, bats: int = 20, iterations:
     dtype = float_type(system)
     system, params = cast((system, params), dtype)
     space = search_space(system)
-    streams = draws.coordinate_streams(system, space, tied=0)
+    streams = draws.coordinate_streams(system, space, tied=jnp.zeros_like(params.r0))
     placed = scatter(space, draws.bat_seeds(key, bats), streams)
     fitness_of = partial(linearly_penalised_cost, system, penalty=params.penalty)
     balanced, fitness = evaluate(system, space, fitness_of, lambda: placed, placed)
@@ -72,11 +72,16 @@ def init(key: Array, system: System, params: Params, bats: int = 20, iterations:
 def step(key: Array, state: State, system: System, params: Params) -> tuple[State, Info]:
     """One iteration, in which every bat flies or walks and is evaluated once."""
     space, anchors = state.space, state.anchors
+    anchors = anchors._replace(
+        power=per_unit(anchors.power, state.position.power), heat=per_unit(anchors.heat, state.position.power)
+    )
     system, params = cast((system, params), state.fitness.dtype)
     loudness = jnp.maximum(1 - state.iteration / state.iterations, 0)
     leap_rate = params.leap_rate * blend(loudness, 1, _LEAPS_LEFT_WHEN_SILENT)
     bats = len(state.fitness)
-    seeds = computed_once(space.always, lambda: draws.bat_seeds(key, bats), jnp.zeros(bats, jnp.uint32))
+    seeds = computed_once(
+        space.always, lambda: draws.bat_seeds(key, bats), jnp.zeros(state.fitness.shape, jnp.uint32)
+    )
     move = computed_once(
         space.always,
         lambda: draw_move(seeds, anchors, params.r0, leap_rate, loudness),
@@ -119,6 +124,14 @@ def step(key: Array, state: State, system: System, params: Params) -> tuple[Stat
             partial(jnp.where, best[1] < state.best_fitness), best, (state.best, state.best_fitness)
         )
     state = State(
-        position, fitness, *best, state.iteration + 1, state.iterations, space, anchors, state.streams, excess
+        position,
+        fitness,
+        *best,
+        state.iteration + 1,
+        state.iterations,
+        space,
+        state.anchors,
+        state.streams,
+        excess,
     )
     return state, Info(move.walks > 0, accepted)

@@ -103,7 +103,7 @@ def directions(move: Move, block_sizes: tuple[int, ...]) -> Dispatch:
 
     def of(unit: Array, direction: Array, first: int, count: int) -> Array:
         numbers = jnp.arange(first, first + count, dtype=unit.dtype)
-        return (numbers[:, None] == unit[None]).astype(unit.dtype) * direction[None]
+        return (per_unit(numbers, unit[None]) == unit[None]).astype(unit.dtype) * direction[None]
 
     power = (
         of(move.lead, move.direction, 0, power_units)

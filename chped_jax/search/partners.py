@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 
-from chped_jax.model.arrays import at_most, clamp, per_unit, total
+from chped_jax.model.arrays import at_most, clamp, least, per_unit, total
 from chped_jax.model.balance import transmission_loss
 from chped_jax.model.region import nearest_power_in_region
 from chped_jax.model.system import AnyDispatch, Array, Dispatch, System
@@ -58,8 +58,8 @@ def rebalance(
             return abs(need)[None] * (blur + _MOVER_MISFIT * abs(way))
 
         blocks = computed_once(space.always, scores, (getattr(moved, pure), getattr(moved, chp)))
-        least = per_bat(lambda: at_most(*map(_least, blocks)))
-        return lambda: [(block <= least[None]).astype(need.dtype) for block in blocks]
+        lowest = per_bat(lambda: at_most(*map(least, blocks)))
+        return lambda: [(block <= lowest[None]).astype(need.dtype) for block in blocks]
 
     heat_need = per_bat(lambda: system.heat_demand - total(moved.chp_heat) - total(moved.heat))
 
@@ -119,11 +119,3 @@ def _rough_uniform(seeds: Array, streams: Array, dtype: jnp.dtype) -> Array:
 
 def _generation(position: AnyDispatch) -> Array:
     return total(position.power) + total(position.chp_power)
-
-
-def _least(block: Array) -> Array:
-    """The minimum over units. Halving by slices vectorises, as XLA's CPU reduction does not."""
-    while len(block) > 1:
-        half = (len(block) + 1) // 2
-        block = at_most(block[:half], block[-half:])
-    return block[0] if len(block) else jnp.full(block.shape[1:], jnp.inf, block.dtype)

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from chped_jax.model.arrays import least, per_unit
 from chped_jax.model.system import AnyDispatch, Array, System
 from chped_jax.search import draws
 from chped_jax.search.fitness import Balanced, balance, keep_in_box
@@ -27,9 +28,9 @@ def scatter(space: Space, seeds: Array, streams: AnyDispatch) -> AnyDispatch:
     """A position for each seed, uniform in the box."""
 
     def place(low: Array, high: Array, stream: Array) -> Array:
-        return low[:, None] + draws.uniform_block(seeds, stream, low.dtype) * (high - low)[:, None]
+        return low + draws.uniform_block(seeds, stream, low.dtype) * (high - low)
 
-    return jax.tree.map(place, space.low, space.high, streams)
+    return jax.tree.map(place, *per_unit((space.low, space.high), seeds[None]), streams)
 
 
 def evaluate(
@@ -48,5 +49,25 @@ def evaluate(
 
 def fittest(position: AnyDispatch, fitness: Array) -> tuple[AnyDispatch, Array]:
     """X* and its fitness. NaN never wins."""
-    index = jnp.argmin(jnp.where(jnp.isnan(fitness), jnp.inf, fitness))
+    ranked = jnp.where(jnp.isnan(fitness), jnp.inf, fitness)
+    if fitness.ndim > 1:
+        return _fittest_of_each_run(position, ranked)
+    index = jnp.argmin(ranked)
     return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, -1, False), (position, fitness))
+
+
+def _fittest_of_each_run(position: AnyDispatch, fitness: Array) -> tuple[AnyDispatch, Array]:
+    """For a fitness shaped [bats, runs]. A gather by flat index keeps the runs as the last axis in memory."""
+    lowest = least(fitness)
+    places = jnp.arange(fitness.size, dtype=jnp.int32).reshape(fitness.shape)
+    place = least(jnp.where(fitness <= lowest[None], places, fitness.size))
+
+    def pick(block: Array) -> Array:
+        rows = fitness.size * jnp.arange(len(block), dtype=jnp.int32)
+        return (
+            block.ravel()
+            .at[rows[:, None] + place[None]]
+            .get(mode="promise_in_bounds", wrap_negative_indices=False)
+        )
+
+    return jax.tree.map(pick, position), lowest

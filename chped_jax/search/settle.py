@@ -37,7 +37,8 @@ def settle(system: System, dispatch: AnyDispatch) -> AnyDispatch:
 
     def one_round(_: Array, carry: tuple[AnyDispatch, AnyDispatch]) -> tuple[AnyDispatch, AnyDispatch]:
         probed = jax.tree.map(lambda x, probe: x[:, None] + probe[None], carry[0], probes)
-        repaired, power_excess, heat_excess, _ = balance(system, space, keep_in_box(system, space, probed))
+        balanced = balance(system, space, keep_in_box(system, space, probed))
+        repaired, power_excess, heat_excess = balanced.dispatch, balanced.power_excess, balanced.heat_excess
         moved = jax.tree.map(lambda x, slack: (x - x[:, :1]) * (1 - slack[:, None]), repaired, space.is_slack)
         power, chp_power = _share(power_excess[0], power_reach, moved.power[:, 1:3], moved.chp_power[:, 1:3])
         chp_heat, heat = _share(heat_excess[0], heat_reach, moved.chp_heat[:, 3:], moved.heat[:, 3:])

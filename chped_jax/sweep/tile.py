@@ -14,13 +14,14 @@ import numpy as np
 
 from chped_jax.model.system import About, AnyDispatch, Array, Budget, ExtraCost, System, Term
 from chped_jax.programs import usable_cores
-from chped_jax.search.run import Algorithm, run, run_key
+from chped_jax.search.run import Algorithm, run, run_key, runs_abreast
 from chped_jax.search.settle import settle
 from chped_jax.sweep.plan import Plan, numbers_per_bat
 
 # Numbers in one array of a tile's populations. On a CPU a handful of such arrays fill a core's cache.
 _CPU_TILE_NUMBERS = 40_000
 _ACCELERATOR_TILE_NUMBERS = 8_000_000
+_FEWEST_ABREAST = 8  # one 512-bit vector of float64
 _BYTES_PER_NUMBER = 400  # two tiles in flight, of some twenty arrays each
 _PIECE_NUMBERS = 150_000_000  # updated by one core
 _HISTORY_NUMBERS = 16_000_000
@@ -61,7 +62,13 @@ def search_tile(
             )
         return run(algorithm, run_key(seed, index), _with_demands(system, settings), params, budget)
 
-    return jax.vmap(one_run, (None, None, 0, 0))
+    def all_runs(system: System, seed: Array, indices: Array, settings: Array) -> tuple[AnyDispatch, Array]:
+        if not algorithm.built_in or term or system.network or len(indices) < _FEWEST_ABREAST:
+            return jax.vmap(one_run, (None, None, 0, 0))(system, seed, indices, settings)
+        keys, params = jax.vmap(run_key, (None, 0))(seed, indices), algorithm.Params(*settings[2:])
+        return runs_abreast(algorithm, keys, _with_demands(system, settings), params, budget)
+
+    return all_runs
 
 
 def settle_tile() -> Callable:
@@ -75,7 +82,10 @@ def tile_arguments(plan: Plan, jobs: Array) -> tuple[tuple[System, Array], tuple
     """The system without its names and the seed; and each job's run index and settings."""
     numbers = plan.system._replace(about=About()), plan.settings(jobs)
     system, settings = jax.tree.map(lambda leaf: np.asarray(leaf, plan.dtype), numbers)
-    return (system, np.uint32(plan.seed)), ((plan.first_run + jobs % plan.runs).astype(np.uint32), settings)
+    return (system, np.uint32(plan.seed)), (
+        (plan.first_run + jobs % plan.runs).astype(np.uint32),
+        tuple(settings.T),
+    )
 
 
 def _with_demands(system: System, settings: Array) -> System:
