@@ -22,6 +22,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     # The default order invites XLA to hand microseconds of work to other threads, at a loss.
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
+# XLA's older code generator takes half the time. Only the search's loops run faster with the newer.
+_QUICK_CPU_OPTIONS = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
 
 
 class Seconds(NamedTuple):
@@ -44,6 +46,7 @@ class Program:
         shared: tuple,
         rows: tuple,
         devices: Sequence = (),
+        is_search: bool = False,
     ) -> None:
         devices = tuple(devices or jax.local_devices()[:1])
         self.batch = len(jax.tree.leaves(rows)[0]) * len(devices)
@@ -58,7 +61,7 @@ class Program:
             ),
         )
         leaves, structure = jax.tree.flatten(shapes)
-        self._compiled = _compile(build, static, structure, tuple(leaves), devices)
+        self._compiled = _compile(build, static, structure, tuple(leaves), devices, is_search)
 
     def avoid_lapack_deadlock(self) -> None:
         """Batched LAPACK calls wait for other threads of XLA's pool, so batches on every core would hang."""
@@ -104,9 +107,25 @@ def _shardings(devices: tuple) -> tuple[Any, Any]:
     return NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("rows"))
 
 
+def _compile_with_known(lowered: Any, options: dict[str, Any]) -> Any:
+    """XLA's options come and go between releases, and ours only affect speed."""
+    try:
+        return lowered.compile(options or None)
+    except jax.errors.JaxRuntimeError as error:
+        known = {name: value for name, value in options.items() if name not in str(error)}
+        if known == options:
+            raise
+        return _compile_with_known(lowered, known)
+
+
 @functools.lru_cache(maxsize=64)
 def _compile(
-    build: Callable[..., Callable], static: tuple, structure: Any, leaves: tuple, devices: tuple
+    build: Callable[..., Callable],
+    static: tuple,
+    structure: Any,
+    leaves: tuple,
+    devices: tuple,
+    is_search: bool,
 ) -> Any:
     def compile_afresh() -> Any:
         function, (shared, rows) = build(*static), structure.unflatten(leaves)
@@ -117,7 +136,8 @@ def _compile(
                 function, mesh=by_row.mesh, in_specs=specs, out_specs=by_row.spec, check_vma=False
             )
         lowered = jax.jit(function).lower(*shared, *rows)
-        return lowered.compile(_CPU_OPTIONS if devices[0].platform == "cpu" else None)
+        options = _CPU_OPTIONS if is_search else _QUICK_CPU_OPTIONS
+        return _compile_with_known(lowered, options if devices[0].platform == "cpu" else {})
 
     shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
     with jax.enable_x64(True):

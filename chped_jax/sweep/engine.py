@@ -28,7 +28,7 @@ class Engine:
         positions = as_dispatch(*(np.zeros((len(jobs), size)) for size in plan.system.dispatch_sizes))
         static = plan.algorithm, plan.budget, plan.extra_cost, plan.extra_names
         recipes: tuple = (
-            (search_tile, static, *tile_arguments(plan, jobs), devices),
+            (search_tile, static, *tile_arguments(plan, jobs), devices, True),
             (settle_tile, (), (self._system,), (plan.settings(jobs), positions), devices),
         )
         self._search, self._settle = in_threads(lambda recipe: Program(*recipe), recipes, 2)
