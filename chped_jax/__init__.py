@@ -1,7 +1,7 @@
 """Combined heat and power economic dispatch in JAX.
 
-The names here are the public interface; every submodule is internal. They load on first use, so that
-`chped --help` does not wait for JAX.
+The names here are the public interface, and every submodule but `plots` is internal. They load on first
+use, so that `chped --help` does not wait for JAX.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from chped_jax.errors import InfeasibleError, InputError, InputWarning
 
 if TYPE_CHECKING:
+    from chped_jax import plots
     from chped_jax.check import Verdict, check
     from chped_jax.files.case import load_case
     from chped_jax.files.save import save_case
@@ -49,6 +50,7 @@ __all__ = [
     "load_results",
     "mba",
     "mba_plus",
+    "plots",
     "power_flow",
     "repair",
     "rerun",
@@ -77,6 +79,7 @@ _HOMES = {
     "load_results": "sweep.stored",
     "mba": "search.mba",
     "mba_plus": "search.mba_plus",
+    "plots": "plots",
     "power_flow": "model.power_flow",
     "repair": "search.objective",
     "rerun": "sweep.stored",

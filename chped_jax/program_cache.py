@@ -20,6 +20,7 @@ from typing import Any
 
 import jax
 import jaxlib
+import numpy as np
 from jax.experimental import serialize_executable
 
 _FILES_KEPT = 200
@@ -63,6 +64,8 @@ def _load(path: Path, devices: tuple) -> Any:
         raise ValueError("damaged")
     path.touch()
     code, in_tree, out_tree = pickle.loads(content[32:])
+    if b"lapack_" in code:  # JAX links LAPACK only on lowering a call to it, and crashes without
+        jax.jit(jax.numpy.linalg.inv).trace(np.eye(2)).lower(lowering_platforms=("cpu",))
     return serialize_executable.deserialize_and_load(code, in_tree, out_tree, devices[0].client, devices)
 
 

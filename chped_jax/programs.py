@@ -21,6 +21,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # The default order invites XLA to hand microseconds of work to other threads, at a loss.
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    # Every core has a batch of its own already.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
 # XLA's older code generator takes half the time. Only the search's loops run faster with the newer.
 _QUICK_CPU_OPTIONS = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}

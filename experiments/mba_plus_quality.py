@@ -13,9 +13,10 @@ from chped_jax.cli.output import print_table, say
 from chped_jax.model.system import Array, System
 from chped_jax.sweep.algorithms import ALGORITHMS
 from experiments.machine import describe_machine
+from experiments.paper.quoted import CASES
 from experiments.plants import random_plant
 
-PAPERS_BEST = {"chp7": 10_177.33, "chp24": 57_851.91, "chp48": 115_966.02}
+PAPERS_BEST = {case: CASES[case].own["mba"].cost for case in ("chp7", "chp24", "chp48")}
 # Power units, CHP units and boilers, and whether there are losses. Each shape compiles once.
 SHAPES = ((8, 3, 2), False), ((5, 2, 1), True), ((3, 4, 0), False), ((0, 4, 2), False), ((8, 0, 0), True)
 COMPARED = "mba-plus", "mba"

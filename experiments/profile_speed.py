@@ -10,7 +10,6 @@ import numpy as np
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
 from chped_jax.model.system import Array
-from chped_jax.optimum.profile import solve_profile
 from experiments.machine import describe_machine, peak_megabytes
 
 HOURS = 8760
@@ -42,7 +41,7 @@ def main() -> None:
     say(describe_machine())
     for demands in (typical_year, scattered):
         power, heat = demands(system, options.hours)
-        schedule = solve_profile(system, power, heat)
+        schedule = chped.solve_profile(system, power, heat)
         worst = 0.0
         for row in np.linspace(0, options.hours - 1, options.compare).astype(int):
             alone = chped.solve(system._replace(power_demand=power[row], heat_demand=heat[row]))

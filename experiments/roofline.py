@@ -66,16 +66,16 @@ def peak(update: Callable[[Array, Array], Array], numbers: int, rounds: int) -> 
 
 
 def multiply_adds(x: Array, y: Array) -> Array:
-    """64 operations, in chains enough to keep every unit busy."""
-    chains = [x + k for k in range(1, 5)]
+    """192 operations, in chains enough to keep every unit busy. No value nears zero, where a CPU slows."""
+    chains = [x + k for k in range(1, 13)]
     for _ in range(7):
         chains = [chain * y + y for chain in chains]
-    return (chains[0] + chains[1] + chains[2] + chains[3]) * y
+    return sum(chains[1:], chains[0]) * y
 
 
 def main() -> None:
     say(describe_machine())
-    arithmetic, traffic = 64 * peak(multiply_adds, 2048, 50_000), 24 * peak(jnp.add, 20_000, 20_000)
+    arithmetic, traffic = 192 * peak(multiply_adds, 2048, 20_000), 24 * peak(jnp.add, 20_000, 20_000)
     say(
         f"One core: {arithmetic / 1e9:.0f} G operations/s, {traffic / 1e9:.0f} GB/s to its second-level cache"
     )

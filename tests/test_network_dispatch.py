@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from pypower import api as pypower
@@ -58,3 +61,10 @@ def test_sweeps_give_dispatches_that_pypower_accepts(algorithm):
     assert_keeps_every_limit_in_pypower(result.best.dispatch)
     if algorithm == "mba-plus":
         assert result.feasible.all() and result.cost.mean() < PAPER
+
+
+def test_a_new_process_runs_a_stored_program_that_calls_lapack():
+    here = chped.sweep(chped.load_case("ieee14"), r0=0.5, runs=1, bats=20)
+    program = "from chped_jax.cli import main; main('sweep ieee14 --r0 0.5 --runs 1 --bats 20'.split())"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    assert f"{here.best.cost:,.4f}" in done.stdout

@@ -11,14 +11,12 @@ import jax
 import matplotlib
 import numpy as np
 import pytest
-import typer
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import chped_jax as chped
 from chped_jax import plots
-from chped_jax.cli import app as commands
-from chped_jax.cli.plot import Format, plot, write_solution_figures
+from chped_jax.cli.plot import Format, solution_plotter
 from chped_jax.files.case import system_from_document
 from chped_jax.plots.grid import most_influential
 from chped_jax.plots.ranges import settings_of
@@ -241,13 +239,11 @@ def test_names_stay_text(chp7, tmp_path):
         chp7._replace(about=replace(chp7.about, name="$a\x00b$", **names)),
         as_dispatch(TABLE_A4),
     )
-    demands = {"power_demand": 600, "heat_demand": 150, "labels": ["$1$", "_2"]}
+    draw = solution_plotter(str(tmp_path), Format.SVG)
     with warnings.catch_warnings(action="error"):
-        paths = write_solution_figures(str(tmp_path), system, dispatch, file_format=Format.SVG)
-        paths += write_solution_figures(
-            str(tmp_path), system, profile(dispatch, 2), file_format=Format.SVG, **demands
-        )
-    shown = {path.stem: {node.text for node in ElementTree.parse(path).iter()} for path in paths}
+        draw(system, dispatch)
+        draw(system, profile(dispatch, 2), 600, 150, ["$1$", "_2"])
+    shown = {path.stem: {node.text for node in ElementTree.parse(path).iter()} for path in tmp_path.iterdir()}
     assert shown["dispatch"] >= set(NAMES) and shown["regions"] >= {*NAMES[4:6], "$a?b$: CHP regions"}
     assert shown["schedule"] >= {*NAMES, "$1$", "_2"}
 
@@ -271,10 +267,9 @@ def test_letters_that_no_font_has_give_one_warning(chp7, tmp_path):
 def test_each_format_is_repeatable_and_leaves_the_settings_alone(kind, start, tmp_path):
     system, before = chped.load_case("power13"), matplotlib.rcParams.copy()
     dispatch = chped.Dispatch(system.power_units.p_max, *[np.empty(0)] * 3)
-    (one,), (two,) = (
-        write_solution_figures(str(tmp_path / name), system, dispatch, file_format=Format(kind))
-        for name in "ab"
-    )
+    one, two = (tmp_path / name / f"dispatch.{kind}" for name in "ab")
+    for path in (one, two):
+        solution_plotter(str(path.parent), Format(kind))(system, dispatch)
     assert one.read_bytes().startswith(start) and one.read_bytes() == two.read_bytes()
     assert matplotlib.rcParams.copy() == before
 
@@ -291,10 +286,7 @@ assert "matplotlib.pyplot" not in sys.modules
 
 
 @pytest.fixture
-def run_plot(monkeypatch, capsys):
-    app = typer.Typer(pretty_exceptions_enable=False, rich_markup_mode=None)
-    app.command()(plot)
-    monkeypatch.setattr(commands, "app", app)
+def run_plot(capsys):
     return lambda *arguments: run_command(capsys, *arguments)
 
 
@@ -327,3 +319,12 @@ def test_the_command_says_what_it_leaves_out(chp7, run_plot, tmp_path, monkeypat
     status, printed, errors = run_plot("stored", "--out", tmp_path / "new" / "folder")
     assert (status, printed.strip()) == (0, str(tmp_path / "new" / "folder" / "spread.png"))
     assert "no histories" in errors and "no run is feasible" in errors
+
+
+def test_solve_draws_a_dispatch_or_a_schedule(capsys, tmp_path):
+    (tmp_path / "day.csv").write_text("time,power_demand,heat_demand\nnoon,200,115\nnight,900,115\n")
+    assert run_command(capsys, "solve", "chp4", "--plot", tmp_path)[0] == 0
+    rows = "--demand", tmp_path / "day.csv", "--format", "svg"
+    assert run_command(capsys, "solve", "chp4", "--plot", tmp_path, *rows)[0] == 1
+    assert {path.name for path in tmp_path.glob("*.png")} == {"dispatch.png", "regions.png"}
+    assert "noon" in (tmp_path / "schedule.svg").read_text()

@@ -10,6 +10,7 @@ from chped_jax.cli.cases import cases
 from chped_jax.cli.check import check
 from chped_jax.cli.convert import convert
 from chped_jax.cli.output import say
+from chped_jax.cli.plot import plot
 from chped_jax.cli.rerun import rerun
 from chped_jax.cli.solve import solve
 from chped_jax.cli.sweep import sweep
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (cases, convert, sweep, rerun, solve, check):
+for command in (cases, convert, sweep, rerun, solve, check, plot):
     app.command()(command)
 
 

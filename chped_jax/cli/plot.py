@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,7 +19,7 @@ from chped_jax.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from chped_jax.model.system import AnyDispatch, Array, System
+    from chped_jax.model.system import AnyDispatch, System
     from chped_jax.sweep.result import SweepResult
 
 _MOST_MAPPED_PARAMETERS = 4  # six pairs
@@ -50,23 +50,21 @@ def plot(
         say(str(path))
 
 
-def write_solution_figures(
-    folder: str,
-    system: System,
-    dispatch: AnyDispatch,
-    *,
-    power_demand: Array = None,
-    heat_demand: Array = None,
-    labels: Sequence[Any] | None = None,
-    file_format: Format = Format.PNG,
-) -> list[Path]:
-    """Write `dispatch` and `regions`, or for blocks shaped [rows, units] `schedule`. Prints nothing."""
-    from chped_jax import plots
+def solution_plotter(folder: str | None, file_format: Format) -> Callable[..., None]:
+    """A function that draws a dispatch, or with demands and labels a schedule. Without a folder it is idle."""
 
-    if dispatch.power.ndim == 1:
-        return list(_write(folder, _dispatch_figures(system, dispatch), file_format))
-    schedule = plots.plot_schedule(system, dispatch, power_demand, heat_demand, labels)
-    return list(_write(folder, [("schedule", schedule)], file_format))
+    def draw(system: System, dispatch: AnyDispatch, *rows: Any) -> None:
+        if folder is None:
+            return
+        from chped_jax import plots
+
+        figures: Iterable[tuple[str, Figure]] = _dispatch_figures(system, dispatch)
+        if rows:
+            figures = [("schedule", plots.plot_schedule(system, dispatch, *rows))]
+        for path in _write(folder, figures, file_format):
+            warn(f"Wrote {path}")
+
+    return draw
 
 
 def _sweep_figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:

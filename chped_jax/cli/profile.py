@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +34,7 @@ def solve_rows(
     power_demand: float | None,
     heat_demand: float | None,
     as_json: bool,
+    draw: Callable[..., None],
 ) -> None:
     from chped_jax.files.case import read_case
     from chped_jax.files.tables.demands import load_profile
@@ -57,6 +58,8 @@ def solve_rows(
         print_json({"rows": list(_json_rows(profile, schedule)), "seconds": schedule.seconds})
     else:
         _print_schedule(source.system, profile, schedule, out)
+    labels = [" ".join(row) for row in profile.labels] if profile.label_titles else None
+    draw(source.system, schedule.dispatch, schedule.power_demand, schedule.heat_demand, labels)
     failed = [row for row, cost in enumerate(schedule.cost) if math.isnan(cost)]
     for row in failed[:_MOST_FAILURES_SHOWN]:
         label = f" ({' '.join(profile.labels[row])})" if any(profile.labels[row]) else ""

@@ -9,6 +9,7 @@ import typer
 from chped_jax.cli.cache import use_compilation_cache
 from chped_jax.cli.options import Case, HeatDemand, Json, PowerDemand
 from chped_jax.cli.output import print_dispatch, print_json, print_table, say, warn
+from chped_jax.cli.plot import FigureFormat, Format, solution_plotter
 from chped_jax.cli.profile import solve_rows
 from chped_jax.errors import InputError
 
@@ -34,6 +35,10 @@ def solve(
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="With --demand, write the rows as .csv, .tsv or .xlsx.")
     ] = None,
+    plot: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Draw the dispatch, or the schedule, into this folder.")
+    ] = None,
+    file_format: FigureFormat = Format.PNG,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
     as_json: Json = False,
@@ -41,10 +46,11 @@ def solve(
     """Find the cheapest dispatch, with a bound that proves it."""
     import chped_jax as chped
 
+    draw = solution_plotter(plot, file_format)
     if demand is not None:
         if time_limit is not None:
             raise InputError("--time-limit is for one demand; with --demand, a wider --gap saves time")
-        return solve_rows(case, demand, out, gap, power_demand, heat_demand, as_json)
+        return solve_rows(case, demand, out, gap, power_demand, heat_demand, as_json, draw)
     if out is not None:
         raise InputError("--out writes the rows of --demand FILE; for one demand, use --json")
     system = chped.load_case(case, power_demand=power_demand, heat_demand=heat_demand)
@@ -57,6 +63,7 @@ def solve(
     if solution.dispatch is None:
         warn(f"{solution.status.capitalize()}: {solution.reason}")
         raise typer.Exit(1)
+    draw(system, solution.dispatch)
 
 
 def _print_solution(system: System, solution: Solution) -> None:

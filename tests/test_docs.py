@@ -1,0 +1,90 @@
+"""The manual's code blocks run, its links lead somewhere, and the code keeps the shape that it describes."""
+
+import ast
+import inspect
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+import chped_jax as chped
+from chped_jax.cli.app import app
+from tests.commands import run_command
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+LAYERS = "model", "search", "program_cache programs progress", "files", "check_network capacity"
+LAYERS += "check", "check_rounding optimum sweep", "plots", "cli"
+
+
+def run_line(line, capsys):
+    words = shlex.split(line, comments=True)
+    for module in re.findall(r"python -m (\S+)", line):
+        assert list(ROOT.glob(module.replace(".", "/") + "*"))
+    if "chped" not in words:
+        return
+    arguments = words[words.index("chped") + 1 :]
+    if {"--coordinator", "--distributed"} & set(arguments):  # these need other hosts, and are only parsed
+        typer.main.get_command(app).commands[arguments[0]].make_context("chped", arguments[1:])
+    else:
+        status, _, message = run_command(capsys, *arguments)
+        assert status == 0, f"{line}: {message}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_run_in_order(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if title:
+            Path(title).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, names)
+        elif language == "toml":
+            assert tomllib.loads(text)
+        elif language == "sh":
+            for line in text.splitlines():
+                run_line(line, capsys)
+
+
+def test_links_lead_to_files_and_headings():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8").lower(), re.MULTILINE)
+                assert anchor in {re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings}, (
+                    page.name,
+                    anchor,
+                )
+
+
+def test_the_reference_has_every_public_name_and_its_signature():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in chped.__all__:
+        if inspect.isfunction(public := getattr(chped, name)):
+            plain = [p.replace(annotation=p.empty) for p in inspect.signature(public).parameters.values()]
+            name += str(inspect.Signature(plain))
+        assert f"`{name}`" in reference
+
+
+def test_imports_run_one_way():
+    level = {part: index for index, layer in enumerate(LAYERS) for part in layer.split()} | {"errors": -1}
+    level["program_cache"] -= 0.5
+    for path in (ROOT / "chped_jax").rglob("*.py"):
+        part = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if (
+                part != "__init__"
+                and isinstance(node, ast.ImportFrom)
+                and node.module.startswith("chped_jax.")
+            ):
+                imported = node.module.split(".")[1]
+                assert imported == part or level[imported] < level[part], (path.name, node.module)
