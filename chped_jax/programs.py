@@ -24,8 +24,6 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Every core has a batch of its own already.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
-# XLA's older code generator takes half the time. Only the search's loops run faster with the newer.
-_QUICK_CPU_OPTIONS = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
 
 
 class Seconds(NamedTuple):
@@ -138,7 +136,8 @@ def _compile(
                 function, mesh=by_row.mesh, in_specs=specs, out_specs=by_row.spec, check_vma=False
             )
         lowered = jax.jit(function).lower(*shared, *rows)
-        options = _CPU_OPTIONS if is_search else _QUICK_CPU_OPTIONS
+        # XLA's older code generator takes half the time. Only the search runs faster with the newer.
+        options = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": is_search}
         return _compile_with_known(lowered, options if devices[0].platform == "cpu" else {})
 
     shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]

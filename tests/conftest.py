@@ -6,6 +6,11 @@ from hypothesis import settings
 
 from chped_jax import program_cache
 
+# Compiling is most of the tests' time, and this halves it for their own `jit` calls. The package's
+# programs set the option themselves, and later releases of JAX do not have it.
+if jax.__version_info__ < (0, 11) and "fusion_emitters" not in os.environ.get("XLA_FLAGS", ""):
+    os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_cpu_use_fusion_emitters=false"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -8,11 +8,11 @@ from chped_jax.files.case import system_from_document
 from chped_jax.model.arrays import cast
 from chped_jax.model.cost import cost
 from chped_jax.model.system import About, Budget
-from chped_jax.search import mba_plus
+from chped_jax.search import fitness, mba_plus
 from chped_jax.search.anchors import distance_to_rung, find_anchors, rung
 from chped_jax.search.run import run
 from chped_jax.search.space import search_space
-from chped_jax.sweep.algorithms import default_budget
+from chped_jax.sweep.algorithms import default_budget, find_algorithm
 from experiments.plants import random_plant
 from tests.test_sweep import BOILER, CHP, power_unit
 
@@ -24,7 +24,9 @@ def plant(power, heat, **units):
 @jax.jit
 def sixteen_runs(system):
     keys = jax.random.split(jax.random.key(0), 16)
-    return jax.vmap(lambda key: run(mba_plus, key, system, mba_plus.Params(), Budget(20, 200))[0])(keys)
+    return jax.vmap(
+        lambda key: run(find_algorithm("mba-plus"), key, system, mba_plus.Params(), Budget(20, 200))[0]
+    )(keys)
 
 
 def feasible_costs(system):
@@ -73,10 +75,14 @@ def test_a_strict_float32_run_meets_costs_only_in_one_evaluation_a_bat_and_step(
         names = [name for name in units._fields if name.endswith(spoilt)]
         return units._replace(**{name: getattr(units, name) * np.nan for name in names})
 
-    monkeypatch.setattr(mba_plus, "cost", true_cost)
+    monkeypatch.setattr(fitness, "cost", true_cost)
     kinds = "power_units", "chp_units", "heat_units"
     blind = system._replace(**{kind: without_costs(getattr(system, kind)) for kind in kinds})
-    search = jax.jit(lambda seen: run(mba_plus, jax.random.key(0), seen, mba_plus.Params(), Budget(20, 200)))
+    search = jax.jit(
+        lambda seen: run(
+            find_algorithm("mba-plus"), jax.random.key(0), seen, mba_plus.Params(), Budget(20, 200)
+        )
+    )
     with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
         best, history = jax.device_get(search(system))
         np.testing.assert_array_equal(search(blind)[1], history)

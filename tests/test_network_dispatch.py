@@ -64,7 +64,7 @@ def test_sweeps_give_dispatches_that_pypower_accepts(algorithm):
 
 
 def test_a_new_process_runs_a_stored_program_that_calls_lapack():
-    here = chped.sweep(chped.load_case("ieee14"), r0=0.5, runs=1, bats=20)
-    program = "from chped_jax.cli import main; main('sweep ieee14 --r0 0.5 --runs 1 --bats 20'.split())"
+    here = chped.sweep(chped.load_case("ieee14"), r0=0.5, runs=16, bats=20)
+    program = "from chped_jax.cli import main; main('sweep ieee14 --r0 0.5 --runs 16 --bats 20'.split())"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert f"{here.best.cost:,.4f}" in done.stdout

@@ -287,7 +287,7 @@ assert "matplotlib.pyplot" not in sys.modules
 
 @pytest.fixture
 def run_plot(capsys):
-    return lambda *arguments: run_command(capsys, *arguments)
+    return lambda *arguments: run_command(capsys, "plot", *arguments)
 
 
 def test_the_command_draws_a_stored_sweep(chp7, run_plot, tmp_path):

@@ -26,8 +26,7 @@ SHAPES = [((3, 2, 2), False), ((3, 2, 2), True), ((0, 3, 0), True), ((3, 0, 0), 
 @jax.jit
 def repaired(system, position):
     space = search_space(system)
-    balanced = balance(system, space, keep_in_box(system, space, position))
-    return balanced.dispatch, balanced.power_excess, balanced.heat_excess, space.is_slack
+    return balance(system, space, keep_in_box(system, space, position)), space.is_slack
 
 
 def padded_plant(seed, counts, losses):
@@ -47,7 +46,8 @@ def test_repair_lands_inside_every_limit_and_keeps_a_feasible_point(counts, loss
     rng = np.random.default_rng(seed)
     spread = np.r_[0, np.geomspace(1, 1000, 7)]
     position = jax.tree.map(lambda x: x[:, None] + spread * rng.normal(size=(len(x), 8)), witness)
-    dispatch, power_excess, heat_excess, is_slack = jax.device_get(repaired(system, position))
+    balanced, is_slack = jax.device_get(repaired(system, position))
+    dispatch, power_excess, heat_excess = balanced.dispatch, balanced.power_excess, balanced.heat_excess
 
     for got, expected in zip(dispatch, witness, strict=True):
         np.testing.assert_allclose(got[:, 0], expected, atol=1e-9)

@@ -10,7 +10,10 @@ import pytest
 import chped_jax as chped
 from chped_jax.cli.values import parse_values
 from chped_jax.files.case import system_from_document
+from chped_jax.model.system import Budget
 from chped_jax.search import bat, mba
+from chped_jax.search.run import run, run_key
+from chped_jax.sweep.algorithms import find_algorithm
 from tests.commands import run_command
 
 
@@ -58,6 +61,23 @@ def test_a_run_depends_on_its_seed_and_index_alone():
     np.testing.assert_array_equal(chped.sweep(system, r0=0.7, runs=3, seed=7).cost[0], whole.cost[1, :3])
     other = chped.sweep(system, r0=[0.2, 0.7], runs=45, seed=8)
     assert not set(other.cost.ravel()) & set(whole.cost.ravel())
+
+
+@pytest.mark.parametrize("name", ["mba", "mba-plus"])
+def test_runs_abreast_in_a_tile_are_the_runs_of_the_pure_core(x64, name):
+    system, algorithm = chped.load_case("chp24"), find_algorithm(name)
+    result = chped.sweep(
+        system, name, r0=[0.2, 0.7], grid={"heat_demand": [1250, 1100]}, runs=40, history=True
+    )
+
+    @jax.jit
+    def alone(index, r0, heat_demand):
+        key, params = run_key(0, index), algorithm.Params(r0=r0)
+        return run(algorithm, key, system._replace(heat_demand=heat_demand), params, Budget(20, 150))[1]
+
+    for group, index in [(0, 0), (1, 39), (3, 7)]:  # later on, a rounding difference may turn a choice
+        history = alone(index, **result.groups[group].params)
+        np.testing.assert_allclose(result.history[group, index, :10], history[:10], rtol=1e-10)
 
 
 def test_new_numbers_compile_nothing(monkeypatch):

@@ -51,7 +51,7 @@ def plot(
 
 
 def solution_plotter(folder: str | None, file_format: Format) -> Callable[..., None]:
-    """A function that draws a dispatch, or with demands and labels a schedule. Without a folder it is idle."""
+    """A function that draws a dispatch, or with demands and labels a schedule, if there is a folder."""
 
     def draw(system: System, dispatch: AnyDispatch, *rows: Any) -> None:
         if folder is None:

@@ -164,14 +164,20 @@ def _newton(network: Network, eq: Equations, start: Array) -> tuple[Array, Array
     return jnp.where(converged, state, start), converged
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _differentiable(wiring: Wiring, eq: Equations, start: Array, solved: Array) -> Array:
-    """`solved`, with the derivatives that the equations imply rather than those of the iteration."""
-    unknown = unknown_rows(wiring)
+    """`solved`, with the derivatives that the equations imply rather than those of the iteration.
 
-    def residual(state: Array) -> Array:
-        return (state - start).at[unknown].set(_mismatch(wiring, eq, state))
+    Unlike `lax.custom_root`, this traces nothing unless it is differentiated.
+    """
+    return solved
 
-    def solve_linear(apply: Callable[[Array], Array], right: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(apply)(jnp.zeros_like(right)), right)
 
-    return lax.custom_root(residual, lax.stop_gradient(solved), lambda _, guess: guess, solve_linear)
+@_differentiable.defjvp
+def _implied_tangent(wiring: Wiring, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    def residual(eq: Equations, start: Array, state: Array) -> Array:
+        return (state - start).at[unknown_rows(wiring)].set(_mismatch(wiring, eq, state))
+
+    solved = _differentiable(wiring, *primals)
+    _, push = jax.jvp(partial(residual, state=solved), primals[:2], tangents[:2])
+    return solved, -jnp.linalg.solve(jax.jacfwd(residual, 2)(*primals[:2], solved), push)

@@ -68,6 +68,11 @@ def find_algorithm(given: Any) -> Algorithm:
     return Algorithm(f"own {name}" if name in ALGORITHMS else name, given.Params, given.init, given.step)
 
 
+def code_of(algorithm: Algorithm) -> Algorithm:
+    """BA is MBA with other defaults, so at one budget they share a compiled program."""
+    return find_algorithm("mba") if algorithm.built_in and algorithm.name == "ba" else algorithm
+
+
 def stand_in(name: str, parameters: Mapping[str, float]) -> Algorithm:
     """For a user's algorithm of which only the record is at hand. It cannot run."""
     fields = collections.namedtuple("Params", parameters, defaults=parameters.values())  # type: ignore[misc]

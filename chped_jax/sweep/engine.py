@@ -10,6 +10,7 @@ import numpy as np
 from chped_jax.check import check_many
 from chped_jax.model.system import About, AnyDispatch, Array, as_dispatch
 from chped_jax.programs import Program, in_threads
+from chped_jax.sweep.algorithms import code_of
 from chped_jax.sweep.devices import environment
 from chped_jax.sweep.extra_cost import extra_cost_tile
 from chped_jax.sweep.pieces import Piece
@@ -26,7 +27,7 @@ class Engine:
         self._system = plan.system._replace(about=About())
         jobs = np.zeros(runs_per_tile(plan, devices[0]), int)
         positions = as_dispatch(*(np.zeros((len(jobs), size)) for size in plan.system.dispatch_sizes))
-        static = plan.algorithm, plan.budget, plan.extra_cost, plan.extra_names
+        static = code_of(plan.algorithm), plan.budget, plan.extra_cost, plan.extra_names
         recipes: tuple = (
             (search_tile, static, *tile_arguments(plan, jobs), devices, True),
             (settle_tile, (), (self._system,), (plan.settings(jobs), positions), devices),
