@@ -61,7 +61,11 @@ class Program:
             ),
         )
         leaves, structure = jax.tree.flatten(shapes)
-        self._compiled = _compile(build, static, structure, tuple(leaves), devices, is_search)
+        # XLA's older code generator takes half the time. Only the search runs faster with the newer.
+        options = (
+            {"xla_cpu_use_fusion_emitters": is_search} | _CPU_OPTIONS if devices[0].platform == "cpu" else {}
+        )
+        self._compiled = _compile(build, static, structure, tuple(leaves), devices, tuple(options.items()))
 
     def avoid_lapack_deadlock(self) -> None:
         """Batched LAPACK calls wait for other threads of XLA's pool, so batches on every core would hang."""
@@ -125,7 +129,7 @@ def _compile(
     structure: Any,
     leaves: tuple,
     devices: tuple,
-    is_search: bool,
+    options: tuple,
 ) -> Any:
     def compile_afresh() -> Any:
         function, (shared, rows) = build(*static), structure.unflatten(leaves)
@@ -136,12 +140,10 @@ def _compile(
                 function, mesh=by_row.mesh, in_specs=specs, out_specs=by_row.spec, check_vma=False
             )
         lowered = jax.jit(function).lower(*shared, *rows)
-        # XLA's older code generator takes half the time. Only the search runs faster with the newer.
-        options = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": is_search}
-        return _compile_with_known(lowered, options if devices[0].platform == "cpu" else {})
+        return _compile_with_known(lowered, dict(options))
 
     shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
     with jax.enable_x64(True):
         return program_cache.fetch(
-            (build.__module__, build.__name__, static, structure, shapes), devices, compile_afresh
+            (build.__module__, build.__name__, static, structure, shapes, options), devices, compile_afresh
         )

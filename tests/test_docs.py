@@ -35,7 +35,13 @@ def run_line(line, capsys):
         assert status == 0, f"{line}: {message}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def with_compiler_options(page):
+    """Other tests compile the sweeps of chp24 as shipped, and the pages run many."""
+    marks = [pytest.mark.as_shipped] * ("sweep chp24" in page.read_text(encoding="utf-8"))
+    return pytest.param(page, marks=marks, id=page.name)
+
+
+@pytest.mark.parametrize("page", list(map(with_compiler_options, PAGES)))
 def test_code_blocks_run_in_order(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -36,7 +36,10 @@ def assert_rows_match_solve(system, schedule, rows):
     np.testing.assert_array_equal(np.where(feasible, cost, np.nan), schedule.cost)
 
 
-@pytest.mark.parametrize(("name", "count"), [("chp4", 100), ("chp7", 60), ("chp24", 1200)])
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("chp4", 100), ("chp7", 60), pytest.param("chp24", 1200, marks=pytest.mark.as_shipped)],
+)
 def test_each_row_is_what_solve_gives(name, count):
     system, rng = chped.load_case(name), np.random.default_rng(0)
     power, heat = rng.uniform(0.7, 1.2, (2, count)) * [[system.power_demand], [system.heat_demand]]

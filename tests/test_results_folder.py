@@ -15,6 +15,8 @@ from chped_jax.sweep import tile
 from chped_jax.sweep.engine import Engine
 from tests.commands import run_command
 
+pytestmark = pytest.mark.as_shipped
+
 FORMAT_1 = Path(__file__).parent / "data" / "results-format-1"
 REQUEST = {"r0": [0.3, 0.8], "grid": {"heat_demand": [1200, 1250]}, "runs": 75, "seed": 3}
 KEEP = {"history": True, "dispatches": True}

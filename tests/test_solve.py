@@ -33,6 +33,7 @@ def test_standard_systems_are_solved_to_optimality(case):
 
 
 @pytest.mark.parametrize("seed", range(36))
+@pytest.mark.as_shipped
 def test_generated_plants_agree_with_scip(seed):
     system, _ = random_plant(seed)
     system = with_other_demands(system, seed) if seed % 3 == 2 else system
@@ -46,6 +47,7 @@ def test_generated_plants_agree_with_scip(seed):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.as_shipped
 def test_no_box_around_a_feasible_dispatch_is_bounded_above_it_or_narrowed_past_it(seed):
     system, witness = random_plant(seed, (3, 2, 1))
     problem, cost = make_problem(system), chped.check(system, witness).cost

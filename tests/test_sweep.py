@@ -17,6 +17,7 @@ from chped_jax.sweep.algorithms import find_algorithm
 from tests.commands import run_command
 
 
+@pytest.mark.as_shipped
 def test_main_job_prints_the_table_and_a_dispatch_that_passes_check(capsys):
     status, table, _ = run_command(capsys, "sweep", "chp24")
     _, text, _ = run_command(capsys, "sweep", "chp24", "--json")
@@ -54,6 +55,7 @@ def test_runs_that_rest_on_a_penalty_are_settled_and_never_beat_the_optimum():
     assert result.cost.min() >= 9257.075 - 1e-4
 
 
+@pytest.mark.as_shipped
 def test_a_run_depends_on_its_seed_and_index_alone():
     system = chped.load_case("chp24")
     whole = chped.sweep(system, r0=[0.2, 0.7], runs=45, seed=7)
@@ -64,6 +66,7 @@ def test_a_run_depends_on_its_seed_and_index_alone():
 
 
 @pytest.mark.parametrize("name", ["mba", "mba-plus"])
+@pytest.mark.as_shipped
 def test_runs_abreast_in_a_tile_are_the_runs_of_the_pure_core(x64, name):
     system, algorithm = chped.load_case("chp24"), find_algorithm(name)
     result = chped.sweep(
@@ -179,6 +182,7 @@ assert not jax.config.jax_enable_x64 and not xla_bridge.backends_are_initialized
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
+@pytest.mark.as_shipped
 def test_a_sweep_leaves_the_callers_precision_alone():
     assert chped.sweep(chped.load_case("chp24"), runs=1).best.dispatch.power.dtype == np.float64
     assert not jax.config.jax_enable_x64
