@@ -19,9 +19,9 @@ from chped_jax.search.settle import settle
 from chped_jax.sweep.plan import Plan, numbers_per_bat
 
 # Numbers in one array of a tile's populations. On a CPU a handful of such arrays fill a core's cache.
-_CPU_TILE_NUMBERS = 40_000
+_CPU_TILE_NUMBERS = 60_000
 _ACCELERATOR_TILE_NUMBERS = 8_000_000
-_FEWEST_ABREAST = 8  # one 512-bit vector of float64
+_FEWEST_ABREAST = 16  # eight take nearly twice as long a run
 _BYTES_PER_NUMBER = 400  # two tiles in flight, of some twenty arrays each
 _PIECE_NUMBERS = 150_000_000  # updated by one core
 _HISTORY_NUMBERS = 16_000_000
