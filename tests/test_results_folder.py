@@ -181,6 +181,16 @@ def test_a_bad_manifest_is_named(tmp_path, capsys, change, words):
     assert status == 2 and words in message and "manifest.json" in message
 
 
+def test_a_folder_without_pieces_opens_after_a_spreadsheet_saved_its_table(tmp_path):
+    shutil.copytree(FORMAT_1, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("pieces"))
+    table = read_table(tmp_path / "runs.csv").assign(note="seen").iloc[:, ::-1]
+    table.to_csv(tmp_path / "runs.csv", sep=";", decimal=",", index=False, encoding="utf-8-sig")
+    assert chped.load_results(tmp_path).groups == chped.load_results(FORMAT_1).groups
+    table.sort_values("cost").to_csv(tmp_path / "runs.csv", index=False)
+    with pytest.raises(chped.InputError, match="not as the sweep wrote it"):
+        chped.load_results(tmp_path)
+
+
 def test_a_folder_of_format_1_opens_whole():
     result = chped.load_results(FORMAT_1)
     table = read_table(FORMAT_1 / "runs.csv")

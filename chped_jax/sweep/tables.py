@@ -40,16 +40,22 @@ def write_runs(file: IO, result: SweepResult) -> None:
 
 def read_runs(path: Path, plan: Plan) -> tuple[Array, Array]:
     """Each job's cost and feasibility. Every row must be in its place, so a sorted copy is not misread."""
-    rows = filter(any, csv.reader(io.StringIO(read_text(str(path), limit=None))))
+    text = read_text(str(path), limit=None)
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)  # a spreadsheet may have saved it again
+    rows = (row for row in csv.reader(io.StringIO(text), delimiter=delimiter) if "".join(row).strip())
     places: Iterable = itertools.product(*(axis.tolist() for axis in plan.grid.values()), range(plan.runs))
     cost, feasible, job = np.empty(plan.jobs), np.empty(plan.jobs, bool), -1
     try:
-        next(rows)
-        for job, (place, (*stored, figure, verdict)) in enumerate(zip(places, rows, strict=True)):
+        titles = [title.strip().lower() for title in next(rows)]
+        columns = [titles.index(name.lower()) for name in (*plan.grid, "run", "cost", "feasible")]
+        for job, (place, row) in enumerate(zip(places, rows, strict=True)):
+            *stored, figure, verdict = (
+                row[column].replace(",", "." if delimiter == ";" else ",") for column in columns
+            )
             if tuple(map(float, stored)) != place:
                 raise ValueError
             cost[job], feasible[job] = float(figure or "nan"), _TRUTHS[verdict.strip().lower()]
-    except (ValueError, KeyError, StopIteration, csv.Error):
+    except (ValueError, LookupError, StopIteration, csv.Error):
         remedy = "delete it, and run the sweep's command to write it again"
         raise refusal(str(path), f"near line {job + 2}: is not as the sweep wrote it; {remedy}") from None
     return cost, feasible
