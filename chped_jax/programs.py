@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_sharding
 
 from chped_jax import program_cache
 
@@ -106,7 +106,7 @@ def usable_cores() -> int:
 def _shardings(devices: tuple) -> tuple[Any, Any]:
     """For what every device needs, and for rows."""
     if len(devices) == 1:
-        return SingleDeviceSharding(devices[0]), SingleDeviceSharding(devices[0])
+        return make_single_device_sharding(devices[0]), make_single_device_sharding(devices[0])
     mesh = Mesh(np.array(devices), ("rows",))
     return NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("rows"))
 

@@ -103,7 +103,7 @@ def test_a_mistake_is_named_with_its_place(path, values, message, refused):
         (b"format = 1\nformat = 1\n", "a.toml", "line 2, column 11: not valid TOML"),
         ("a = \N{MINUS SIGN}1\n".encode(), "a.toml", "retype the minus sign"),
         (b"a = [1,", "a.toml", "not valid TOML"),
-        (b'{"format": 1,\n}', "a.json", "line 2, column 1: not valid JSON"),
+        (b'{"format": 1,\n,}', "a.json", "line 2, column 1: not valid JSON"),
         (b'{"losses": {"B": 1, "B": 2}}', "a.json", "losses.B: is given more than once"),
         (b'{"a": [1, ]}', "a.json", "comma"),
         (b"// note\n{}", "a.json", "JSON has no comments"),
