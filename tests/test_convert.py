@@ -110,3 +110,9 @@ def test_any_plant_comes_back_bit_for_bit(tmp_path_factory, suffix, name, figure
     chped.save_case(system, file)
     with warnings.catch_warnings(action="ignore"):
         assert_same(chped.load_case(file), system)
+
+
+def test_a_template_never_replaces_an_edited_plant(tmp_path, capsys):
+    (tmp_path / "mine.csv").write_text("edited")
+    status, _, message = run_command(capsys, "cases", "chp4", "--out", tmp_path / "mine.csv")
+    assert (status, (tmp_path / "mine.csv").read_text()) == (2, "edited") and "exists already" in message

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,7 +19,7 @@ _HEADERS = ("name", "power units", "CHP units", "boilers", "power (MW)", "heat (
 
 
 def cases(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The case to print.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="The case to print.")] = None,
     out: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Write the case as a template: .toml, .json, .csv, .tsv or .xlsx."),
@@ -51,6 +52,8 @@ def _write_template(file: Path, out: str) -> None:
     from chped_jax.files.save import save_as_written
     from chped_jax.files.tables.target import writable_path
 
+    if os.path.isfile(os.path.expanduser(out)):  # it may be the template, since edited
+        raise refusal(out, "exists already; name a new file, or delete this one")
     if out.lower().endswith(".toml"):  # a copy keeps the comments
         with replacing(writable_path(out, [".toml"])) as copy:
             copy.write(file.read_bytes())

@@ -72,7 +72,7 @@ def _sweep_figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
     from chped_jax.plots.grid import most_influential, swept
 
     if result.history is None:
-        warn("No convergence figure: the sweep kept no histories (see --history)")
+        warn("No convergence figure: the sweep kept no histories; sweep with --history into a new folder")
     else:
         yield "convergence", plots.plot_convergence(result)
     names = swept(result)

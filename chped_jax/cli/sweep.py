@@ -10,7 +10,7 @@ from chped_jax.cli.cache import use_compilation_cache
 from chped_jax.cli.hosts import Coordinator, Distributed, Processes, ProcessId, join_processes
 from chped_jax.cli.interrupt import on_interrupt
 from chped_jax.cli.options import Case, Device, HeatDemand, Json, PowerDemand
-from chped_jax.cli.output import print_dispatch, print_json, print_table, say
+from chped_jax.cli.output import print_dispatch, print_json, print_table, say, warn
 from chped_jax.cli.values import parse_settings, parse_values
 from chped_jax.errors import InfeasibleError, InputError
 
@@ -30,7 +30,9 @@ def sweep(
     settings: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="NAME=VALUES", help="Set or sweep a parameter or a demand. Repeatable."
+            "--set",
+            metavar="NAME=VALUES",
+            help="Set or sweep a demand, or a parameter of docs/algorithms.md. Repeatable.",
         ),
     ] = None,
     runs: Annotated[int, typer.Option(help="Runs at each combination of values.")] = 100,
@@ -87,6 +89,8 @@ def sweep(
         print_json(sweep_as_json(result))
     elif prints:
         print_sweep(result)
+        if out is not None:
+            warn(f"Results are in {out}")
     if result.best is None:
         raise InfeasibleError(
             f"no feasible run among {result.cost.size:,}. The demands may be out of the plant's reach; "
@@ -104,9 +108,10 @@ def describe_params(params: dict[str, float]) -> str:
 
 
 def print_sweep(result: SweepResult) -> None:
+    runs = result.groups[0].runs
     title = (
         f"{result.system.about.name}: {result.algorithm.upper()}, {result.bats} bats, {result.iterations} "
-        f"iterations, {result.groups[0].runs:,} runs a row, seed {result.seed}"
+        f"iterations, {runs:,} run{'s' * (runs != 1)} a row, seed {result.seed}"
     )
     headers = *result.groups[0].params, "min ($/h)", "mean ($/h)", "max ($/h)", "std ($/h)", "success rate"
     rows = (
@@ -118,6 +123,7 @@ def print_sweep(result: SweepResult) -> None:
         for group in result.groups
     )
     print_table(title, headers, rows)
+    say("A run succeeds if it is feasible. `chped solve` gives the optimum to compare with.")
     if best := result.best:
         say()
         title = f"Best dispatch: {best.cost:,.4f} $/h ({describe_params(best.params)}, run {best.run})"

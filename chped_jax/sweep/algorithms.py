@@ -55,10 +55,10 @@ def find_algorithm(given: Any) -> Algorithm:
     for name, module in ALGORITHMS.items():
         if given is module or (isinstance(given, str) and given == name):
             return Algorithm(name, module.Params, module.init, module.step, built_in=True)
+    if isinstance(given, str):
+        raise InputError(f"algorithm: {given!r} is not one of {', '.join(ALGORITHMS)}")
     if not all(callable(getattr(given, part, None)) for part in ("Params", "init", "step")):
-        raise InputError(
-            f"algorithm: {given!r} is not one of {', '.join(ALGORITHMS)}, nor has it Params, init and step"
-        )
+        raise InputError(f"algorithm: must be a name, or have Params, init and step; {given!r} is neither")
     fields, defaults = getattr(given.Params, "_fields", None), getattr(given.Params, "_field_defaults", {})
     if fields is None or not all(isinstance(defaults.get(field), Real) for field in fields):
         raise InputError("algorithm: Params must be a NamedTuple whose every field has a number as default")

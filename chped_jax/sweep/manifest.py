@@ -106,6 +106,8 @@ def what_differs(stored: Plan, wanted: Plan) -> list[str]:
 
 def read_manifest(path: Path, algorithm: Any = None, extra_cost: Any = None) -> Manifest:
     """Without the user's own algorithm or extra cost, a plan that has one can be read but not run."""
+    if not path.parent.exists():
+        raise refusal(str(path.parent), "no such folder")
     if not path.is_file():
         raise refusal(str(path.parent), "is not a results folder: it has no manifest.json")
     document, problems = read_document(str(path), limit=None)

@@ -72,7 +72,9 @@ class DispatchTable:
             except CellError as error:
                 report.fault(entry.place, str(error))
         if unused:
-            report.warn(sheet.place(), f"not used, as no output of the case: {listing(unused)}")
+            report.warn(
+                sheet.place(), f"rows that name no output of the case are not used: {listing(unused)}"
+            )
         if numbers.assumption:
             report.warn("", numbers.assumption)
         if absent := [title for output, title in titles.items() if output not in places]:
