@@ -58,7 +58,7 @@ def test_a_form_gives_the_same_dispatch(form, tmp_path):
 
 
 def test_other_rows_are_mentioned(tmp_path):
-    with pytest.warns(chped.InputWarning, match=r"not used, .*'Cost \(\$/h\)' \(row 6\)"):
+    with pytest.warns(chped.InputWarning, match=r"not used: 'Cost \(\$/h\)' \(row 6\)"):
         assert read(tmp_path, PAPER + "Cost ($/h),812.5\n").tolist() == VALUES
 
 

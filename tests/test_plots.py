@@ -305,7 +305,8 @@ def test_the_command_draws_a_stored_sweep(chp7, run_plot, tmp_path):
     assert printed.split() == [str(tmp_path / f"{name}.svg") for name in names]
     assert len(list(tmp_path.glob("*.svg"))) == len(names)
     for arguments, message in [
-        ([tmp_path / "none"], "manifest"),
+        ([tmp_path / "none"], "no such folder"),
+        ([tmp_path / "pieces"], "manifest"),
         ([tmp_path, "--format", "gif"], "'png', 'svg', 'pdf'"),
         ([tmp_path, "--out", tmp_path / "runs.csv"], "it is a file"),
         ([tmp_path, "--out", ""], "empty name"),
