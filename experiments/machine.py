@@ -9,8 +9,8 @@ from pathlib import Path
 
 import jax
 
-from chped_jax.program_cache import processor
-from chped_jax.programs import usable_cores
+from chped_jax.runtime.cache import processor
+from chped_jax.runtime.programs import usable_cores
 
 
 def describe_machine() -> str:

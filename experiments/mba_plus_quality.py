@@ -11,7 +11,7 @@ import numpy as np
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
 from chped_jax.model.system import Array, System
-from chped_jax.sweep.algorithms import ALGORITHMS
+from chped_jax.sweeps.algorithms import ALGORITHMS
 from experiments.machine import describe_machine
 from experiments.paper.quoted import CASES
 from experiments.plants import random_plant

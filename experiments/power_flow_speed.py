@@ -10,9 +10,9 @@ import jax
 
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
-from chped_jax.model.power_flow import find_anchor, flows_near
-from chped_jax.programs import Program
-from chped_jax.search.staging import computed_once
+from chped_jax.kernels.staging import computed_once
+from chped_jax.model.network.power_flow import flows_near, reference_flow
+from chped_jax.runtime.programs import Program
 from experiments.machine import describe_machine
 from experiments.pypower_cases import case14_under, random_controls, solved
 from experiments.sweep_speed import timed
@@ -26,10 +26,10 @@ def _newton() -> Callable:
 
 
 def _fixed_matrix() -> Callable:
-    def flows(system: chped.System, anchor: Any, dispatches: Any) -> Any:
+    def flows(system: chped.System, reference: Any, dispatches: Any) -> Any:
         populations = jax.tree.map(lambda x: x.reshape(-1, _BATS, x.shape[1]).swapaxes(1, 2), dispatches)
         held = partial(computed_once, system.power_demand > 0)
-        return jax.vmap(lambda bats: flows_near(system, anchor, bats, held).converged)(populations).ravel()
+        return jax.vmap(lambda bats: flows_near(system, reference, bats, held).converged)(populations).ravel()
 
     return flows
 
@@ -44,10 +44,10 @@ def main() -> None:
         / timed(lambda: [solved(c, _TOLERANCE) for c in cases])[0]
     }
     with jax.enable_x64(True):
-        anchor = jax.jit(find_anchor)(system, jax.tree.map(lambda x: x.mean(0), dispatches), _TOLERANCE)
+        reference = jax.jit(reference_flow)(system, jax.tree.map(lambda x: x.mean(0), dispatches), _TOLERANCE)
     for name, build, shared in (
         ("Newton, batched LAPACK", _newton, (system,)),
-        ("fixed matrix", _fixed_matrix, (system, anchor)),
+        ("fixed matrix", _fixed_matrix, (system, reference)),
     ):
         program = Program(build, (), shared, (jax.tree.map(lambda x: x[:_BATCH], dispatches),))
         seconds, converged = timed(partial(program, shared, (dispatches,)))

@@ -8,8 +8,9 @@ import jax
 import numpy as np
 from pypower.api import case14, ppoption, runpf
 
-from chped_jax.model.system import NetworkDispatch, System
-from chped_jax.search.space import box
+from chped_jax.model.dispatch import NetworkDispatch
+from chped_jax.model.system import System
+from chped_jax.objective.space import box
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 

@@ -14,7 +14,7 @@ import numpy as np
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
 from chped_jax.model.system import Array
-from chped_jax.programs import Program, usable_cores
+from chped_jax.runtime.programs import Program, usable_cores
 from experiments.machine import describe_machine
 
 _ARITHMETIC = {"add", "sub", "mul", "div", "neg", "abs", "round", "exp", "sqrt", "integer_pow", "min", "max"}

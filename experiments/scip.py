@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyscipopt
 
-from chped_jax.model.system import ChpUnits, Dispatch, HeatUnits, PowerUnits, System
-from chped_jax.optimum.parts import convex_parts
+from chped_jax.model.dispatch import Dispatch
+from chped_jax.model.system import ChpUnits, HeatUnits, PowerUnits, System
+from chped_jax.solvers.convex_parts import convex_parts
 
 
 class Outcome(NamedTuple):

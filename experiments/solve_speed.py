@@ -8,7 +8,7 @@ import numpy as np
 
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
-from chped_jax.files.bundled import bundled_cases
+from chped_jax.files.cases.bundled import bundled_cases
 from experiments.machine import describe_machine, peak_megabytes
 from experiments.plants import repeated
 from experiments.scip import solve_with_scip

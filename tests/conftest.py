@@ -5,7 +5,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from chped_jax import program_cache, programs
+from chped_jax.runtime import cache, programs
 
 # Compiling is most of the tests' time, and unoptimised code takes a third of it. Tests marked `as_shipped`,
 # and the processes that tests start, run the package's programs with its own options.
@@ -19,7 +19,7 @@ if "PYTEST_XDIST_WORKER" not in os.environ:  # a worker inherits them
 gc.set_threshold(200_000)  # tracing makes many objects, and a worker keeps them
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_profile("seeded")
+settings.load_demands("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -29,7 +29,7 @@ def private_compilation_cache(tmp_path_factory):
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
     folder.mkdir(mode=0o700, exist_ok=True)
     os.environ["CHPED_CACHE_DIR"] = str(folder)
-    program_cache.store_in(folder)
+    cache.store_in(folder)
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from chped_jax.errors import InputError
-from chped_jax.files.case import load_case
+from chped_jax.files.load import load_case
 
 TITLES = "name kind count const linear quadratic p_min p_max p_linear p_quadratic h_linear h_quadratic cross"
 HEADER = [*TITLES.split(), "region", "h_min", "h_max"]

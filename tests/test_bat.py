@@ -5,14 +5,15 @@ import pytest
 from scipy import stats
 
 import chped_jax as chped
-from chped_jax.search import bat, draws
+from chped_jax.algorithms import bats
+from chped_jax.kernels import draws
 from tests.equations import Transcription
 
 pytestmark = pytest.mark.usefixtures("x64")
 
 BATS, ITERATIONS = 8, 12
-init = jax.jit(lambda key, system, params: bat.init(key, system, bat.Params(*params), BATS, ITERATIONS))
-step = jax.jit(lambda key, state, system, params: bat.step(key, state, system, bat.Params(*params)))
+init = jax.jit(lambda key, system, params: bats.init(key, system, bats.Params(*params), BATS, ITERATIONS))
+step = jax.jit(lambda key, state, system, params: bats.step(key, state, system, bats.Params(*params)))
 
 READINGS = {
     "ba": chped.ba.Params(r0=0.5),
@@ -75,7 +76,7 @@ def test_tied_units_keep_identical_outputs():
 
 def test_nan_never_wins():
     position = chped.Dispatch(*[jnp.arange(3.0)[None]] * 4)
-    best, fitness = bat.fittest(position, jnp.array([jnp.nan, 5, 7]))
+    best, fitness = bats.fittest(position, jnp.array([jnp.nan, 5, 7]))
     assert (fitness, best.power[0]) == (5, 1)
 
     system = chped.load_case("chp24")

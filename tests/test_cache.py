@@ -5,11 +5,11 @@ import sys
 
 import pytest
 
-from chped_jax import program_cache
 from chped_jax.cli.cache import use_compilation_cache
+from chped_jax.runtime import cache
 
 COMMAND = "from chped_jax.cli import main; main('sweep chp4 --runs 3 --json'.split())"
-WITHOUT_TRACING = f"from chped_jax.search import mba; mba.init = None; {COMMAND}"
+WITHOUT_TRACING = f"from chped_jax.algorithms import mba; mba.init = None; {COMMAND}"
 
 
 def start(program, cache):
@@ -32,6 +32,6 @@ def test_a_later_process_gives_the_same_bits_without_tracing_and_survives_damage
 def test_a_folder_that_others_can_write_to_is_not_used(tmp_path, monkeypatch, capsys, mode, used):
     tmp_path.chmod(mode)
     monkeypatch.setenv("CHPED_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(program_cache, "_folder", None)
+    monkeypatch.setattr(cache, "_folder", None)
     use_compilation_cache()
-    assert (program_cache._folder == tmp_path) == used == ("other users" not in capsys.readouterr().err)
+    assert (cache._folder == tmp_path) == used == ("other users" not in capsys.readouterr().err)

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from chped_jax.checks.polygon import distinct_corners, polygon_fault
 from chped_jax.errors import InputError, InputWarning
-from chped_jax.files.bundled import bundled_cases
-from chped_jax.files.case import load_case, system_from_document, validate_system
-from chped_jax.files.document import document_from_system
-from chped_jax.files.polygon import distinct_corners, polygon_fault
+from chped_jax.files.cases.bundled import bundled_cases
+from chped_jax.files.cases.document import document_from_system
+from chped_jax.files.load import load_case, system_from_document, valid_system
 from chped_jax.model.system import About
 from tests.small_plant import ABSENT, CHP, PLANT_TOML, SQUARE, G, assert_same, plant
 
@@ -70,14 +70,14 @@ def test_any_kind_of_unit_may_be_absent(kind):
     system = system_from_document(plant(((), {kind: ABSENT})))
     assert all(len(field) == 0 for field in getattr(system, kind))
     assert system.chp_units.region.shape == ((0, 3, 2) if kind == "chp_units" else (1, 4, 2))
-    assert_same(validate_system(system), system)
+    assert_same(valid_system(system), system)
 
 
 def test_zones_are_sorted_merged_and_stripped_of_padding():
     zones = [[60, 70], [0, 0], [35, 50], [30, 40], [20, 20], [50, 55], [90, 130], [62, 64]]
     system = system_from_document(plant((G, {"prohibited_zones": zones, "p_previous": 0, "ramp_up": 99})))
     assert system.power_units.prohibited_zones[0].tolist() == [[30, 50], [50, 55], [60, 70], [90, 130]]
-    assert_same(validate_system(system), system)
+    assert_same(valid_system(system), system)
 
 
 def test_per_unit_losses_are_converted_to_megawatts():
@@ -144,7 +144,7 @@ def test_demand_overrides():
 def test_an_edited_system_comes_back_as_float64():
     system = load_case("chp7")._replace(about=About())
     units = system.power_units._replace(p_min=[10, 20, 30, 40], p_max=np.float32([75, 125, 175, 250]))
-    assert_same(validate_system(system._replace(power_demand=600, power_units=units)), system)
+    assert_same(valid_system(system._replace(power_demand=600, power_units=units)), system)
 
 
 @pytest.mark.parametrize(

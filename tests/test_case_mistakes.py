@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from chped_jax.cli import main
 from chped_jax.errors import InputError
-from chped_jax.files.case import load_case, system_from_document, validate_system
-from chped_jax.files.document import document_from_system
+from chped_jax.files.cases.document import document_from_system
+from chped_jax.files.load import load_case, system_from_document, valid_system
 from tests.small_plant import ABSENT, BOILER, CHP, PLANT_TOML, SQUARE, G, assert_same, plant
 
 
@@ -138,7 +138,7 @@ def test_all_problems_come_together_as_data():
     )
     with pytest.raises(InputError, match="4 problems") as caught:
         system_from_document(document)
-    assert [(problem.path, problem.unit) for problem in caught.value.problems] == [
+    assert [(finding.path, finding.unit) for finding in caught.value.findings] == [
         ((*G, "const"), "G"),
         ((*G, "p_max"), "G"),
         ((*CHP, "cross"), "north"),
@@ -169,7 +169,7 @@ def test_all_problems_come_together_as_data():
 def test_an_edited_system_is_held_to_the_same_rules(group, field, value, message):
     system = load_case("chp7")
     with pytest.raises(InputError, match=message):
-        validate_system(system._replace(**{group: getattr(system, group)._replace(**{field: value})}))
+        valid_system(system._replace(**{group: getattr(system, group)._replace(**{field: value})}))
 
 
 ANY_JSON = st.recursive(
@@ -190,6 +190,6 @@ def test_any_value_anywhere_is_refused_or_survives_a_round_trip(place, value):
     try:
         system = system_from_document(plant((place[0], {place[1]: value})))
     except InputError as error:
-        assert all(problem.cause for problem in error.problems)
+        assert all(finding.cause for finding in error.findings)
     else:
         assert_same(system_from_document(document_from_system(system)), system)

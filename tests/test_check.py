@@ -7,12 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from chped_jax.capacity import require_capacity
-from chped_jax.check import check, check_many
+from chped_jax.checks.capacity import require_capacity
+from chped_jax.checks.verdict import check, check_many
 from chped_jax.errors import InfeasibleError, InputError
-from chped_jax.files.bundled import bundled_cases
-from chped_jax.files.case import load_case, system_from_document
-from chped_jax.model.system import About, Dispatch, Losses
+from chped_jax.files.cases.bundled import bundled_cases
+from chped_jax.files.load import load_case, system_from_document
+from chped_jax.model.dispatch import Dispatch
+from chped_jax.model.system import About, Losses
 from tests.paper_tables import PUBLISHED, TABLE_A4, TABLE_A8, TABLE_A9_AS_PRINTED
 
 FREE = {"const": 0, "linear": 0, "quadratic": 0}

@@ -13,9 +13,9 @@ import pytest
 
 from chped_jax.cli.output import print_dispatch, print_json, print_table
 from chped_jax.errors import InfeasibleError
-from chped_jax.files.case import load_case
-from chped_jax.files.document import document_from_system
-from chped_jax.model.system import Dispatch
+from chped_jax.files.cases.document import document_from_system
+from chped_jax.files.load import load_case
+from chped_jax.model.dispatch import Dispatch
 from tests.commands import run_command
 from tests.paper_tables import TABLE_A4
 
@@ -143,7 +143,7 @@ def test_an_infeasible_demand_exits_1_with_one_message(chped, monkeypatch):
     def refuse(*_, **__):
         raise InfeasibleError("a shortfall of 3 MW")
 
-    monkeypatch.setattr("chped_jax.files.case.load_case", refuse)
+    monkeypatch.setattr("chped_jax.files.load.load_case", refuse)
     assert chped("check", "chp4", "unread.json") == (1, "", "Infeasible: a shortfall of 3 MW\n")
 
 

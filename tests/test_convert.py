@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import chped_jax as chped
-from chped_jax.files.bundled import bundled_cases
-from chped_jax.files.case import system_from_document
+from chped_jax.files.cases.bundled import bundled_cases
+from chped_jax.files.load import system_from_document
 from tests.commands import run_command
 from tests.small_plant import BOILER, CHP, G, assert_same, plant
 from tests.tables import ROWS, as_text, saved

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chped_jax.errors import InputError, InputWarning
-from chped_jax.files.tables.demands import load_profile
+from chped_jax.files.tables.demands import load_demands
 from tests.tables import ROWS, as_workbook, saved
 
 TIMES = ["2026-03-01 00:00", "2026-03-01 01:00"]
@@ -27,7 +27,7 @@ FORMS = {
 
 
 def read(folder, content):
-    return load_profile(str(saved(folder, content, "demand.csv")))
+    return load_demands(str(saved(folder, content, "demand.csv")))
 
 
 @pytest.mark.filterwarnings("error")
@@ -83,6 +83,6 @@ def test_a_damaged_table_is_read_or_refused_but_never_crashes(tmp_path_factory, 
     try:
         profile = read(tmp_path_factory.getbasetemp(), CSV[:start] + noise + CSV[start + length :])
     except InputError as error:
-        assert all(problem.cause for problem in error.problems)
+        assert all(finding.cause for finding in error.findings)
     else:
         assert len(profile.power_demand or profile.heat_demand) == len(profile.labels) > 0

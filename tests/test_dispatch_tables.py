@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
-from chped_jax.check_rounding import within_rounding
-from chped_jax.files.case import system_from_document
+from chped_jax.checks.rounding import within_rounding
 from chped_jax.files.dispatch import load_dispatch, load_printed_dispatch
+from chped_jax.files.load import system_from_document
 from tests.commands import run_command
 from tests.paper_tables import TABLE_A4, TABLE_A13_MBA
 from tests.small_plant import plant

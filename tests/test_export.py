@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
-from chped_jax.model.system import as_dispatch
-from chped_jax.sweep.plan import make_plan
-from chped_jax.sweep.tile import search_tile, settle_tile, tile_arguments
+from chped_jax.model.dispatch import as_dispatch
+from chped_jax.sweeps.plan import make_plan
+from chped_jax.sweeps.tile import search_tile, settle_tile, tile_arguments
 
 
 def plan_for(case, algorithm="mba", dtype="float64"):

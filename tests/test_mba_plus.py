@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
-from chped_jax.files.case import system_from_document
-from chped_jax.model.arrays import cast
+from chped_jax.algorithms import mba_plus
+from chped_jax.algorithms.mba_plus.anchors import distance_to_rung, find_anchors, rung
+from chped_jax.algorithms.run import run
+from chped_jax.files.load import system_from_document
+from chped_jax.kernels.arrays import cast
 from chped_jax.model.cost import cost
 from chped_jax.model.system import About, Budget
-from chped_jax.search import fitness, mba_plus
-from chped_jax.search.anchors import distance_to_rung, find_anchors, rung
-from chped_jax.search.run import run
-from chped_jax.search.space import search_space
-from chped_jax.sweep.algorithms import default_budget, find_algorithm
+from chped_jax.objective.api import fitness
+from chped_jax.objective.space import search_space
+from chped_jax.sweeps.algorithms import default_budget, find_algorithm
 from experiments.plants import random_plant
 from tests.test_sweep import BOILER, CHP, power_unit
 

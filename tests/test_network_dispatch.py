@@ -6,7 +6,7 @@ import pytest
 from pypower import api as pypower
 
 import chped_jax as chped
-from chped_jax import programs
+from chped_jax.runtime import programs
 from experiments.pypower_cases import QUIET, as_matpower, case14_under, solved
 
 PAPER = 12532.46
@@ -67,7 +67,8 @@ def test_sweeps_give_dispatches_that_pypower_accepts(algorithm):
 def test_a_new_process_runs_a_stored_program_that_calls_lapack():
     here = chped.sweep(chped.load_case("ieee14"), r0=0.5, runs=16, bats=20)
     program = f"""
-from chped_jax import cli, mba, programs
+from chped_jax import cli, mba
+from chped_jax.runtime import programs
 programs._CPU_OPTIONS, mba.init = {programs._CPU_OPTIONS}, None
 cli.main("sweep ieee14 --r0 0.5 --runs 16 --bats 20".split())
 """

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
-from chped_jax.files.bundled import bundled_cases
-from chped_jax.files.case import system_from_document, validate_system
+from chped_jax.files.cases.bundled import bundled_cases
+from chped_jax.files.load import system_from_document, valid_system
 from tests.commands import run_command
 from tests.paper_tables import TABLE_A13_MBA
 
@@ -90,7 +90,7 @@ def test_a_case_places_its_own_units_on_a_matpower_network(tmp_path):
         system = chped.load_case(tmp_path / "plant.json")
     assert (system.network.wiring.unit_bus, system.network.wiring.tap_branch) == ((0, 0), (1,))
     assert system.network.v_min.tolist() == [0.97] * 3
-    assert jax.tree.all(jax.tree.map(np.array_equal, validate_system(system), system))
+    assert jax.tree.all(jax.tree.map(np.array_equal, valid_system(system), system))
     verdict = chped.check(system, {"power": [50, 50], "voltage": [1.05, 1.06], "tap": [1]})
     assert ("shared_voltage", "Pp2") in {violation[:2] for violation in verdict.violations}
 

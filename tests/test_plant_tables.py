@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chped_jax.errors import InputError
-from chped_jax.files.case import system_from_document
+from chped_jax.files.load import system_from_document
 from tests.small_plant import assert_same, plant
 from tests.tables import HEADER, POWER_HEADER, REGION, ROWS, as_text, load, refusal_of
 
@@ -280,7 +280,7 @@ def test_a_damaged_table_is_read_or_refused_but_never_crashes(tmp_path_factory, 
     try:
         assert sum(load(tmp_path_factory.getbasetemp(), text)[0].block_sizes) > 0
     except InputError as error:
-        assert all(problem.cause for problem in error.problems)
+        assert all(finding.cause for finding in error.findings)
 
 
 @given(st.decimals(-(10**9), 10**9, places=4), st.sampled_from(["", ",", " ", "'"]), st.booleans())

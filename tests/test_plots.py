@@ -17,15 +17,15 @@ from matplotlib.text import Text
 import chped_jax as chped
 from chped_jax import plots
 from chped_jax.cli.plot import Format, solution_plotter
-from chped_jax.files.case import system_from_document
+from chped_jax.files.load import system_from_document
 from chped_jax.plots.grid import most_influential
-from chped_jax.plots.ranges import settings_of
+from chped_jax.plots.ranges import bars_of
 from chped_jax.plots.saving import save_figure
 from chped_jax.plots.text import fitted
-from chped_jax.programs import Seconds
-from chped_jax.sweep.pieces import Piece
-from chped_jax.sweep.plan import make_plan
-from chped_jax.sweep.result import Collector
+from chped_jax.runtime.programs import Seconds
+from chped_jax.sweeps.pieces import Piece
+from chped_jax.sweeps.plan import make_plan
+from chped_jax.sweeps.result import ResultBuilder
 from tests.commands import run_command
 from tests.paper_tables import TABLE_A4, TABLE_A8, TABLE_A13_BA
 
@@ -50,9 +50,9 @@ def made_up(system, grid, runs=5, feasible=True, history=False):
     cost = 10_000 + jobs % runs + sum(10 ** (2 + place) * axis for place, axis in enumerate(values))
     curves = cost[:, None] + np.r_[np.inf, 1e9, np.arange(38, -1, -1)] if history else None
     best = jax.tree.map(lambda block: block[None], as_dispatch(TABLE_A4))
-    collector = Collector(plan)
-    collector.add(Piece(0, cost, np.resize(feasible, plan.jobs), best, curves, 0.0, {}))
-    return collector.result(Seconds(0.0, 0.0))
+    builder = ResultBuilder(plan)
+    builder.add(Piece(0, cost, np.resize(feasible, plan.jobs), best, curves, 0.0, {}))
+    return builder.result(Seconds(0.0, 0.0))
 
 
 def texts(figure):
@@ -178,11 +178,11 @@ def test_what_cannot_be_drawn_is_refused(chp7):
 @pytest.mark.filterwarnings("ignore:.*B is not symmetric")
 def test_allowed_ranges_follow_zones_ramps_and_regions(chp7):
     zoned = chped.load_case("tests/data/power6-zones.toml")
-    first = settings_of(zoned, chped.Dispatch(np.full(6, 360.0), *[np.empty(0)] * 3))["power (MW)"][0]
+    first = bars_of(zoned, chped.Dispatch(np.full(6, 360.0), *[np.empty(0)] * 3))["power (MW)"][0]
     assert (first.limits, first.allowed, first.is_outside) == ((100, 500), [(320, 350), (380, 500)], True)
     # (42, 10) is in the notch of the second region, and (215, 180) is the tip of the first.
     dispatch = as_dispatch(TABLE_A4 | {"chp_power": [215, 42], "chp_heat": [180, 10]})
-    tip, notch = settings_of(chp7, dispatch)["power (MW)"][4:]
+    tip, notch = bars_of(chp7, dispatch)["power (MW)"][4:]
     assert not tip.is_outside and notch.is_outside
     np.testing.assert_allclose(notch.allowed[0], (44, 125.8))
 

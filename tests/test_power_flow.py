@@ -8,9 +8,9 @@ import pytest
 from pypower import api as pypower
 
 import chped_jax as chped
-from chped_jax.files.dispatch import validate_dispatch
-from chped_jax.model.power_flow import find_anchor, flows_near
-from chped_jax.search.staging import computed_once
+from chped_jax.files.dispatch import valid_dispatch
+from chped_jax.kernels.staging import computed_once
+from chped_jax.model.network.power_flow import flows_near, reference_flow
 from experiments.pypower_cases import as_matpower, case14_under, random_controls, solved
 from tests.paper_tables import TABLE_A13_BA, TABLE_A13_MBA
 
@@ -46,7 +46,7 @@ def test_voltages_agree_with_pypower(make, tmp_path):
     (tmp_path / "case.m").write_text(as_matpower(make()))
     system, theirs = chped.load_case(tmp_path / "case.m"), solved(make())
     bus, gen = theirs["bus"][theirs["bus"][:, 1] != 4], theirs["gen"][theirs["gen"][:, 7] > 0]
-    dispatch = validate_dispatch({"power": gen[:, 1], "voltage": gen[:, 5]}, system)
+    dispatch = valid_dispatch({"power": gen[:, 1], "voltage": gen[:, 5]}, system)
     flow, verdict = power_flow(system, dispatch), chped.check(system, dispatch)
     assert flow.converged
     branch = theirs["branch"][(theirs["branch"][:, 10] > 0) & np.isin(theirs["branch"][:, 1], bus[:, 0])]
@@ -68,7 +68,7 @@ def test_random_controls_agree_with_pypower_one_by_one_and_as_a_population(ieee1
 
     @jax.jit
     def population(system, dispatches):
-        anchor = find_anchor(system, jax.tree.map(lambda x: x.mean(0), dispatches), 1e-10)
+        anchor = reference_flow(system, jax.tree.map(lambda x: x.mean(0), dispatches), 1e-10)
         columns = jax.tree.map(lambda x: x.T, dispatches)
         return jax.tree.map(lambda x: x.T, flows_near(system, anchor, columns, partial(computed_once, True)))
 
@@ -80,7 +80,7 @@ def test_random_controls_agree_with_pypower_one_by_one_and_as_a_population(ieee1
 
 @pytest.mark.parametrize(("table", "slack"), [(TABLE_A13_MBA, 143.8280), (TABLE_A13_BA, 153.9262)])
 def test_table_a13_slack_powers(ieee14, table, slack):
-    unset = validate_dispatch(table | {"power": [0, *table["power"][1:]]}, ieee14)
+    unset = valid_dispatch(table | {"power": [0, *table["power"][1:]]}, ieee14)
     assert power_flow(ieee14, unset).p_generation[0] == pytest.approx(slack, abs=1e-4)
     assert chped.check(ieee14, unset).power_imbalance == pytest.approx(-slack, abs=1e-4)
 
@@ -93,7 +93,7 @@ def test_table_a13_cost_and_reactive_outputs(ieee14):
 
 
 def test_power_demand_scales_every_load(ieee14):
-    dispatch = validate_dispatch(TABLE_A13_MBA, ieee14)
+    dispatch = valid_dispatch(TABLE_A13_MBA, ieee14)
     case = case14_under(dispatch)
     case["bus"][:, 2:4] *= 300 / 259
     system = chped.load_case("ieee14", power_demand=300)
@@ -102,7 +102,7 @@ def test_power_demand_scales_every_load(ieee14):
 
 
 def test_gradient_matches_finite_differences(ieee14):
-    dispatch = validate_dispatch(TABLE_A13_MBA, ieee14)
+    dispatch = valid_dispatch(TABLE_A13_MBA, ieee14)
 
     def figure(demand, dispatch):
         flow = power_flow(ieee14._replace(power_demand=demand), dispatch)
@@ -118,7 +118,7 @@ def test_gradient_matches_finite_differences(ieee14):
 def test_a_flow_that_does_not_converge_is_a_violation_and_never_a_nan(ieee14):
     collapsed, dispatch = (
         ieee14._replace(power_demand=np.array(5000.0)),
-        validate_dispatch(TABLE_A13_MBA, ieee14),
+        valid_dispatch(TABLE_A13_MBA, ieee14),
     )
     flow = power_flow(collapsed, dispatch)
     assert not flow.converged and all(np.isfinite(leaf).all() for leaf in flow)

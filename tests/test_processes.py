@@ -12,7 +12,7 @@ import pytest
 PROGRAM = """
 import itertools, os, sys
 from chped_jax.cli import main
-from chped_jax.sweep import tile
+from chped_jax.sweeps import tile
 tile._PIECE_NUMBERS, tile.usable_cores = 1, lambda: 1
 signal_at, number, *arguments = sys.argv[1:]
 replace, count = os.replace, itertools.count(1)

@@ -8,11 +8,11 @@ import openpyxl
 import pytest
 
 import chped_jax as chped
-from chped_jax.check import check_many
-from chped_jax.files.case import system_from_document
-from chped_jax.optimum.examiner import Examiner
-from chped_jax.optimum.problem import make_problem
-from chped_jax.optimum.tree import Forest
+from chped_jax.checks.verdict import check_many
+from chped_jax.files.load import system_from_document
+from chped_jax.solvers.period.evaluator import NodeEvaluator
+from chped_jax.solvers.period.problem import make_problem
+from chped_jax.solvers.period.tree import BranchAndBound
 from tests.commands import run_command
 from tests.small_plant import G, plant
 from tests.tables import POWER_HEADER, ROWS, as_text, saved
@@ -53,11 +53,11 @@ def test_each_row_is_what_solve_gives(name, count):
 def test_trees_that_meet_the_limit_of_nodes_keep_true_bounds():
     system = chped.load_case("chp24")
     problem, power = make_problem(system), np.linspace(1900, 2000, 40)
-    forest = Forest(problem, Examiner(problem), np.c_[power, np.full(40, 1250.0)], None)
-    forest.grow(most_nodes=8, deadline=np.inf)
+    trees = BranchAndBound(problem, NodeEvaluator(problem), np.c_[power, np.full(40, 1250.0)], None)
+    trees.grow(most_nodes=8, deadline=np.inf)
     cost = chped.solve_profile(system, power).cost
-    assert not forest.closed().all() and (forest.nodes > 0).all()
-    assert (forest.lower_bound() <= cost).all() and (cost <= forest.value + 1e-3).all()
+    assert not trees.closed().all() and (trees.nodes > 0).all()
+    assert (trees.lower_bound() <= cost).all() and (cost <= trees.value + 1e-3).all()
 
 
 def test_prices_are_those_of_solve():

@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import chped_jax as chped
-from chped_jax.check import check_many
-from chped_jax.model.arrays import cast, total
+from chped_jax.checks.verdict import check_many
+from chped_jax.kernels.arrays import cast, total
+from chped_jax.kernels.sine import abs_sine_of_half_turns
 from chped_jax.model.cost import cost
 from chped_jax.model.region import nearest_power_in_region, trace_regions
-from chped_jax.model.sine import abs_sine_of_half_turns
-from chped_jax.search.fitness import balance, keep_in_box, penalised_cost
-from chped_jax.search.settle import settle
-from chped_jax.search.space import search_space
+from chped_jax.objective.repair import balance, keep_in_box, penalised_cost
+from chped_jax.objective.settle import settle
+from chped_jax.objective.space import search_space
 from experiments.plants import random_plant
 
 pytestmark = pytest.mark.usefixtures("x64")

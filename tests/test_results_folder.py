@@ -11,8 +11,8 @@ import pandas
 import pytest
 
 import chped_jax as chped
-from chped_jax.sweep import tile
-from chped_jax.sweep.engine import Engine
+from chped_jax.sweeps import tile
+from chped_jax.sweeps.runner import TileRunner
 from tests.commands import run_command
 
 pytestmark = pytest.mark.as_shipped
@@ -51,8 +51,10 @@ def read_table(path):
 
 
 def count_computed(monkeypatch):
-    computed, compute = [], Engine.compute
-    monkeypatch.setattr(Engine, "compute", lambda self, jobs: computed.append(jobs) or compute(self, jobs))
+    computed, compute = [], TileRunner.compute
+    monkeypatch.setattr(
+        TileRunner, "compute", lambda self, jobs: computed.append(jobs) or compute(self, jobs)
+    )
     return computed
 
 

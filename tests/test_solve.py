@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
-from chped_jax.check import check_many
-from chped_jax.files.case import system_from_document
-from chped_jax.optimum.examiner import Examiner, nodes_at
-from chped_jax.optimum.prices import Goal
-from chped_jax.optimum.problem import make_problem
+from chped_jax.checks.verdict import check_many
+from chped_jax.files.load import system_from_document
+from chped_jax.solvers.period.evaluator import NodeEvaluator, nodes_at
+from chped_jax.solvers.period.prices import StoppingRule
+from chped_jax.solvers.period.problem import make_problem
 from experiments.plants import random_plant, with_other_demands
 from experiments.scip import solve_with_scip
 from experiments.solve_against_scip import disagreement
@@ -57,8 +57,10 @@ def test_no_box_around_a_feasible_dispatch_is_bounded_above_it_or_narrowed_past_
     reach = np.geomspace(1e-4, 300, 32)[:, None, None, None] * rng.random((32, *problem.box.shape))
     box = np.clip(point + reach * [[[-1]], [[1]]], *problem.box)
     demand = np.tile([system.power_demand, system.heat_demand], (32, 1))
-    nodes = nodes_at(demand, box, box[:, 0, 0], rng.normal(0, 30, (32, 2)), Goal(cost + 1e-6, 1e-6, 1e-6))
-    found = Examiner(problem)(problem, nodes)
+    nodes = nodes_at(
+        demand, box, box[:, 0, 0], rng.normal(0, 30, (32, 2)), StoppingRule(cost + 1e-6, 1e-6, 1e-6)
+    )
+    found = NodeEvaluator(problem)(problem, nodes)
     assert cost - 0.1 < found.bound[0] and (found.bound <= cost).all()
     assert (found.box[:, 0] <= point).all() and (point <= found.box[:, 1]).all()
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import chped_jax as chped
-from chped_jax.optimum.solution import Solution
+from chped_jax.solvers.solution import Solution
 from experiments.paper import __main__ as command
 from experiments.paper import dispatches, measure, verdicts
 from experiments.paper.ablation import (

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
+from chped_jax.algorithms import bats, mba
+from chped_jax.algorithms.run import run, run_key
 from chped_jax.cli.values import parse_values
-from chped_jax.files.case import system_from_document
+from chped_jax.files.load import system_from_document
 from chped_jax.model.system import Budget
-from chped_jax.search import bat, mba
-from chped_jax.search.run import run, run_key
-from chped_jax.sweep.algorithms import find_algorithm
+from chped_jax.sweeps.algorithms import find_algorithm
 from tests.commands import run_command
 
 
@@ -85,7 +85,7 @@ def test_runs_abreast_in_a_tile_are_the_runs_of_the_pure_core(x64, name):
 
 def test_new_numbers_compile_nothing(monkeypatch):
     chex.clear_trace_counter()
-    monkeypatch.setattr(mba, "step", chex.assert_max_traces(bat.step, n=1))
+    monkeypatch.setattr(mba, "step", chex.assert_max_traces(bats.step, n=1))
     system, size = chped.load_case("chp5"), {"bats": 5, "iterations": 7}
     costs = [chped.sweep(system, r0=0.5, **size).best.cost]
     dearer = system._replace(power_units=system.power_units._replace(linear=np.array([9.0])))
@@ -172,7 +172,7 @@ def test_a_range_gives_the_numbers_as_typed():
 
 def test_importing_changes_no_setting_and_starts_no_back_end():
     program = """
-import chped_jax.check, chped_jax.sweep.api, chped_jax as chped, jax
+import chped_jax.checks.verdict, chped_jax.sweeps.api, chped_jax as chped, jax
 from jax._src import xla_bridge
 names = [getattr(chped, name) for name in chped.__all__]
 assert chped.load_case("chp7").losses.B.dtype == "float64"

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chped_jax.errors import InputError
-from chped_jax.files.case import system_from_document
+from chped_jax.files.load import system_from_document
 from tests.small_plant import assert_same, plant
 from tests.tables import POWER_HEADER, REGION, ROWS, as_text, as_workbook, load, refusal_of
 
@@ -155,4 +155,4 @@ def test_a_damaged_workbook_is_read_or_refused_but_never_crashes(tmp_path_factor
     try:
         assert load(tmp_path_factory.getbasetemp(), content)[0].block_sizes == (2, 0, 0, 0)
     except InputError as error:
-        assert all(problem.cause for problem in error.problems)
+        assert all(finding.cause for finding in error.findings)

@@ -12,15 +12,15 @@ from chped_jax.errors import InfeasibleError, InputError, InputWarning
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit 0: done. Exit 1: infeasible. Exit 2: bad input."""
     from chped_jax.cli.app import app
-    from chped_jax.cli.output import warn
+    from chped_jax.cli.output import say_aside
 
     try:
         with warnings.catch_warnings(action="always", category=InputWarning):
-            warnings.showwarning = lambda message, *_, **__: warn(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say_aside(f"Warning: {message}")
             app(arguments, prog_name="chped")
     except InputError as error:
-        warn(f"Error: {error}")
+        say_aside(f"Error: {error}")
         sys.exit(2)
     except InfeasibleError as error:
-        warn(f"Infeasible: {error}")
+        say_aside(f"Infeasible: {error}")
         sys.exit(1)

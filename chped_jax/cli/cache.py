@@ -5,14 +5,14 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from chped_jax.cli.output import warn
+from chped_jax.cli.output import say_aside
 
 
 def use_compilation_cache() -> None:
     """Keep compiled programs in a folder of the user's own: CHPED_CACHE_DIR, or none if that is empty."""
     import platformdirs
 
-    from chped_jax.program_cache import store_in
+    from chped_jax.runtime.cache import store_in
 
     chosen = os.environ.get("CHPED_CACHE_DIR", platformdirs.user_cache_dir("chped", appauthor=False))
     if not chosen:
@@ -22,10 +22,10 @@ def use_compilation_cache() -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()
     except OSError as error:
-        warn(f"Warning: compiling without a cache, since {folder} cannot be made: {error.strerror}")
+        say_aside(f"Warning: compiling without a cache, since {folder} cannot be made: {error.strerror}")
         return
     # Whoever can write to the cache can run code as this user.
     if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        warn(f"Warning: compiling without a cache, since other users can write to {folder}")
+        say_aside(f"Warning: compiling without a cache, since other users can write to {folder}")
         return
     store_in(folder)

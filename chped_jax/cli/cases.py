@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
+from chped_jax.checks.findings import refusal
 from chped_jax.cli.options import Json
 from chped_jax.cli.output import print_json, print_table, say
 from chped_jax.errors import InputError
-from chped_jax.files.bundled import bundled_cases, suggest_bundled
-from chped_jax.files.problems import refusal
+from chped_jax.files.cases.bundled import bundled_cases, suggest_bundled
 
 _HEADERS = ("name", "power units", "CHP units", "boilers", "power (MW)", "heat (MWth)", "source")
 
@@ -48,7 +48,7 @@ def cases(
 
 def _write_template(file: Path, out: str) -> None:
     from chped_jax.files.atomic import replacing
-    from chped_jax.files.case import read_case
+    from chped_jax.files.load import read_case
     from chped_jax.files.save import save_as_written
     from chped_jax.files.tables.target import writable_path
 

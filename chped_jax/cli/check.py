@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chped_jax.cli.options import Case, HeatDemand, Json, PowerDemand
+from chped_jax.cli.options import CaseArgument, HeatDemand, Json, PowerDemand
 from chped_jax.cli.output import print_json, print_table, say
 
 if TYPE_CHECKING:
-    from chped_jax.check import Verdict
+    from chped_jax.checks.verdict import Verdict
     from chped_jax.model.system import System
 
 _MEASURED_IN = {"h_min": "MWth", "h_max": "MWth", "heat_balance": "MWth", "region": "MW, MWth"}
@@ -22,7 +22,7 @@ _CAUSES = {True: "rounding", False: "real"}
 
 
 def check(
-    case: Case,
+    case: CaseArgument,
     dispatch: Annotated[
         str,
         typer.Argument(
@@ -39,10 +39,10 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Give a dispatch's cost and the constraints it breaks."""
-    from chped_jax.check import check as judge
-    from chped_jax.check_rounding import within_rounding
-    from chped_jax.files.case import load_case
+    from chped_jax.checks.rounding import within_rounding
+    from chped_jax.checks.verdict import check as judge
     from chped_jax.files.dispatch import load_printed_dispatch
+    from chped_jax.files.load import load_case
 
     system = load_case(case, power_demand=power_demand, heat_demand=heat_demand)
     outputs, rounding = load_printed_dispatch(dispatch, system)
@@ -88,7 +88,7 @@ def _print_verdict(verdict: Verdict, tolerance: float, excused: list[bool]) -> N
 
 
 def _print_network(system: System, verdict: Verdict) -> None:
-    from chped_jax.files.names import names_of
+    from chped_jax.model.names import names_of
 
     network, state = system.network, verdict.network
     if network is None or state is None or math.isnan(verdict.loss):

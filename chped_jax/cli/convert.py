@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from chped_jax.cli.options import Case, HeatDemand, PowerDemand
+from chped_jax.checks.findings import warn_about
+from chped_jax.cli.options import CaseArgument, HeatDemand, PowerDemand
 from chped_jax.cli.output import say
-from chped_jax.files.problems import caution
 
 
 def convert(
-    case: Case,
+    case: CaseArgument,
     target: Annotated[
         str, typer.Argument(metavar="TARGET", help="The file to write: .toml, .json, .csv, .tsv or .xlsx.")
     ],
@@ -20,11 +20,11 @@ def convert(
     heat_demand: HeatDemand = None,
 ) -> None:
     """Write a case in another format, without loss."""
-    from chped_jax.files.case import read_case
+    from chped_jax.files.load import read_case
     from chped_jax.files.save import save_as_written
 
     source = read_case(case, power_demand, heat_demand, needs_demand=False)
     save_as_written(source, target, [source.path])
     if "power_demand" in source.absent:
-        caution(target, f"has no power demand, as {case} has none; --power-demand MW gives it one")
+        warn_about(target, f"has no power demand, as {case} has none; --power-demand MW gives it one")
     say(f"Wrote {target}")

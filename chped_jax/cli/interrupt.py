@@ -6,7 +6,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 
-from chped_jax.cli.output import warn
+from chped_jax.cli.output import say_aside
 
 
 @contextlib.contextmanager
@@ -15,5 +15,5 @@ def on_interrupt(advice: str) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        warn(f"Stopped. {advice}")
+        say_aside(f"Stopped. {advice}")
         os._exit(130)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-Case = Annotated[
+CaseArgument = Annotated[
     str,
     typer.Argument(
         metavar="CASE",
@@ -23,4 +23,6 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instea
 Device = Annotated[
     str | None, typer.Option(metavar="KIND", help="cpu, gpu or tpu. All local devices of the kind are used.")
 ]
-ResultsFolder = Annotated[str, typer.Argument(metavar="DIR", help="A folder that `chped sweep --out` wrote.")]
+FolderArgument = Annotated[
+    str, typer.Argument(metavar="DIR", help="A folder that `chped sweep --out` wrote.")
+]

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 from rich.cells import cell_len
 
 if TYPE_CHECKING:
-    from chped_jax.model.system import AnyDispatch, System
+    from chped_jax.model.dispatch import AnyDispatch
+    from chped_jax.model.system import System
 
 _FIGURE_OR_BLANK = re.compile(r"[-+]?\d[\d,./ ]*(e[-+]?\d+)?%?|-?")
 
@@ -24,7 +25,7 @@ def say(text: str = "") -> None:
     _write(sys.stdout, text)
 
 
-def warn(text: str) -> None:
+def say_aside(text: str) -> None:
     """Print on standard error."""
     _write(sys.stderr, text)
 
@@ -48,8 +49,8 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
 
 def print_dispatch(system: System, dispatch: AnyDispatch, title: str = "Dispatch") -> None:
     """One row a unit."""
-    from chped_jax.files.names import names_of, unit_names
-    from chped_jax.model.system import NetworkDispatch
+    from chped_jax.model.dispatch import NetworkDispatch
+    from chped_jax.model.names import names_of, unit_names
 
     kinds = (
         ("power", "power_units", dispatch.power, None),

@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from chped_jax.cli.options import ResultsFolder
-from chped_jax.cli.output import say, warn
+from chped_jax.cli.options import FolderArgument
+from chped_jax.cli.output import say, say_aside
 from chped_jax.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from chped_jax.model.system import AnyDispatch, System
-    from chped_jax.sweep.result import SweepResult
+    from chped_jax.model.dispatch import AnyDispatch
+    from chped_jax.model.system import System
+    from chped_jax.sweeps.result import SweepResult
 
 _MOST_MAPPED_PARAMETERS = 4  # six pairs
 
@@ -35,7 +36,7 @@ FigureFormat = Annotated[Format, typer.Option("--format", case_sensitive=False, 
 
 
 def plot(
-    folder: ResultsFolder,
+    folder: FolderArgument,
     out: Annotated[
         str | None,
         typer.Option(metavar="DIR", help="Write the figures here.", show_default="the sweep's DIR"),
@@ -62,7 +63,7 @@ def solution_plotter(folder: str | None, file_format: Format) -> Callable[..., N
         if rows:
             figures = [("schedule", plots.plot_schedule(system, dispatch, *rows))]
         for path in _write(folder, figures, file_format):
-            warn(f"Wrote {path}")
+            say_aside(f"Wrote {path}")
 
     return draw
 
@@ -72,7 +73,9 @@ def _sweep_figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
     from chped_jax.plots.grid import most_influential, swept
 
     if result.history is None:
-        warn("No convergence figure: the sweep kept no histories; sweep with --history into a new folder")
+        say_aside(
+            "No convergence figure: the sweep kept no histories; sweep with --history into a new folder"
+        )
     else:
         yield "convergence", plots.plot_convergence(result)
     names = swept(result)
@@ -82,11 +85,11 @@ def _sweep_figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
         yield f"spread-{name}", plots.plot_spread(result, name)
     mapped = most_influential(result, _MOST_MAPPED_PARAMETERS)
     if len(mapped) < len(names):
-        warn(f"Heat maps only of the parameters that move the mean cost most: {', '.join(mapped)}")
+        say_aside(f"Heat maps only of the parameters that move the mean cost most: {', '.join(mapped)}")
     for x, y in itertools.combinations(mapped, 2):
         yield f"heat-map-{x}-{y}", plots.plot_heat_map(result, x, y)
     if result.best is None:
-        warn("No figure of a dispatch: no run is feasible")
+        say_aside("No figure of a dispatch: no run is feasible")
     else:
         yield from _dispatch_figures(result.system, result.best.dispatch)
 

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from chped_jax.checks.findings import refusal, warn_about
 from chped_jax.cli.cache import use_compilation_cache
 from chped_jax.cli.interrupt import on_interrupt
-from chped_jax.cli.output import print_json, print_table, say, warn
-from chped_jax.files.problems import caution, refusal
+from chped_jax.cli.output import print_json, print_table, say, say_aside
 
 if TYPE_CHECKING:
-    from chped_jax.files.case import CaseFile
-    from chped_jax.files.tables.demands import Profile
+    from chped_jax.files.load import CaseFile
+    from chped_jax.files.tables.demands import DemandTable
     from chped_jax.model.system import System
-    from chped_jax.optimum.profile import Schedule
+    from chped_jax.solvers.profile import Schedule
 
 _DEMANDS = "power_demand", "heat_demand"
 _FIELDS = *_DEMANDS, "status", "cost", "lower_bound", "gap", "power_price", "heat_price", "reason"
@@ -36,13 +36,13 @@ def solve_rows(
     as_json: bool,
     draw: Callable[..., None],
 ) -> None:
-    from chped_jax.files.case import read_case
-    from chped_jax.files.tables.demands import load_profile
+    from chped_jax.files.load import read_case
+    from chped_jax.files.tables.demands import load_demands
     from chped_jax.files.tables.target import writable_path
-    from chped_jax.optimum.profile import solve_profile
+    from chped_jax.solvers.profile import solve_profile
 
     with on_interrupt("Nothing was written"):
-        source, profile = read_case(case, power_demand, heat_demand, needs_demand=False), load_profile(demand)
+        source, profile = read_case(case, power_demand, heat_demand, needs_demand=False), load_demands(demand)
         # Without a suffix, as a device or a pipe has, it is CSV.
         suffixes = ".csv", ".tsv", ".xlsx", ".txt", ""
         target = None if out is None else writable_path(out, suffixes, [source.path, demand])
@@ -64,14 +64,14 @@ def solve_rows(
     for row in failed[:_MOST_FAILURES_SHOWN]:
         label = f" ({' '.join(profile.labels[row])})" if any(profile.labels[row]) else ""
         place = f"{demand}: row {profile.row_numbers[row]}{label}"
-        warn(f"{schedule.status[row].capitalize()}: {place}: {schedule.reason[row]}")
+        say_aside(f"{schedule.status[row].capitalize()}: {place}: {schedule.reason[row]}")
     if len(failed) > _MOST_FAILURES_SHOWN:
-        warn(f"and {len(failed) - _MOST_FAILURES_SHOWN:,} more rows have no dispatch")
+        say_aside(f"and {len(failed) - _MOST_FAILURES_SHOWN:,} more rows have no dispatch")
     if failed:
         raise typer.Exit(1)
 
 
-def _demands(key: str, option: float | None, profile: Profile, source: CaseFile, path: str) -> Any:
+def _demands(key: str, option: float | None, profile: DemandTable, source: CaseFile, path: str) -> Any:
     """The table's column, or else the one value that holds for every row."""
     column, flag = getattr(profile, key), "--" + key.replace("_", "-")
     if column is not None and option is not None:
@@ -82,7 +82,7 @@ def _demands(key: str, option: float | None, profile: Profile, source: CaseFile,
         raise refusal(path, f"has no column {key}, and the case has no such demand; add one, or {flag}")
     value = float(getattr(source.system, key))
     if option is None and (value or sum(source.system.block_sizes[2:])):
-        caution(path, f"has no column {key}, so every row has the case's, {value:.12g}")
+        warn_about(path, f"has no column {key}, so every row has the case's, {value:.12g}")
     return value
 
 
@@ -90,7 +90,7 @@ def _figures(schedule: Schedule) -> Iterator[tuple]:
     return zip(*(getattr(schedule, field).tolist() for field in _FIELDS), strict=True)
 
 
-def _write(target: Path, system: System, profile: Profile, schedule: Schedule) -> None:
+def _write(target: Path, system: System, profile: DemandTable, schedule: Schedule) -> None:
     import numpy as np
 
     from chped_jax.files.atomic import replacing
@@ -114,14 +114,14 @@ def _write(target: Path, system: System, profile: Profile, schedule: Schedule) -
             write_text_table(file, rows(), target.suffix)
 
 
-def _json_rows(profile: Profile, schedule: Schedule) -> Iterator[dict[str, Any]]:
+def _json_rows(profile: DemandTable, schedule: Schedule) -> Iterator[dict[str, Any]]:
     for row, (labels, figures) in enumerate(zip(profile.labels, _figures(schedule), strict=True)):
         blocks = {key: block[row] for key, block in schedule.dispatch._asdict().items()}
         dispatch = None if math.isnan(schedule.cost[row]) else blocks
         yield {"labels": labels, **dict(zip(_FIELDS, figures, strict=True)), "dispatch": dispatch}
 
 
-def _print_schedule(system: System, profile: Profile, schedule: Schedule, out: str | None) -> None:
+def _print_schedule(system: System, profile: DemandTable, schedule: Schedule, out: str | None) -> None:
     def figure(value: float) -> str | None:
         return None if math.isnan(value) else f"{value:z,.4f}"
 

@@ -7,14 +7,14 @@ from typing import Annotated
 import typer
 
 from chped_jax.cli.cache import use_compilation_cache
-from chped_jax.cli.options import Device, Json, ResultsFolder
+from chped_jax.cli.options import Device, FolderArgument, Json
 from chped_jax.cli.output import print_dispatch, print_json, say
 from chped_jax.cli.sweep import print_sweep, sweep_as_json
 from chped_jax.cli.values import parse_settings
 
 
 def rerun(
-    folder: ResultsFolder,
+    folder: FolderArgument,
     run: Annotated[int | None, typer.Option(help="Only the run with this index.")] = None,
     r0: Annotated[str | None, typer.Option(metavar="VALUES", help="Only these pulse rates.")] = None,
     settings: Annotated[

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from chped_jax.cli.cache import use_compilation_cache
-from chped_jax.cli.options import Case, HeatDemand, Json, PowerDemand
-from chped_jax.cli.output import print_dispatch, print_json, print_table, say, warn
+from chped_jax.cli.options import CaseArgument, HeatDemand, Json, PowerDemand
+from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside
 from chped_jax.cli.plot import FigureFormat, Format, solution_plotter
 from chped_jax.cli.profile import solve_rows
 from chped_jax.errors import InputError
 
 if TYPE_CHECKING:
     from chped_jax.model.system import System
-    from chped_jax.optimum.solution import Solution
+    from chped_jax.solvers.solution import Solution
 
 
 def solve(
-    case: Case,
+    case: CaseArgument,
     gap: Annotated[
         float | None,
         typer.Option(metavar="FRACTION", help="Stop once (cost - bound) / cost is this small, such as 1e-4."),
@@ -61,7 +61,7 @@ def solve(
     elif solution.dispatch is not None:
         _print_solution(system, solution)
     if solution.dispatch is None:
-        warn(f"{solution.status.capitalize()}: {solution.reason}")
+        say_aside(f"{solution.status.capitalize()}: {solution.reason}")
         raise typer.Exit(1)
     draw(system, solution.dispatch)
 

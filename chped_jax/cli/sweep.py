@@ -9,19 +9,19 @@ import typer
 from chped_jax.cli.cache import use_compilation_cache
 from chped_jax.cli.hosts import Coordinator, Distributed, Processes, ProcessId, join_processes
 from chped_jax.cli.interrupt import on_interrupt
-from chped_jax.cli.options import Case, Device, HeatDemand, Json, PowerDemand
-from chped_jax.cli.output import print_dispatch, print_json, print_table, say, warn
+from chped_jax.cli.options import CaseArgument, Device, HeatDemand, Json, PowerDemand
+from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside
 from chped_jax.cli.values import parse_settings, parse_values
 from chped_jax.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    from chped_jax.sweep.result import SweepResult
+    from chped_jax.sweeps.result import SweepResult
 
 _FROM_CASE = "the case's budget"
 
 
 def sweep(
-    case: Case,
+    case: CaseArgument,
     algorithm: Annotated[str, typer.Option(metavar="NAME", help="mba, ba or mba-plus.")] = "mba",
     r0: Annotated[
         str | None,
@@ -90,7 +90,7 @@ def sweep(
     elif prints:
         print_sweep(result)
         if out is not None:
-            warn(f"Results are in {out}")
+            say_aside(f"Results are in {out}")
     if result.best is None:
         raise InfeasibleError(
             f"no feasible run among {result.cost.size:,}. The demands may be out of the plant's reach; "

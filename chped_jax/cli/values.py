@@ -5,7 +5,7 @@ from __future__ import annotations
 from decimal import Decimal, DecimalException
 
 from chped_jax.errors import InputError
-from chped_jax.sweep import limits
+from chped_jax.sweeps import limits
 
 _FORMS = "give numbers such as 0.1,0.5 or a range START:STOP:STEP such as 0.1:0.9:0.1"
 _SWITCHES = {"on": "1", "true": "1", "off": "0", "false": "0"}

@@ -1,1 +1,1 @@
-"""Case files and dispatch files in, validated. Importing this package alone imports no JAX."""
+"""Users' files in and out. A reader gives `checks` a System, and adds the place to what it finds."""

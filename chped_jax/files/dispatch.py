@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
-from chped_jax.files.fields import Number, Table, plain, validate
-from chped_jax.files.problems import DocumentError, Problem, refusal
-from chped_jax.files.tables.dispatch import DispatchTable
+from chped_jax.checks.findings import Finding, FindingsError, refusal
+from chped_jax.files.cases.fields import Number, Section, plain, read_keys
+from chped_jax.files.source import parse_sheets_or_document
+from chped_jax.files.tables.dispatch import DispatchReader
 from chped_jax.files.tables.outputs import Output
-from chped_jax.files.tables.source import parse_sheets_or_document
 from chped_jax.files.text import read_bytes
-from chped_jax.model.system import AnyDispatch, Array, NetworkDispatch, System, as_dispatch
+from chped_jax.model.dispatch import AnyDispatch, NetworkDispatch, as_dispatch
+from chped_jax.model.system import Array, System
 
 _COUNTED = dict(
     zip(
@@ -32,7 +33,7 @@ def block_sizes(system: System) -> dict[str, int]:
     return dict(zip(NetworkDispatch._fields, system.dispatch_sizes, strict=False))
 
 
-class _Blocks(Table):
+class _Blocks(Section):
     model_config = ConfigDict(validate_default=True)
 
     power: list[Number] = Field(default_factory=list)
@@ -60,7 +61,7 @@ def load_dispatch(path: str, system: System) -> AnyDispatch:
 
 def load_printed_dispatch(path: str, system: System) -> tuple[AnyDispatch, AnyDispatch]:
     """The dispatch in a table or a document, and how far rounding may have moved each of its values."""
-    table = DispatchTable(system)
+    table = DispatchReader(system)
     content = parse_sheets_or_document(read_bytes(path), path, table.score)
     if isinstance(content, tuple):
         dispatch = _from_document(*content, system, path)
@@ -71,7 +72,7 @@ def load_printed_dispatch(path: str, system: System) -> tuple[AnyDispatch, AnyDi
         values, sizes = table.read(content, path), block_sizes(system)
         printed = [[values[Output(key, index)] for index in range(size)] for key, size in sizes.items()]
         blocks = {key: list(map(float, block)) for key, block in zip(sizes, printed, strict=True)}
-        dispatch = validate_dispatch(blocks, system, path)
+        dispatch = valid_dispatch(blocks, system, path)
     # Outputs are printed alike, but each kind of control may have decimals of its own.
     outputs = _half_steps(printed[:4])
     return dispatch, as_dispatch(*outputs, *(_half_steps([block])[0] for block in printed[4:]))
@@ -93,7 +94,7 @@ def _half_steps(blocks: list[list[Decimal]]) -> list[Array]:
 
 
 def _from_document(
-    document: dict[str, Any], problems: list[Problem], system: System, path: str
+    document: dict[str, Any], findings: list[Finding], system: System, path: str
 ) -> AnyDispatch:
     """From the dispatch keys, or from the whole output of a sweep or a solve."""
     route = ("best", "dispatch") if "best" in document else ("dispatch",) if "dispatch" in document else ()
@@ -103,20 +104,20 @@ def _from_document(
     if blocks is None:
         raise refusal(path, f"holds no {'.'.join(route)}: the run that wrote it found no feasible dispatch")
     try:
-        dispatch = validate_dispatch(blocks, system, path)
-    except DocumentError as error:
-        problems += [Problem(route + problem.path, problem.cause) for problem in error.problems]
-    if problems:
-        raise DocumentError(path, problems)
+        dispatch = valid_dispatch(blocks, system, path)
+    except FindingsError as error:
+        findings += [Finding(route + finding.path, finding.cause) for finding in error.findings]
+    if findings:
+        raise FindingsError(path, findings)
     return dispatch
 
 
-def validate_dispatch(
+def valid_dispatch(
     dispatch: AnyDispatch | Mapping[str, Any], system: System, source: str = "dispatch"
 ) -> AnyDispatch:
     """As NumPy float64 blocks with one finite value a unit. A mapping may leave out absent kinds."""
     blocks: Any = dispatch._asdict() if isinstance(dispatch, AnyDispatch) else dispatch
     if isinstance(blocks, Mapping):
         blocks = {key: plain(block) for key, block in blocks.items()}
-    valid = validate(_Blocks, blocks, source, context=block_sizes(system))
+    valid = read_keys(_Blocks, blocks, source, context=block_sizes(system))
     return as_dispatch(*(np.array(getattr(valid, key), dtype=np.float64) for key in block_sizes(system)))

@@ -9,18 +9,18 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from chped_jax.checks.findings import Finding, KeyPath, refusal
 from chped_jax.errors import InputError
 from chped_jax.files.atomic import replacing
-from chped_jax.files.build import build_system
-from chped_jax.files.case import CaseFile, case_from_bytes, validate_system
-from chped_jax.files.document import document_from_system
-from chped_jax.files.fields import describe
-from chped_jax.files.problems import KeyPath, Problem, refusal
-from chped_jax.files.schema import UNIT_KINDS, validate_case
+from chped_jax.files.cases.build import build_system
+from chped_jax.files.cases.document import document_from_system
+from chped_jax.files.cases.fields import describe
+from chped_jax.files.cases.schema import UNIT_KINDS, validate_case
+from chped_jax.files.cases.toml_text import toml_text
+from chped_jax.files.load import CaseFile, case_from_bytes, valid_system
 from chped_jax.files.tables.layout import as_rows, as_sheets
 from chped_jax.files.tables.target import DELIMITERS, writable_path, write_text_table
 from chped_jax.files.tables.workbook import write_workbook
-from chped_jax.files.toml_text import toml_text
 from chped_jax.model.system import System
 
 _TABLE_SUFFIXES = *DELIMITERS, ".xlsx"
@@ -35,7 +35,7 @@ def save_case(system: System, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(path, str | os.PathLike):
         raise refusal("path", f"must be a path, not {describe(path)}")
-    document = document_from_system(validate_system(system))
+    document = document_from_system(valid_system(system))
     for key in _ZERO_BY_DEFAULT:
         if not any(unit[key] for unit in document["power_units"]):
             for unit in document["power_units"]:
@@ -98,7 +98,7 @@ def _lost_in(data: bytes, document: dict[str, Any], path: str) -> str | None:
     return next(map(str, _differences(wanted, found, ())), None)
 
 
-def _differences(wanted: Any, found: Any, path: KeyPath) -> Iterator[Problem]:
+def _differences(wanted: Any, found: Any, path: KeyPath) -> Iterator[Finding]:
     if isinstance(wanted, dict) and isinstance(found, dict):
         for key in wanted | found:
             yield from _differences(wanted.get(key), found.get(key), (*path, key))
@@ -106,4 +106,4 @@ def _differences(wanted: Any, found: Any, path: KeyPath) -> Iterator[Problem]:
         for index, pair in enumerate(zip(wanted, found, strict=True)):
             yield from _differences(*pair, (*path, index))
     elif wanted != found:
-        yield Problem(path, f"{describe(wanted)} would become {describe(found)}")
+        yield Finding(path, f"{describe(wanted)} would become {describe(found)}")

@@ -7,8 +7,8 @@ import json
 import os
 import re
 
-from chped_jax.files.limits import MAX_FILE_BYTES
-from chped_jax.files.problems import caution, refusal, shorten
+from chped_jax.checks.findings import refusal, shorten, warn_about
+from chped_jax.checks.limits import MAX_FILE_BYTES
 
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _FOREIGN_WORD = re.compile(r"[A-Za-z]{0,20}[^\x00-\x7f][^\s,;\"']{0,20}")
@@ -50,7 +50,7 @@ def decode(data: bytes, path: str) -> str:
             raise refusal(path, f"{cause}; save the file as text in UTF-8") from None
         text = data.decode(code_page)
         example = "".join(_FOREIGN_WORD.findall(text)[:1])
-        caution(
+        warn_about(
             path,
             f"is not UTF-8, and was read as {codecs.lookup(code_page).name}, which gives "
             f"{shorten(example)!r}; if that is misspelt, save the file in UTF-8",

@@ -7,9 +7,10 @@ import math
 import jax
 import jax.numpy as jnp
 
-from chped_jax.model.arrays import cast, per_unit, total
-from chped_jax.model.sine import abs_sine_of_half_turns
-from chped_jax.model.system import AnyDispatch, Array, ChpUnits, ExtraCost, HeatUnits, PowerUnits, System
+from chped_jax.kernels.arrays import cast, per_unit, total
+from chped_jax.kernels.sine import abs_sine_of_half_turns
+from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.system import Array, ChpUnits, ExtraCost, HeatUnits, PowerUnits, System
 
 
 def power_cost(units: PowerUnits, power: Array) -> Array:

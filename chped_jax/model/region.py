@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from chped_jax.model.arrays import clamp, per_unit
+from chped_jax.kernels.arrays import clamp, per_unit
 from chped_jax.model.system import Array
 
 

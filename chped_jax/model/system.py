@@ -123,21 +123,21 @@ class About:
 
 @jax.tree_util.register_static
 @dataclass(frozen=True, eq=False, repr=False)
-class Term:
+class CostTerm:
     """A user's function of one dispatch. Its repr shows only an address, so no program of it is stored."""
 
     name: str
     function: Callable[..., Array] | None  # None where only the record of a sweep is at hand
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Term) and other.function is self.function
+        return isinstance(other, CostTerm) and other.function is self.function
 
     def __hash__(self) -> int:
         return id(self.function)
 
 
 class ExtraCost(NamedTuple):
-    term: Term
+    term: CostTerm
     numbers: dict[str, Array]  # its keyword arguments
 
 
@@ -167,32 +167,3 @@ class System(NamedTuple):
             return self.block_sizes
         wiring = self.network.wiring
         return *self.block_sizes, len(wiring.unit_bus), len(wiring.tap_branch), len(wiring.shunt_bus)
-
-
-class Dispatch(NamedTuple):
-    """Every unit's output, in MW and MWth. The first axis of each block runs over its units."""
-
-    power: Array
-    chp_power: Array
-    chp_heat: Array
-    heat: Array
-
-
-class NetworkDispatch(NamedTuple):
-    """The dispatch of a plant with a network: the outputs, and the network's controls."""
-
-    power: Array
-    chp_power: Array
-    chp_heat: Array
-    heat: Array
-    voltage: Array  # per unit, for the power units and then the CHP units
-    tap: Array
-    shunt: Array  # MVAr at a voltage of 1 per unit
-
-
-AnyDispatch: TypeAlias = Dispatch | NetworkDispatch
-
-
-def as_dispatch(*blocks: Array) -> Any:
-    """The kind of dispatch that has this many blocks."""
-    return Dispatch(*blocks) if len(blocks) == len(Dispatch._fields) else NetworkDispatch(*blocks)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import jax.numpy as jnp
 
-from chped_jax.model.arrays import clamp, per_unit
+from chped_jax.kernels.arrays import clamp, per_unit
 from chped_jax.model.system import Array, PowerUnits
 
 

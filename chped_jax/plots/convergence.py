@@ -17,7 +17,7 @@ from chped_jax.model.system import Array
 from chped_jax.plots import style
 from chped_jax.plots.grid import describe_sweep, swept
 from chped_jax.plots.text import fitted
-from chped_jax.sweep.result import SweepResult
+from chped_jax.sweeps.result import SweepResult
 
 _FITNESS = "best fitness: cost and penalty ($/h)"
 _BAND = "10th to 90th percentile"
@@ -90,7 +90,7 @@ def _draw_median(axes: Axes, iterations: Array, band: Array, shaded: bool = True
 
 def frame_fitness(axes: Axes, bands: list[Array], *marks: float) -> None:
     """Label the axes, and leave the first iterations' penalties out of view: they dwarf all that follows."""
-    style.tidy(axes)
+    style.plain_axes(axes)
     axes.set_xlim(0, max(np.max(line.get_xdata()) for line in axes.lines))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 2.5, 5, 10]))
     style.number_axis(axes.xaxis, "iteration")

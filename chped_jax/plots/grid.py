@@ -7,7 +7,7 @@ import numpy as np
 from chped_jax.errors import InputError
 from chped_jax.model.system import Array
 from chped_jax.plots.text import fitted
-from chped_jax.sweep.result import SweepResult
+from chped_jax.sweeps.result import SweepResult
 
 _UNITS = {
     "power_demand": "MW",

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from chped_jax.errors import InputError
 from chped_jax.model.system import Array
 from chped_jax.plots import grid, style
-from chped_jax.sweep.result import SweepResult
+from chped_jax.sweeps.result import SweepResult
 
 _MOST_TICKS = 12
 _MOST_LETTERS_ACROSS, _MOST_WRITTEN_ROWS = 84, 16

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chped_jax.files.names import names_of
-from chped_jax.model.system import AnyDispatch, Array, NetworkDispatch, System
+from chped_jax.model.dispatch import AnyDispatch, NetworkDispatch
+from chped_jax.model.names import names_of
+from chped_jax.model.system import Array, System
 from chped_jax.plots.style import HEAT, POWER
 
 Interval = tuple[float, float]
@@ -15,7 +16,7 @@ Interval = tuple[float, float]
 _UNSEEN = 1e-3  # MW: published dispatches are rounded, and no figure could show less
 
 
-class Setting(NamedTuple):
+class Bar(NamedTuple):
     name: str
     value: float
     limits: Interval
@@ -26,12 +27,12 @@ class Setting(NamedTuple):
         return not any(low - _UNSEEN <= self.value <= high + _UNSEEN for low, high in self.allowed)
 
 
-def settings_of(system: System, dispatch: AnyDispatch) -> dict[str, list[Setting]]:
+def bars_of(system: System, dispatch: AnyDispatch) -> dict[str, list[Bar]]:
     """By axis label. A quantity that the plant lacks is left out."""
     boilers = system.heat_units
     quantities = {
-        POWER: _power_units(system, dispatch.power) + chp_settings(system, dispatch, 0),
-        HEAT: chp_settings(system, dispatch, 1)
+        POWER: _power_units(system, dispatch.power) + chp_bars(system, dispatch, 0),
+        HEAT: chp_bars(system, dispatch, 1)
         + _boxed(names_of(system, "heat_units"), dispatch.heat, boilers.h_min, boilers.h_max),
     }
     if system.network is not None and isinstance(dispatch, NetworkDispatch):
@@ -42,13 +43,13 @@ def settings_of(system: System, dispatch: AnyDispatch) -> dict[str, list[Setting
             ("shunt (MVAr)", "shunts", dispatch.shunt, network.shunt_min, network.shunt_max),
         ):
             quantities[label] = _boxed(names_of(system, kind), *arrays)
-    return {label: settings for label, settings in quantities.items() if settings}
+    return {label: bars for label, bars in quantities.items() if bars}
 
 
-def chp_settings(system: System, dispatch: AnyDispatch, axis: int) -> list[Setting]:
+def chp_bars(system: System, dispatch: AnyDispatch, axis: int) -> list[Bar]:
     """The CHP units' power (axis 0) or heat (1), with the other held where it is."""
     points = np.stack([dispatch.chp_power, dispatch.chp_heat], axis=1)
-    settings = []
+    bars = []
     for name, corners, point in zip(
         names_of(system, "chp_units"), system.chp_units.region, points, strict=True
     ):
@@ -58,8 +59,8 @@ def chp_settings(system: System, dispatch: AnyDispatch, axis: int) -> list[Setti
         allowed = [interval for level in levels for interval in _cut(along, across, level)]
         if np.ptp(across) < 2 * _UNSEEN and abs(across[0] - point[1 - axis]) <= _UNSEEN:
             allowed = [(along.min(), along.max())]
-        settings.append(Setting(str(name), point[axis], (along.min(), along.max()), allowed))
-    return settings
+        bars.append(Bar(str(name), point[axis], (along.min(), along.max()), allowed))
+    return bars
 
 
 def _cut(along: Array, across: Array, level: float) -> list[Interval]:
@@ -70,8 +71,8 @@ def _cut(along: Array, across: Array, level: float) -> list[Interval]:
     return list(zip(crossings[::2], crossings[1::2], strict=True))
 
 
-def _power_units(system: System, power: Array) -> list[Setting]:
-    units, settings = system.power_units, []
+def _power_units(system: System, power: Array) -> list[Bar]:
+    units, bars = system.power_units, []
     lows = np.maximum(units.p_min, units.p_previous - units.ramp_down)
     highs = np.minimum(units.p_max, units.p_previous + units.ramp_up)
     for index, name in enumerate(names_of(system, "power_units")):
@@ -79,10 +80,10 @@ def _power_units(system: System, power: Array) -> list[Setting]:
         gaps = np.reshape([-np.inf, *np.ravel(zones), np.inf], (-1, 2))
         clipped = [(max(start, lows[index]), min(end, highs[index])) for start, end in gaps]
         allowed = [(start, end) for start, end in clipped if start <= end]
-        settings.append(Setting(str(name), power[index], (units.p_min[index], units.p_max[index]), allowed))
-    return settings
+        bars.append(Bar(str(name), power[index], (units.p_min[index], units.p_max[index]), allowed))
+    return bars
 
 
-def _boxed(names: Any, *values_and_limits: Array) -> list[Setting]:
+def _boxed(names: Any, *values_and_limits: Array) -> list[Bar]:
     rows = zip(names, *values_and_limits, strict=True)
-    return [Setting(name, value, (low, high), [(low, high)]) for name, value, low, high in rows]
+    return [Bar(name, value, (low, high), [(low, high)]) for name, value, low, high in rows]

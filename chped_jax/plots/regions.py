@@ -13,12 +13,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from chped_jax.errors import InputError
-from chped_jax.files.case import validate_system
-from chped_jax.files.dispatch import validate_dispatch
-from chped_jax.files.names import unit_names
-from chped_jax.model.system import AnyDispatch, Array, System
+from chped_jax.files.dispatch import valid_dispatch
+from chped_jax.files.load import valid_system
+from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.names import unit_names
+from chped_jax.model.system import Array, System
 from chped_jax.plots import style
-from chped_jax.plots.ranges import chp_settings
+from chped_jax.plots.ranges import chp_bars
 from chped_jax.plots.text import fitted, some_of
 
 _MOST_PANELS = 48
@@ -30,7 +31,7 @@ def plot_regions(system: System, dispatch: AnyDispatch | Mapping[str, Any] | Non
 
     Beyond 48 different regions, the last panel holds all the rest. Raises InputError without a CHP unit.
     """
-    system = validate_system(system)
+    system = valid_system(system)
     regions, names = system.chp_units.region, np.array(unit_names(system, "chp_units"), object)
     if not len(regions):
         raise InputError("this plant has no CHP unit, so there is no region to draw")
@@ -41,9 +42,9 @@ def plot_regions(system: System, dispatch: AnyDispatch | Mapping[str, Any] | Non
     if len(groups) > _MOST_PANELS:
         groups[_MOST_PANELS - 1 :] = [[unit for group in groups[_MOST_PANELS - 1 :] for unit in group]]
     if dispatch is not None:
-        outputs = validate_dispatch(dispatch, system)
+        outputs = valid_dispatch(dispatch, system)
         points = np.stack([outputs.chp_power, outputs.chp_heat], axis=1)
-        outside = np.array([setting.is_outside for setting in chp_settings(system, outputs, 0)])
+        outside = np.array([bar.is_outside for bar in chp_bars(system, outputs, 0)])
 
     columns = math.ceil(math.sqrt(len(groups))) if len(groups) > 3 else len(groups)
     rows = math.ceil(len(groups) / columns)
@@ -67,7 +68,7 @@ def _draw_outlines(axes: Axes, regions: Array) -> None:
     axes.margins(0.08)
     axes.autoscale_view()
     axes.locator_params(nbins=5)
-    style.tidy(axes, grid="both")
+    style.plain_axes(axes, grid="both")
     style.number_axis(axes.xaxis, style.HEAT)
     style.number_axis(axes.yaxis, style.POWER)
 

@@ -9,8 +9,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from chped_jax.checks.findings import warn_about
 from chped_jax.files.atomic import replacing
-from chped_jax.files.problems import caution
 from chped_jax.plots.text import fitted, letters_without_font
 
 _WITHOUT_DATE: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -26,4 +26,4 @@ def save_figure(figure: Figure, path: Path, dpi: int = 150) -> None:
         figure.savefig(file, format=kind, dpi=dpi, metadata=_WITHOUT_DATE[kind])
     if kind != "svg" and (letters := letters_without_font(figure)):
         remedy = "install one, or write SVG, which leaves the letters to the viewer"
-        caution(str(path), f"no font here has {fitted(letters)}, so boxes stand in; {remedy}")
+        warn_about(str(path), f"no font here has {fitted(letters)}, so boxes stand in; {remedy}")

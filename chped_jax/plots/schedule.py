@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from chped_jax.errors import InputError
-from chped_jax.files.names import unit_names
-from chped_jax.model.system import AnyDispatch, Array, System
+from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.names import unit_names
+from chped_jax.model.system import Array, System
 from chped_jax.plots import style
 from chped_jax.plots.text import fitted
 
@@ -133,7 +134,7 @@ def _draw_stack(axes: Axes, layers: list[_Layer], demand: Array, feasible: Array
         marks.append(("infeasible demand", crosses[0]))
     axes.set_xlim(edges[0], edges[-1])
     axes.set_ylim(bottom=0)
-    style.tidy(axes)
+    style.plain_axes(axes)
     style.add_legend(axes, marks + entries, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=style.SMALL)
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from chped_jax.model.system import Array
 from chped_jax.plots import style
 from chped_jax.plots.grid import costs_by, describe_pool, describe_sweep, parameter_label, swept, value_labels
-from chped_jax.sweep.result import SweepResult
+from chped_jax.sweeps.result import SweepResult
 
 _MOST_BOXES, _MOST_POINTS = 24, 400
 _RANGE, _HALF, _MEDIAN = "cheapest to dearest", "middle half", "median"
@@ -50,7 +50,7 @@ def plot_spread(result: SweepResult, parameter: str | None = None) -> Figure:
     below.set_yticks([0, 50, 100])
     style.number_axis(above.yaxis, style.COST)
     for axes in (above, below):
-        style.tidy(axes)
+        style.plain_axes(axes)
     if success.any():
         _widen_if_flat(above, np.nanmin(quartiles), np.nanmax(quartiles))
         style.add_legend(figure, entries, loc="outside lower center", ncols=3)

@@ -49,7 +49,7 @@ def finish(figure: Figure, *title_lines: str) -> Figure:
     return figure
 
 
-def tidy(axes: Axes, grid: Any = "y") -> None:
+def plain_axes(axes: Axes, grid: Any = "y") -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis=grid, color=PALE_GREY, linewidth=0.6)
     axes.set_axisbelow(True)

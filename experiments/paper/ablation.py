@@ -9,7 +9,7 @@ import numpy as np
 
 import chped_jax as chped
 from chped_jax.model.system import Array, Budget, System
-from chped_jax.sweep.plan import PAPER_PULSE_RATES
+from chped_jax.sweeps.plan import PAPER_PULSE_RATES
 from experiments.paper.paired import Difference, paired_difference
 from experiments.paper.protocol import SEED
 

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 import chped_jax as chped
 from chped_jax.plots import plot_regions, style
 from chped_jax.plots.convergence import frame_fitness
-from chped_jax.sweep.plan import PAPER_PULSE_RATES
+from chped_jax.sweeps.plan import PAPER_PULSE_RATES
 from experiments.paper.ablation import FACTORIAL_READINGS, MODIFICATIONS
 from experiments.paper.measure import NAMES, Measured
 from experiments.paper.paired import CONFIDENCE
@@ -50,7 +50,7 @@ def headline_figure(study: Study) -> Figure:
                 axes.plot(np.median(excess), row, "o", color=colour, markeredgecolor="black", markersize=6)
             if own := measured.paper.own.get(name):
                 axes.plot(100 * (own.cost / measured.least - 1), row, markersize=5, **_QUOTED)
-        style.tidy(axes, grid="x")
+        style.plain_axes(axes, grid="x")
         axes.set_yticks(range(len(NAMES)), NAMES.values(), fontsize=9)
         axes.set_ylim(len(NAMES) - 0.3, -0.7)
         axes.tick_params(length=0)
@@ -88,7 +88,7 @@ def case_figure(measured: Measured) -> Figure:
         for axes in (left, right):
             entries[label] = axes.axhline(level, color=colour, linestyle=dashes, linewidth=1, zorder=1)
     frame_fitness(left, curves, *(level for level, *_ in levels.values()))
-    style.tidy(right)
+    style.plain_axes(right)
     style.number_axis(right.xaxis, "successful run")
     style.number_axis(right.yaxis, style.COST)
     right.locator_params(axis="x", integer=True)
@@ -121,7 +121,7 @@ def _draw_effects(axes: Axes, measured: Measured) -> dict[str, Any]:
         entries[reading] = axes.errorbar(means, rows, xerr=margins, fmt=marker, color=colour, markersize=4)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_title(f"Case {measured.paper.number}", fontsize=10)
-    style.tidy(axes, grid="x")
+    style.plain_axes(axes, grid="x")
     style.number_axis(axes.xaxis, "change ($/h)")
     axes.locator_params(axis="x", nbins=3)
     axes.tick_params(labelsize=9)

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import chped_jax as chped
-from chped_jax.cli.output import warn
+from chped_jax.cli.output import say_aside
 from chped_jax.files.atomic import replacing
-from chped_jax.optimum.solution import Solution
+from chped_jax.solvers.solution import Solution
 from experiments.machine import describe_machine
 from experiments.paper import quoted
 from experiments.paper.ablation import Ablation, run_ablation
@@ -52,11 +52,11 @@ def measure(case: str, effort: Effort) -> Measured:
     started, system, budgets = time.perf_counter(), chped.load_case(case), quoted.CASES[case].budgets
     trials = {}
     for algorithm in NAMES:
-        warn(f"{case}: {algorithm}")
+        say_aside(f"{case}: {algorithm}")
         trials[algorithm] = run_protocol(
             system, algorithm, budgets.get(algorithm, budgets["mba"]), effort.successes
         )
-    warn(f"{case}: ablation and optimum")
+    say_aside(f"{case}: ablation and optimum")
     ablation = run_ablation(system, budgets["mba"], effort.factorial_seeds, effort.successes)
     optimum = chped.solve(system)
     return Measured(case, trials, ablation, optimum, time.perf_counter() - started, describe_machine())

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chped_jax.model.system import Array, Budget, System
-from chped_jax.sweep.devices import local_devices
-from chped_jax.sweep.execute import execute
-from chped_jax.sweep.plan import PAPER_PULSE_RATES, make_plan
-from chped_jax.sweep.result import SweepResult
+from chped_jax.runtime.devices import local_devices
+from chped_jax.sweeps.execute import execute
+from chped_jax.sweeps.plan import PAPER_PULSE_RATES, make_plan
+from chped_jax.sweeps.result import SweepResult
 
 SEED = 0
 ATTEMPTS_PER_SUCCESS = 10  # a pulse rate is given up below this success rate

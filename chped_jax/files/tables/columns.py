@@ -8,10 +8,10 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from chped_jax.files.problems import listing, shorten
+from chped_jax.checks.findings import listing, shorten
 from chped_jax.files.tables.delimited import SPACE, WIDE_SPACE
 from chped_jax.files.tables.measures import Measure, parse_measure, split_title
-from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number
+from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
 from chped_jax.files.tables.pairs import pair_readings, read_pairs
 from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
 from chped_jax.files.tables.vocabulary import MEASURED_IN, PAIR_KEYS
@@ -29,7 +29,7 @@ class Column(NamedTuple):
     key: str = ""  # empty if it is not used
 
 
-class Block(NamedTuple):
+class Table(NamedTuple):
     """A header and the rows under it."""
 
     sheet: Sheet
@@ -57,7 +57,7 @@ def word_of(title: str) -> str:
     return squash(split_title(title)[0]) if len(title) < 300 else ""
 
 
-def make_block(sheet: Sheet, header: Row, rows: list[Row]) -> Block:
+def make_table(sheet: Sheet, header: Row, rows: list[Row]) -> Table:
     """A first row that holds only units of measure is the header's second line."""
     second = {
         index: cell.strip("()[]")
@@ -71,7 +71,7 @@ def make_block(sheet: Sheet, header: Row, rows: list[Row]) -> Block:
     for index, title in enumerate(header.cells):
         name, unit = split_title(title)
         columns.append(Column(index, title, squash(name), unit or second.get(index, "")))
-    return Block(sheet, header, columns, rows[1:] if second or is_dashes else rows)
+    return Table(sheet, header, columns, rows[1:] if second or is_dashes else rows)
 
 
 def other_scale(note: Row) -> str | None:
@@ -85,11 +85,11 @@ def is_total(row: Row) -> bool:
     return squash(row.filled[0]) in _TOTALS
 
 
-def fits_header(block: Block, row: Row, report: Report) -> bool:
+def fits_header(table: Table, row: Row, report: Report) -> bool:
     """Whether each cell is surely under its own title."""
-    sheet, width = block.sheet, len(block.columns)
+    sheet, width = table.sheet, len(table.columns)
     if sheet.delimiter in (SPACE, WIDE_SPACE):
-        if len(row.cells) in (width, width - (block.columns[-1].key == "prohibited_zones")):
+        if len(row.cells) in (width, width - (table.columns[-1].key == "prohibited_zones")):
             return True
         remedy = "between spaces an empty cell cannot be seen, so write - in it, or use tabs or commas"
     elif sheet.delimiter and any(row.cells[width:]):
@@ -100,17 +100,17 @@ def fits_header(block: Block, row: Row, report: Report) -> bool:
     return False
 
 
-def untitled_columns(block: Block) -> list[str]:
-    used = {index for row in block.rows for index, cell in enumerate(row.cells) if cell}
-    return [f"column {index + 1}" for index in sorted(used) if not block.header.at(index)]
+def untitled_columns(table: Table) -> list[str]:
+    used = {index for row in table.rows for index, cell in enumerate(row.cells) if cell}
+    return [f"column {index + 1}" for index in sorted(used) if not table.header.at(index)]
 
 
-def check_header(block: Block, notes: Iterable[Row], report: Report) -> None:
+def check_header(table: Table, notes: Iterable[Row], report: Report) -> None:
     """Report repeated columns, and units of measure that are unknown or that leave others in doubt."""
     seen: dict[str, Column] = {}
     measures: dict[Column, Measure] = {}
-    for column in (column for column in block.columns if column.key):
-        place, first = block.place(block.header, column), seen.setdefault(column.key, column)
+    for column in (column for column in table.columns if column.key):
+        place, first = table.place(table.header, column), seen.setdefault(column.key, column)
         if first is not column and (column.key != "prohibited_zones" or column.word == first.word):
             report.fault(
                 place, f"gives {column.key} again, after column {first.position + 1}; keep one of them"
@@ -120,7 +120,7 @@ def check_header(block: Block, notes: Iterable[Row], report: Report) -> None:
                 measures[column] = measure_of(column.key, column.unit)
             except CellError as error:
                 report.fault(place, str(error))
-    place = block.sheet.place(block.header)
+    place = table.sheet.place(table.header)
     if len(currencies := {measure.currency for measure in measures.values()} - {""}) > 1:
         report.fault(
             place, f"the costs are in {' and '.join(sorted(currencies))}; convert them to one currency"
@@ -128,8 +128,8 @@ def check_header(block: Block, notes: Iterable[Row], report: Report) -> None:
     scaled = [f"column {column.title!r} is in {column.unit}" for column, m in measures.items() if m.shift]
     scaled += [f"row {row.number} speaks of {scale}" for row in notes if (scale := other_scale(row))]
     bare = []
-    for column in (c for c in block.columns if not c.unit and "MW" in MEASURED_IN.get(c.key, "")):
-        cells = [cell for row in block.rows if (cell := row.at(column.position)).strip("0.,-")]
+    for column in (c for c in table.columns if not c.unit and "MW" in MEASURED_IN.get(c.key, "")):
+        cells = [cell for row in table.rows if (cell := row.at(column.position)).strip("0.,-")]
         scaled += [f"a cell holds {shorten(cell)!r}" for cell in cells if _SCALED_CELL.search(cell)][:1]
         bare += [column] if any("w" not in cell.lower() for cell in cells) else []
     if scaled and bare:
@@ -165,7 +165,7 @@ def _fits(key: str, measure: Measure) -> bool:
     return measure.heat_exponent <= 0 or wanted.heat_exponent > 0
 
 
-def read_number(cell: str, key: str, unit: str, numbers: Numbers) -> Decimal:
+def read_number(cell: str, key: str, unit: str, numbers: NumberReader) -> Decimal:
     """In MW terms. `unit` is the header's; a cell may state its own."""
     value, own = numbers.read(cell)
     if key not in MEASURED_IN:
@@ -181,7 +181,7 @@ def read_number(cell: str, key: str, unit: str, numbers: Numbers) -> Decimal:
     return value.scaleb(measure.shift) if measure and measure.shift else value
 
 
-def read_pair_cell(cell: str, column: Column, numbers: Numbers) -> Sequence[Sequence[float]]:
+def read_pair_cell(cell: str, column: Column, numbers: NumberReader) -> Sequence[Sequence[float]]:
     pairs = read_pairs(cell, column.key != "region", numbers.in_pairs.mark or numbers.mark)
     own = numbers.in_pairs
     return [[float(read_number(part, column.key, column.unit, own)) for part in pair] for pair in pairs]

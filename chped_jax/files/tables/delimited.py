@@ -9,8 +9,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, Any
 
-from chped_jax.files.limits import MAX_CELLS, MAX_ROWS
-from chped_jax.files.problems import refusal
+from chped_jax.checks.findings import refusal
+from chped_jax.checks.limits import MAX_CELLS, MAX_ROWS
 from chped_jax.files.tables.sheet import Row, Sheet, tidy
 
 Score = Callable[[list[str]], int]  # how many of a row's cells the reader recognises

@@ -5,24 +5,24 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from chped_jax.files.limits import MAX_MAGNITUDE, MAX_ROWS
-from chped_jax.files.problems import listing, nearest, refusal, shorten
+from chped_jax.checks.findings import listing, nearest, refusal, shorten
+from chped_jax.checks.limits import MAX_MAGNITUDE, MAX_ROWS
+from chped_jax.files.source import read_sheets
 from chped_jax.files.tables.columns import (
-    Block,
     Column,
+    Table,
     check_header,
     fits_header,
     is_total,
-    make_block,
+    make_table,
     read_number,
     untitled_columns,
     word_of,
 )
 from chped_jax.files.tables.measures import parse_measure, split_title
-from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number
+from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
 from chped_jax.files.tables.settings import declared_mark, find_settings
 from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
-from chped_jax.files.tables.source import read_sheets
 from chped_jax.files.tables.vocabulary import DEMAND_COLUMNS, SHEETS
 
 _TIME = re.compile(
@@ -31,7 +31,7 @@ _TIME = re.compile(
 _HEADER_WITHIN = 200  # rows
 
 
-class Profile(NamedTuple):
+class DemandTable(NamedTuple):
     """A demand is None if the table has no column for it."""
 
     power_demand: list[float] | None
@@ -41,33 +41,33 @@ class Profile(NamedTuple):
     row_numbers: list[int]
 
 
-def load_profile(path: str) -> Profile:
+def load_demands(path: str) -> DemandTable:
     report, sheets = Report(path), read_sheets(path, _known_titles)
     named = [sheet for sheet in sheets if SHEETS.get(squash(sheet.name)) == "demand"]
-    blocks = [block for sheet in named or sheets if (block := demand_block(sheet))]
-    if not blocks:
+    tables = [table for sheet in named or sheets if (table := demand_table(sheet))]
+    if not tables:
         first = next((f"; its first row is {shorten(s.rows[0].text)!r}" for s in sheets if s.rows), "")
         raise refusal(path, f"has no header with power_demand or heat_demand{first}")
-    if len(blocks) > 1:
-        names = listing(repr(block.sheet.name) for block in blocks)
+    if len(tables) > 1:
+        names = listing(repr(table.sheet.name) for table in tables)
         raise refusal(path, f"the sheets {names} all hold demands; name the one to use 'demand'")
-    block, notes = _split_notes(blocks[0])
-    above = [row for row in block.sheet.rows[:_HEADER_WITHIN] if row.number < block.header.number]
-    if not 0 < len(block.rows) <= MAX_ROWS:
-        raise refusal(path, f"has {len(block.rows):,} rows of demands; it needs from 1 to {MAX_ROWS:,}")
-    check_header(block, above + notes, report)
-    mark = declared_mark(find_settings(block.sheet, above)[0], report)
-    numbers = Numbers(block.figures(), block.sheet.delimiter, mark)
-    rows = [row for row in block.rows if fits_header(block, row, report)]
-    used = [column for column in block.columns if column.key]
-    values = [[_demand(block, row, column, numbers, report) for column in used] for row in rows]
-    labels = _label_columns(block, report)
+    table, notes = _split_notes(tables[0])
+    above = [row for row in table.sheet.rows[:_HEADER_WITHIN] if row.number < table.header.number]
+    if not 0 < len(table.rows) <= MAX_ROWS:
+        raise refusal(path, f"has {len(table.rows):,} rows of demands; it needs from 1 to {MAX_ROWS:,}")
+    check_header(table, above + notes, report)
+    mark = declared_mark(find_settings(table.sheet, above)[0], report)
+    numbers = NumberReader(table.figures(), table.sheet.delimiter, mark)
+    rows = [row for row in table.rows if fits_header(table, row, report)]
+    used = [column for column in table.columns if column.key]
+    values = [[_demand(table, row, column, numbers, report) for column in used] for row in rows]
+    labels = _label_columns(table, report)
     report.raise_any()
-    report.skipped(block.sheet, notes)
+    report.skipped(table.sheet, notes)
     if numbers.assumption:
         report.warn("", numbers.assumption)
     demands = {column.key: [row[index] for row in values] for index, column in enumerate(used)}
-    return Profile(
+    return DemandTable(
         demands.get("power_demand"),
         demands.get("heat_demand"),
         [column.title for column in labels],
@@ -76,16 +76,16 @@ def load_profile(path: str) -> Profile:
     )
 
 
-def demand_block(sheet: Sheet) -> Block | None:
+def demand_table(sheet: Sheet) -> Table | None:
     """The table under the row that names most demands; of equals, the widest and then the first."""
     first = sheet.rows[:_HEADER_WITHIN]
     candidates = [(count, index) for index, row in enumerate(first) if (count := _known_titles(row.cells))]
     if not candidates:
         return None
     _, index = max(candidates, key=lambda pair: (pair[0], len(first[pair[1]].filled), -pair[1]))
-    block = make_block(sheet, first[index], sheet.rows[index + 1 :])
-    return block._replace(
-        columns=[column._replace(key=_key(column.title, column.unit)) for column in block.columns]
+    table = make_table(sheet, first[index], sheet.rows[index + 1 :])
+    return table._replace(
+        columns=[column._replace(key=_key(column.title, column.unit)) for column in table.columns]
     )
 
 
@@ -103,23 +103,23 @@ def _known_titles(cells: list[str]) -> int:
     return 0 if not count or any(map(is_number, cells)) else count
 
 
-def _split_notes(block: Block) -> tuple[Block, list[Row]]:
+def _split_notes(table: Table) -> tuple[Table, list[Row]]:
     """Without totals, comments, and the text after the last number. A gap among the rows is no note."""
-    positions = [column.position for column in block.columns if column.key]
+    positions = [column.position for column in table.columns if column.key]
 
     def has_demand(row: Row) -> bool:
         return any(is_number(row.at(position)) for position in positions)
 
-    last = next((index for index in reversed(range(len(block.rows))) if has_demand(block.rows[index])), -1)
+    last = next((index for index in reversed(range(len(table.rows))) if has_demand(table.rows[index])), -1)
     rows, notes = list[Row](), list[Row]()
-    for index, row in enumerate(block.rows):
+    for index, row in enumerate(table.rows):
         start = row.filled[0]
         is_text = not start[0].isdigit() and not has_demand(row)
         is_comment = is_text and start.startswith(("# ", "//"))
-        is_footer = is_text and index > last >= 0 and not _same_shape(start, block.rows[last].filled[0])
+        is_footer = is_text and index > last >= 0 and not _same_shape(start, table.rows[last].filled[0])
         is_note = is_total(row) or is_comment or (is_footer and not start.startswith("#N"))
-        (notes if is_note or row.cells == block.header.cells else rows).append(row)
-    return block._replace(rows=rows), notes
+        (notes if is_note or row.cells == table.header.cells else rows).append(row)
+    return table._replace(rows=rows), notes
 
 
 def _same_shape(label: str, other: str) -> bool:
@@ -128,7 +128,7 @@ def _same_shape(label: str, other: str) -> bool:
     return first == second
 
 
-def _demand(block: Block, row: Row, column: Column, numbers: Numbers, report: Report) -> float:
+def _demand(table: Table, row: Row, column: Column, numbers: NumberReader, report: Report) -> float:
     cell = row.at(column.position)
     try:
         if is_blank(cell):
@@ -137,25 +137,25 @@ def _demand(block: Block, row: Row, column: Column, numbers: Numbers, report: Re
         if not 0 <= value <= MAX_MAGNITUDE:
             raise CellError(f"must be from 0 to {MAX_MAGNITUDE:g}, not {value:g}")
     except CellError as error:
-        report.fault(block.place(row, column), str(error))
+        report.fault(table.place(row, column), str(error))
         return 0.0
     return value
 
 
-def _label_columns(block: Block, report: Report) -> list[Column]:
+def _label_columns(table: Table, report: Report) -> list[Column]:
     """The columns that pass through. Those that do not look like times are mentioned."""
     labels = [
         column
-        for column in block.columns
-        if not column.key and (column.title or any(row.at(column.position) for row in block.rows))
+        for column in table.columns
+        if not column.key and (column.title or any(row.at(column.position) for row in table.rows))
     ]
-    absent = {"power_demand", "heat_demand"} - {column.key for column in block.columns}
+    absent = {"power_demand", "heat_demand"} - {column.key for column in table.columns}
     others = []
     for column in labels:
         if slip := nearest(column.word, absent, 0.8):
-            report.fault(block.place(block.header, column), f"unknown column; did you mean {slip}?")
+            report.fault(table.place(table.header, column), f"unknown column; did you mean {slip}?")
         elif column.title and not _TIME.search(column.word):
             others.append(repr(column.title))
-    if others := others + [name for name in untitled_columns(block) if name != "column 1"]:
-        report.warn(block.sheet.place(), f"columns that are not used as demands: {listing(others, 30)}")
+    if others := others + [name for name in untitled_columns(table) if name != "column 1"]:
+        report.warn(table.sheet.place(), f"columns that are not used as demands: {listing(others, 30)}")
     return labels

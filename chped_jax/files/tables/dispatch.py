@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from chped_jax.files.problems import listing, refusal, shorten
+from chped_jax.checks.findings import listing, refusal, shorten
 from chped_jax.files.tables.columns import other_scale, word_of
 from chped_jax.files.tables.measures import parse_measure, split_title
-from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number
+from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
 from chped_jax.files.tables.outputs import Output, OutputNames, measure_of_block, output_titles
 from chped_jax.files.tables.settings import declared_mark, find_settings
 from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
@@ -31,7 +31,7 @@ class _Entry(NamedTuple):
     place: str
 
 
-class DispatchTable:
+class DispatchReader:
     def __init__(self, system: System) -> None:
         self._system, self._names = system, OutputNames(system)
 
@@ -58,7 +58,9 @@ class DispatchTable:
         settings, rows = find_settings(sheet, sheet.rows)
         unused = [f"{setting.key} ({setting.place})" for setting in settings if setting.key != "decimal"]
         entries = list(self._entries(sheet._replace(rows=rows), report, unused))
-        numbers = Numbers((entry.cell for entry in entries), sheet.delimiter, declared_mark(settings, report))
+        numbers = NumberReader(
+            (entry.cell for entry in entries), sheet.delimiter, declared_mark(settings, report)
+        )
         values: dict[Output, Decimal] = {}
         places: dict[Output, str] = {}
         for entry in entries:
@@ -199,7 +201,7 @@ def _blocks_of(unit: str) -> tuple[str, ...]:
     return _HEAT if measure.heat_exponent else _POWER
 
 
-def _value(entry: _Entry, output: Output, numbers: Numbers) -> Decimal:
+def _value(entry: _Entry, output: Output, numbers: NumberReader) -> Decimal:
     if squash(split_title(entry.label)[1] or entry.unit) == "pu" and measure_of_block(output.block) != "pu":
         raise CellError(f"{shorten(entry.label)!r} is per unit; give it in {measure_of_block(output.block)}")
     if _OTHER_ENERGY.search(entry.unit):

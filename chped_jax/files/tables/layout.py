@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from chped_jax.files.names import copy_names, default_name
-from chped_jax.files.schema import UNIT_KINDS
+from chped_jax.files.cases.schema import UNIT_KINDS
 from chped_jax.files.tables.unit_rows import DEMAND_KEYS
 from chped_jax.files.tables.vocabulary import MEASURED_IN, PAIR_KEYS, UNIT_COLUMNS
+from chped_jax.model.names import copy_names, default_name
 
 Rows = list[list[Any]]
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from chped_jax.files.problems import listing, shorten
+from chped_jax.checks.findings import listing, shorten
 from chped_jax.files.tables.measures import parse_measure, split_title
-from chped_jax.files.tables.numbers import CellError, Numbers, is_number
+from chped_jax.files.tables.numbers import CellError, NumberReader, is_number
 from chped_jax.files.tables.sheet import Report, Row, Sheet, by_spelling, squash
 
 _PARTS = by_spelling({"B": "bij", "B0": "b0i bi0 bo", "B00": "boo", "base_mva": "base mva_base"})
@@ -17,7 +17,7 @@ _SCALE = re.compile(r"\de[-+]?\d|[x\u00d7*]\s*10|10\s*[\^⁻\u2212]|kW")
 
 
 def read_losses(
-    sheet: Sheet, spellings: Sequence[Sequence[str]], numbers: Numbers, report: Report
+    sheet: Sheet, spellings: Sequence[Sequence[str]], numbers: NumberReader, report: Report
 ) -> tuple[dict[str, Any], bool]:
     """The `losses` of a document, and whether names fixed its order.
 
@@ -74,7 +74,7 @@ def _is_header(sheet: Sheet, row: Row, size: int, spellings: Sequence[Sequence[s
     return size > 2 and not any(map(is_number, cells)) and sheet.delimiter != " "
 
 
-def _number(sheet: Sheet, row: Row, cell: str, numbers: Numbers, report: Report) -> float:
+def _number(sheet: Sheet, row: Row, cell: str, numbers: NumberReader, report: Report) -> float:
     try:
         value, measure = numbers.read(cell)
         if measure and measure.shift:

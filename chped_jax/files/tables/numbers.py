@@ -7,9 +7,9 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
-from chped_jax.files.problems import shorten
+from chped_jax.checks.findings import shorten
 from chped_jax.files.tables.measures import Measure, parse_measure
-from chped_jax.files.tables.sheet import Dated, Stored, Uncomputed
+from chped_jax.files.tables.sheet import DateCell, NumberCell, UncomputedCell
 
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-") | {"\u2019": "'"})
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -56,14 +56,14 @@ def is_number(cell: str) -> bool:
     if _PLAIN.fullmatch(cell):
         return True
     found = _parts(cell)
-    return isinstance(cell, Uncomputed) or bool(
+    return isinstance(cell, UncomputedCell) or bool(
         found and (not found["after"] or parse_measure(found["after"]))
     )
 
 
 def require_value(cell: str) -> None:
     """Refuse what a spreadsheet has put in place of what was typed."""
-    if isinstance(cell, Uncomputed):
+    if isinstance(cell, UncomputedCell):
         raise CellError(
             f"the formula {shorten(cell)!r} has no saved value; open the file in a spreadsheet and save it"
         )
@@ -71,20 +71,20 @@ def require_value(cell: str) -> None:
         raise CellError(f"holds the spreadsheet error {shorten(cell)!r}; type the value again")
     if cell.startswith("="):
         raise CellError(f"holds the formula {shorten(cell)!r}; type its value")
-    if isinstance(cell, Dated) or (_DATE.fullmatch(cell) and not is_number(cell)):
+    if isinstance(cell, DateCell) or (_DATE.fullmatch(cell) and not is_number(cell)):
         raise CellError(
             f"{shorten(cell)!r} is a date, which a spreadsheet makes of an entry such as 10-20 or 1.5; "
             "format the column as text and type it again, a zone as [10, 20]"
         )
 
 
-class Numbers:
+class NumberReader:
     """Reads the numbers of one file. Its decimal mark is `declared`, or the one that `cells` show."""
 
     def __init__(self, cells: Iterable[str], delimiter: str, declared: str = "") -> None:
         shown = set[str]()
         for cell in cells:
-            if isinstance(cell, Stored | Dated) or ("." in shown and _PLAIN.fullmatch(cell)):
+            if isinstance(cell, NumberCell | DateCell) or ("." in shown and _PLAIN.fullmatch(cell)):
                 continue
             if not cell.isdigit() and (found := _parts(cell)):
                 readings = _readings(found)
@@ -96,7 +96,7 @@ class Numbers:
 
     def see_pairs(self, parts: Iterable[str]) -> None:
         """Zones and regions have a mark of their own: a spreadsheet saves its locale's, but not in text."""
-        self.in_pairs = own = Numbers(parts, "")
+        self.in_pairs = own = NumberReader(parts, "")
         own.mark = own.mark or self._declared
         own._point_is_usual &= self.mark == "." or (not self.mark and self._point_is_usual)
 
@@ -104,13 +104,13 @@ class Numbers:
         """The number with the digits that were typed, and the unit if the cell has one."""
         if self._declared != "," and _PLAIN.fullmatch(cell):
             return Decimal(cell), None
-        found = None if isinstance(cell, Dated) else _parts(cell)
+        found = None if isinstance(cell, DateCell) else _parts(cell)
         unit = found and (found["after"] or found["before"])
         measure = parse_measure(unit) if unit else None
         if not found or (unit and not measure) or not (readings := _readings(found)):
             require_value(cell)
             raise CellError(f"{shorten(cell)!r} is not a number; write one as in 1234.5")
-        digits = readings["."] if isinstance(cell, Stored) else self._choose(cell, readings)
+        digits = readings["."] if isinstance(cell, NumberCell) else self._choose(cell, readings)
         return Decimal(f"{found['sign']}{digits}e{found['exponent'] or 0}"), measure
 
     def _choose(self, cell: str, readings: dict[str, str]) -> str:

@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from chped_jax.files.names import names_of, unit_names
 from chped_jax.files.tables.sheet import squash
+from chped_jax.model.names import names_of, unit_names
 from chped_jax.model.system import System
 
 

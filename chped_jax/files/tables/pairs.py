@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from chped_jax.files.problems import shorten
+from chped_jax.checks.findings import shorten
 from chped_jax.files.tables.numbers import CellError, is_number, normalise, require_value
 
 Pairs = list[tuple[str, str]]

@@ -7,19 +7,19 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from chped_jax.files.limits import MAX_UNITS
-from chped_jax.files.names import copy_names, default_name
-from chped_jax.files.problems import KeyPath, Problem, listing, refusal, shorten
-from chped_jax.files.schema import FORMAT, UNIT_KINDS
-from chped_jax.files.tables.columns import Block, check_header, make_block, measure_of, read_number
-from chped_jax.files.tables.demands import demand_block
+from chped_jax.checks.findings import Finding, KeyPath, listing, refusal, shorten
+from chped_jax.checks.limits import MAX_UNITS
+from chped_jax.files.cases.schema import FORMAT, UNIT_KINDS
+from chped_jax.files.tables.columns import Table, check_header, make_table, measure_of, read_number
+from chped_jax.files.tables.demands import demand_table
 from chped_jax.files.tables.losses import read_losses
-from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number
+from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
 from chped_jax.files.tables.settings import ALL_SETTINGS, TEXT_SETTINGS, Setting, declared_mark, find_settings
 from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
 from chped_jax.files.tables.unit_header import known_titles, with_keys
 from chped_jax.files.tables.unit_rows import DEMAND_KEYS, UnitRow, read_units, split_notes
 from chped_jax.files.tables.vocabulary import DEMAND_COLUMNS, SHEETS
+from chped_jax.model.names import copy_names, default_name
 
 _NO_DEMAND = (
     "the table gives no power demand; add --power-demand MW (power_demand= in Python), or put the line "
@@ -27,7 +27,7 @@ _NO_DEMAND = (
 )
 
 
-class PlantTable:
+class PlantReader:
     """`document` is what could be read, and `problems` turns what validation finds in it into the file's."""
 
     def __init__(self, sheets: list[Sheet], path: str) -> None:
@@ -36,23 +36,25 @@ class PlantTable:
         self._places: dict[KeyPath, str] = {}
         self._reported: set[KeyPath] = set()
         self._settings: list[Setting] = []
-        self._blocks: list[Block] = []
+        self._tables: list[Table] = []
         self._is_whole = True  # every row of a unit has become one
 
         loss_sheets = [sheet for sheet in sheets if self._sort(sheet) == "losses"]
-        if not self._blocks and self._is_whole:
+        if not self._tables and self._is_whole:
             first = next((f"; its first row is {shorten(s.rows[0].text)!r}" for s in sheets if s.rows), "")
             wanted = "such as name, const, linear, quadratic, p_min, p_max"
             raise refusal(path, f"has no header that names the columns of units, {wanted}{first}")
-        if sum(len(block.rows) for block in self._blocks) > MAX_UNITS:
+        if sum(len(table.rows) for table in self._tables) > MAX_UNITS:
             raise refusal(path, f"has too many units; the limit is {MAX_UNITS:,}")
         figures = itertools.chain(
-            *(block.figures() for block in self._blocks),
+            *(table.figures() for table in self._tables),
             (setting.cell for setting in self._settings if setting.key in DEMAND_KEYS),
             (cell for sheet in loss_sheets for row in sheet.rows for cell in row.filled[1:]),
         )
-        self._numbers = Numbers(figures, sheets[0].delimiter, declared_mark(self._settings, self._report))
-        self._numbers.see_pairs(part for block in self._blocks for part in block.figures_in_pairs())
+        self._numbers = NumberReader(
+            figures, sheets[0].delimiter, declared_mark(self._settings, self._report)
+        )
+        self._numbers.see_pairs(part for table in self._tables for part in table.figures_in_pairs())
         units = self._add_units()
         self._add_settings()
         for sheet in loss_sheets if self._is_whole else ():
@@ -60,23 +62,23 @@ class PlantTable:
         if assumption := self._numbers.assumption or self._numbers.in_pairs.assumption:
             self._report.warn("", assumption)
 
-    def problems(self, found: Iterable[Problem] = ()) -> list[Problem]:
-        problems = list(self._report.problems)
-        for problem in found:
+    def findings(self, found: Iterable[Finding] = ()) -> list[Finding]:
+        findings = list(self._report.findings)
+        for finding in found:
             path, cause = (
-                problem.path,
-                problem.cause.replace("is missing; add this key", "is empty; fill it in"),
+                finding.path,
+                finding.cause.replace("is missing; add this key", "is empty; fill it in"),
             )
             if path[:3] in self._reported or (not path and not self._is_whole and "no units" in cause):
                 continue
             if path == ("power_demand",) and path not in self._places:
-                problems.append(Problem((), _NO_DEMAND))
+                findings.append(Finding((), _NO_DEMAND))
                 continue
             known = next((path[:n] for n in range(len(path), 0, -1) if path[:n] in self._places), ())
             rest = [f"entry {step + 1}" if isinstance(step, int) else step for step in path[len(known) :]]
             place = ", ".join(filter(None, [self._places.get(known), *rest]))
-            problems.append(problem._replace(cause=cause, place=place))
-        return problems
+            findings.append(finding._replace(cause=cause, place=place))
+        return findings
 
     def _sort(self, sheet: Sheet) -> str | None:
         """Take in a sheet's tables and settings, and say what it is for."""
@@ -86,8 +88,8 @@ class PlantTable:
         starts = [index for index, row in enumerate(sheet.rows[: 2 * MAX_UNITS]) if known_titles(row.cells)]
         if starts:
             self._take_units(sheet, starts)
-        elif role == "demand" and (block := demand_block(sheet)):
-            self._take_demands(block)
+        elif role == "demand" and (table := demand_table(sheet)):
+            self._take_demands(table)
         elif role or not sheet.name:
             keys = ALL_SETTINGS | DEMAND_COLUMNS if role == "demand" else ALL_SETTINGS
             settings, notes = find_settings(sheet, sheet.rows[: 2 * MAX_UNITS], keys)
@@ -106,35 +108,35 @@ class PlantTable:
         self._settings += settings
         self._report.skipped(sheet, (row for row in titles if sum(map(is_number, row.cells)) > 1))
         for start, end in itertools.pairwise([*starts, len(sheet.rows)]):
-            block = make_block(sheet, sheet.rows[start], sheet.rows[start + 1 : end])
-            block, is_clear = with_keys(block, self._report)
-            block, notes = split_notes(block)
+            table = make_table(sheet, sheet.rows[start], sheet.rows[start + 1 : end])
+            table, is_clear = with_keys(table, self._report)
+            table, notes = split_notes(table)
             below, notes = find_settings(sheet, notes)
             self._settings += below
-            self._settings += _demands_in(block, block.rows)
-            check_header(block, titles + notes, self._report)
+            self._settings += _demands_in(table, table.rows)
+            check_header(table, titles + notes, self._report)
             self._report.skipped(sheet, notes)
-            self._blocks += [block] * is_clear
+            self._tables += [table] * is_clear
             self._is_whole &= is_clear
 
-    def _take_demands(self, block: Block) -> None:
-        if len(block.rows) == 1:
-            self._settings += _demands_in(block, block.rows)
-        elif any(is_number(cell) for row in block.rows for cell in row.cells):
-            settings, _ = find_settings(block.sheet, block.sheet.rows[:10], DEMAND_COLUMNS)
+    def _take_demands(self, table: Table) -> None:
+        if len(table.rows) == 1:
+            self._settings += _demands_in(table, table.rows)
+        elif any(is_number(cell) for row in table.rows for cell in row.cells):
+            settings, _ = find_settings(table.sheet, table.sheet.rows[:10], DEMAND_COLUMNS)
             self._settings += settings
             if not settings:
                 cause = "has several rows, which only `chped solve` uses, with this file after --demand"
-                self._report.warn(block.sheet.place(), cause)
+                self._report.warn(table.sheet.place(), cause)
 
     def _add_units(self) -> list[UnitRow]:
         units, sheets_of_kind = [], defaultdict(set)
-        for block in self._blocks:
-            own = read_units(block, self._numbers, self._report)
-            self._is_whole &= len(own) == len(block.rows)
+        for table in self._tables:
+            own = read_units(table, self._numbers, self._report)
+            self._is_whole &= len(own) == len(table.rows)
             units += own
             for unit in own:
-                sheets_of_kind[unit.kind].add(block.sheet.name)
+                sheets_of_kind[unit.kind].add(table.sheet.name)
         for kind, names in sheets_of_kind.items():
             if len(names) > 1:  # one may be an old copy, and then every unit would count twice
                 sheets = listing(map(repr, sorted(names)))
@@ -149,16 +151,16 @@ class PlantTable:
     def _add_settings(self) -> None:
         for key, cell, unit, place in (setting for setting in self._settings if setting.key != "decimal"):
             *parents, last = path = tuple(key.split("."))
-            table = self.document
+            section = self.document
             for parent in parents:
-                table = table.setdefault(parent, {})
+                section = section.setdefault(parent, {})
             try:
                 if unit and key in DEMAND_KEYS:
                     measure_of(key, unit)
                 value = (
                     str(cell) if key in TEXT_SETTINGS else float(read_number(cell, key, unit, self._numbers))
                 )
-                if table.setdefault(last, value) != value and key not in TEXT_SETTINGS:
+                if section.setdefault(last, value) != value and key not in TEXT_SETTINGS:
                     raise CellError(f"{key} differs from that in {self._places[path]}; keep one")
                 self._places.setdefault(path, place)
             except CellError as error:
@@ -189,10 +191,10 @@ class PlantTable:
         return None
 
 
-def _demands_in(block: Block, rows: list[Row]) -> list[Setting]:
+def _demands_in(table: Table, rows: list[Row]) -> list[Setting]:
     return [
-        Setting(column.key, row.at(column.position), column.unit, block.place(row, column))
-        for column in block.columns
+        Setting(column.key, row.at(column.position), column.unit, table.place(row, column))
+        for column in table.columns
         for row in rows
         if column.key in DEMAND_KEYS and not is_blank(row.at(column.position))
     ]

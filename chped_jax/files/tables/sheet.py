@@ -7,20 +7,20 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from chped_jax.files.problems import DocumentError, Problem, caution, listing, shorten
+from chped_jax.checks.findings import Finding, FindingsError, listing, shorten, warn_about
 
-_MOST_PROBLEMS = 5_000
+_MOST_FINDINGS = 5_000
 
 
-class Stored(str):
+class NumberCell(str):
     """A workbook's number, which no decimal mark can change."""
 
 
-class Dated(str):
+class DateCell(str):
     """A workbook's date or time."""
 
 
-class Uncomputed(str):
+class UncomputedCell(str):
     """A workbook's formula whose value was not saved."""
 
 
@@ -58,23 +58,23 @@ class Report:
 
     def __init__(self, source: str) -> None:
         self.source = source
-        self.problems: list[Problem] = []
+        self.findings: list[Finding] = []
 
     def fault(self, place: str, cause: str, unit: str = "") -> None:
-        self.problems.append(Problem((), cause, unit, place))
-        if len(self.problems) >= _MOST_PROBLEMS:
+        self.findings.append(Finding((), cause, unit, place))
+        if len(self.findings) >= _MOST_FINDINGS:
             self.raise_any()
 
     def warn(self, place: str, cause: str) -> None:
-        caution(self.source, f"{place}: {cause}" if place else cause)
+        warn_about(self.source, f"{place}: {cause}" if place else cause)
 
     def skipped(self, sheet: Sheet, rows: Iterable[Row]) -> None:
         if notes := [f"row {row.number} ({shorten(row.text, 24)!r})" for row in rows]:
             self.warn(sheet.place(), f"not used, as a note or a total: {listing(notes)}")
 
     def raise_any(self) -> None:
-        if self.problems:
-            raise DocumentError(self.source, self.problems)
+        if self.findings:
+            raise FindingsError(self.source, self.findings)
 
 
 def tidy(cell: str) -> str:

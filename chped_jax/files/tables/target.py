@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from chped_jax.files.problems import refusal
+from chped_jax.checks.findings import refusal
 from chped_jax.files.tables.delimited import write_delimited
 
 DELIMITERS = {".csv": ",", ".tsv": "\t"}

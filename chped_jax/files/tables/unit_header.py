@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from chped_jax.files.problems import listing, nearest
-from chped_jax.files.tables.columns import Block, Column, untitled_columns, word_of
+from chped_jax.checks.findings import listing, nearest
+from chped_jax.files.tables.columns import Column, Table, untitled_columns, word_of
 from chped_jax.files.tables.measures import parse_measure
 from chped_jax.files.tables.numbers import is_blank, is_number
 from chped_jax.files.tables.sheet import Report, squash
@@ -28,39 +28,39 @@ def known_titles(cells: list[str]) -> int:
     return count if count >= 3 and sum(map(is_number, cells)) < 3 else 0
 
 
-def with_keys(block: Block, report: Report) -> tuple[Block, bool]:
+def with_keys(table: Table, report: Report) -> tuple[Table, bool]:
     """The block with its columns named, and whether they all could be. Unused ones are mentioned."""
-    columns = [column._replace(key=_key(column)) for column in block.columns]
+    columns = [column._replace(key=_key(column)) for column in table.columns]
     for index, column in enumerate(columns):
         key = STAND_INS.get(column.word)
         if key and all(other.key != key for other in columns):
-            cells = [row.at(column.position) for row in block.rows]
+            cells = [row.at(column.position) for row in table.rows]
             if key == "name" or any(squash(cell) in KINDS for cell in cells):
                 columns[index] = column._replace(key=key)
     if len(names := [column for column in columns if column.key == "name"]) > 1:
         for column in names:  # 'Unit' beside 'Name' is a serial number
             if column.word != "name" and any(other.word == "name" for other in names):
                 columns[column.position] = column._replace(key="")
-    block = block._replace(columns=columns)
-    clear = _resolve_letters(block, report)
-    _mention_unused(block, report)
-    return block, clear
+    table = table._replace(columns=columns)
+    clear = _resolve_letters(table, report)
+    _mention_unused(table, report)
+    return table, clear
 
 
 def _key(column: Column) -> str:
     return "prohibited_zones" if _ZONE.fullmatch(column.word) else UNIT_COLUMNS.get(column.word, "")
 
 
-def _resolve_letters(block: Block, report: Report) -> bool:
+def _resolve_letters(table: Table, report: Report) -> bool:
     """A letter is taken only where its brackets give a key, or a unit that fits one key alone."""
-    letters = [column for column in block.columns if not column.key and _LETTER.fullmatch(column.word)]
-    taken = [column.key for column in block.columns if column.key]
+    letters = [column for column in table.columns if not column.key and _LETTER.fullmatch(column.word)]
+    taken = [column.key for column in table.columns if column.key]
     meanings = [_meaning(column.unit) for column in letters]
-    place = block.sheet.place(block.header)
+    place = table.sheet.place(table.header)
     if all(meaning and (meanings + taken).count(meaning) == 1 for meaning in meanings):
         for column, key in zip(letters, meanings, strict=True):
             unit = "" if squash(column.unit) in UNIT_COLUMNS else column.unit
-            block.columns[column.position] = column._replace(key=key, unit=unit)
+            table.columns[column.position] = column._replace(key=key, unit=unit)
         if letters:
             read = (f"{column.word} as {key}" for column, key in zip(letters, meanings, strict=True))
             report.warn(place, f"going by the header's brackets, read {listing(read)}")
@@ -84,14 +84,14 @@ def _meaning(unit: str) -> str:
     return _BY_MEASURE.get((measure.exponent, measure.heat_exponent), "")
 
 
-def _mention_unused(block: Block, report: Report) -> None:
-    absent = sorted(set(UNIT_COLUMNS.values()) - {column.key for column in block.columns})
+def _mention_unused(table: Table, report: Report) -> None:
+    absent = sorted(set(UNIT_COLUMNS.values()) - {column.key for column in table.columns})
     unused = []
-    for column in block.columns:
+    for column in table.columns:
         if column.key or not column.title or _LETTER.fullmatch(column.word):
             continue
-        place = block.place(block.header, column)
-        has_figures = any(not is_blank(row.at(column.position)) for row in block.rows)
+        place = table.place(table.header, column)
+        has_figures = any(not is_blank(row.at(column.position)) for row in table.rows)
         # To go on without a column that is all but a key would solve another plant than the one meant.
         if has_figures and (slip := nearest(column.word, absent, 0.85)):
             report.fault(place, f"unknown column; did you mean {slip}? If not, rename or remove it")
@@ -102,5 +102,5 @@ def _mention_unused(block: Block, report: Report) -> None:
         else:
             guess = nearest(column.word, absent, 0.7)
             unused.append(repr(column.title) + (f" ({guess}?)" if guess else ""))
-    if unused := unused + untitled_columns(block):
-        report.warn(block.sheet.place(), f"columns that are not used: {listing(unused, 30)}")
+    if unused := unused + untitled_columns(table):
+        report.warn(table.sheet.place(), f"columns that are not used: {listing(unused, 30)}")

@@ -7,13 +7,13 @@ import re
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from chped_jax.files.problems import listing, shorten
-from chped_jax.files.tables.columns import Block, Column, fits_header, is_total, read_number, read_pair_cell
+from chped_jax.checks.findings import listing, shorten
+from chped_jax.files.cases.unit_schema import ChpUnit, HeatUnit, PowerUnit, Unit
+from chped_jax.files.tables.columns import Column, Table, fits_header, is_total, read_number, read_pair_cell
 from chped_jax.files.tables.delimited import SPACE
-from chped_jax.files.tables.numbers import CellError, Numbers, is_blank, is_number, require_value
-from chped_jax.files.tables.sheet import Report, Row, Uncomputed, squash
+from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number, require_value
+from chped_jax.files.tables.sheet import Report, Row, UncomputedCell, squash
 from chped_jax.files.tables.vocabulary import KINDS, PAIR_KEYS, TEXT_KEYS
-from chped_jax.files.unit_schema import ChpUnit, HeatUnit, PowerUnit, Unit
 
 SCHEMAS: dict[str, type[Unit]] = {"power_units": PowerUnit, "chp_units": ChpUnit, "heat_units": HeatUnit}
 DEMAND_KEYS = "power_demand", "heat_demand"
@@ -35,23 +35,23 @@ class UnitRow(NamedTuple):
     reported: set[str]  # keys that are absent for a cause that is in the report already
 
 
-def split_notes(block: Block) -> tuple[Block, list[Row]]:
+def split_notes(table: Table) -> tuple[Table, list[Row]]:
     """The block with only the rows that are meant as units, however faulty, and the rest."""
     positions = defaultdict(list)
-    for column in (column for column in block.columns if column.key):
+    for column in (column for column in table.columns if column.key):
         positions[column.key if column.key in TEXT_KEYS else "figures"].append(column.position)
     units, notes = list[Row](), list[Row]()
-    for row in block.rows:
+    for row in table.rows:
         name, kind, figures = (
             [cell for position in positions[key] if not is_blank(cell := row.at(position))]
             for key in (*TEXT_KEYS, "figures")
         )
         has_kind = len(row.filled) > 1 and any(squash(cell) in KINDS for cell in kind)
         is_sum = bool(units) and is_total(row) and not has_kind
-        is_prose = block.sheet.delimiter == SPACE and sum(map(is_number, row.cells)) < 3
+        is_prose = table.sheet.delimiter == SPACE and sum(map(is_number, row.cells)) < 3
         is_unit = has_kind or _holds_figures(row, figures, bool(name))
         (units if is_unit and not is_prose and not is_sum else notes).append(row)
-    return block._replace(rows=units), notes
+    return table._replace(rows=units), notes
 
 
 def _holds_figures(row: Row, figures: list[str], has_name: bool) -> bool:
@@ -62,19 +62,19 @@ def _holds_figures(row: Row, figures: list[str], has_name: bool) -> bool:
     return len(row.filled) == 1 and sum(map(is_number, re.split(r"[,;\t]", row.text)[:20])) > 3
 
 
-def read_units(block: Block, numbers: Numbers, report: Report) -> list[UnitRow]:
+def read_units(table: Table, numbers: NumberReader, report: Report) -> list[UnitRow]:
     units, unused = [], defaultdict(list)
-    used = [column for column in block.columns if column.key and column.key not in DEMAND_KEYS]
-    for row in block.rows:
+    used = [column for column in table.columns if column.key and column.key not in DEMAND_KEYS]
+    for row in table.rows:
         cells = {
             column: cell
             for column in used
             if (cell := row.at(column.position)) and (column.key == "name" or not is_blank(cell))
         }
-        if not fits_header(block, row, report) or not (kind := _kind(block, row, cells, report)):
+        if not fits_header(table, row, report) or not (kind := _kind(table, row, cells, report)):
             continue
-        unit = UnitRow(kind, {}, {"": block.sheet.place(row)}, set())
-        unit.places.update({column.key: block.place(row, column) for column in used})
+        unit = UnitRow(kind, {}, {"": table.sheet.place(row)}, set())
+        unit.places.update({column.key: table.place(row, column) for column in used})
         name = next((str(cell) for column, cell in cells.items() if column.key == "name"), "")
         if _COMMENTED_OUT.match(row.cells[0]):
             report.warn(
@@ -89,7 +89,7 @@ def read_units(block: Block, numbers: Numbers, report: Report) -> list[UnitRow]:
             if twin and twin not in given and cell.lower() != "nan":
                 key = twin
             if key in SCHEMAS[kind].model_fields:
-                unit.places[key] = block.place(row, column)
+                unit.places[key] = table.place(row, column)
                 try:
                     _store(unit.values, key, cell, column, numbers)
                 except CellError as error:
@@ -100,9 +100,9 @@ def read_units(block: Block, numbers: Numbers, report: Report) -> list[UnitRow]:
         units.append(unit)
     for (title, kind), rows in unused.items():
         report.warn(
-            block.sheet.place(title=title), f"not used in row {listing(rows)}: {kind} have no such field"
+            table.sheet.place(title=title), f"not used in row {listing(rows)}: {kind} have no such field"
         )
-    _report_absent_columns(block, units, report)
+    _report_absent_columns(table, units, report)
     if _ends_in_a_sum([unit.values for unit in units]):
         report.fault(units[-1].places[""], "has no name and is the sum of the rows above; name or delete it")
     return units
@@ -119,25 +119,25 @@ def _is_padding(cell: str) -> bool:
     return not cell.strip("0.,") or cell.lower() == "nan"
 
 
-def _store(values: dict[str, Any], key: str, cell: str, column: Column, numbers: Numbers) -> None:
+def _store(values: dict[str, Any], key: str, cell: str, column: Column, numbers: NumberReader) -> None:
     if key == "name":
         # A library that writes the name '=1+1' stores it as a formula; its text is still the name.
         values[key] = str(cell)
     elif key in PAIR_KEYS:
-        if isinstance(cell, Uncomputed):
+        if isinstance(cell, UncomputedCell):
             require_value(cell)
         values.setdefault(key, []).extend([] if cell == "0" else read_pair_cell(cell, column, numbers))
     elif key not in values or not _is_padding(cell):
         values[key] = float(read_number(cell, column.key, column.unit, numbers))
 
 
-def _kind(block: Block, row: Row, cells: dict[Column, str], report: Report) -> str | None:
+def _kind(table: Table, row: Row, cells: dict[Column, str], report: Report) -> str | None:
     """From the row's own cell, or else the limits that it gives, or else the sheet's name."""
     for column, cell in cells.items():
         if column.key == "kind":
             if squash(cell) not in KINDS:
                 report.fault(
-                    block.place(row, column), f"unknown kind {shorten(cell)!r}; use power, chp or heat"
+                    table.place(row, column), f"unknown kind {shorten(cell)!r}; use power, chp or heat"
                 )
             return KINDS.get(squash(cell))
     given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
@@ -146,10 +146,10 @@ def _kind(block: Block, row: Row, cells: dict[Column, str], report: Report) -> s
     if given & {"p_max", "h_max"}:
         return "heat_units" if "h_max" in given else "power_units"
     has_heat_limits = any(column.key == "h_max" for column in cells)
-    return KINDS.get(squash(block.sheet.name), "heat_units" if has_heat_limits else "power_units")
+    return KINDS.get(squash(table.sheet.name), "heat_units" if has_heat_limits else "power_units")
 
 
-def _report_absent_columns(block: Block, units: list[UnitRow], report: Report) -> None:
+def _report_absent_columns(table: Table, units: list[UnitRow], report: Report) -> None:
     """Once for the header, rather than once for each row."""
     for kind, schema in SCHEMAS.items():
         own = [unit for unit in units if unit.kind == kind]
@@ -158,6 +158,6 @@ def _report_absent_columns(block: Block, units: list[UnitRow], report: Report) -
             cause = (
                 f"has no column {', '.join(absent)}, which {kind} need; add it, with 0 where there is no term"
             )
-            report.fault(block.sheet.place(block.header), cause)
+            report.fault(table.sheet.place(table.header), cause)
             for unit in own:
                 unit.reported.update(absent)

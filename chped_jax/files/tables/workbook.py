@@ -11,10 +11,10 @@ import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
+from chped_jax.checks.findings import listing, refusal, shorten, warn_about
+from chped_jax.checks.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES
 from chped_jax.errors import InputError
-from chped_jax.files.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES
-from chped_jax.files.problems import caution, listing, refusal, shorten
-from chped_jax.files.tables.sheet import Dated, Row, Sheet, Stored, Uncomputed, tidy
+from chped_jax.files.tables.sheet import DateCell, NumberCell, Row, Sheet, UncomputedCell, tidy
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LAST_ROW = 1_048_576
@@ -39,7 +39,7 @@ def read_workbook(data: bytes, path: str) -> list[Sheet]:
     except Exception as error:  # damage surfaces as any error of the zip, XML and openpyxl layers
         raise refusal(path, f"is not a whole xlsx workbook ({shorten(str(error))}); {_REMEDY}") from None
     if hidden:
-        caution(path, f"hidden sheets are not used: {listing(map(repr, hidden))}")
+        warn_about(path, f"hidden sheets are not used: {listing(map(repr, hidden))}")
     return sheets
 
 
@@ -112,7 +112,7 @@ def _rows(sheet: Any, twin: Any, zero_is_unknown: bool, path: str) -> Iterator[R
         for index, (cell, source) in enumerate(zip(cells, sources, strict=False)):
             unknown = cell.value is None or (zero_is_unknown and cell.value == 0)
             if source.data_type == "f" and cell.data_type == "n" and unknown:
-                texts[index] = Uncomputed(getattr(source.value, "text", source.value))
+                texts[index] = UncomputedCell(getattr(source.value, "text", source.value))
         if any(texts):
             yield Row(number, texts)
 
@@ -121,10 +121,10 @@ def _text(value: Any) -> str:
     if value is None or isinstance(value, bool | str):
         return "" if value is None else tidy(str(value))
     if isinstance(value, int | float):
-        return Stored(repr(value).removesuffix(".0"))
+        return NumberCell(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.datetime):  # a day's fraction in binary is rarely a whole second
         value = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
-    return Dated(re.sub(r"(\d:\d\d):00$", r"\1", str(value)))
+    return DateCell(re.sub(r"(\d:\d\d):00$", r"\1", str(value)))
 
 
 def _fill_merged(rows: list[Row], markup: bytes) -> None:

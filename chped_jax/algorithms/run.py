@@ -1,0 +1,77 @@
+"""One run of an algorithm, as a scan over its iterations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from chped_jax.errors import InputError
+from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.system import Array, Budget, System
+from chped_jax.objective.api import as_blocks
+
+
+@dataclass(frozen=True, repr=False)
+class Algorithm:
+    """The state that `init` and `step` pass on has `best`, a position, and `best_fitness`."""
+
+    name: str
+    Params: Any  # a NamedTuple of numbers, each with a default
+    init: Any  # (key, system, params, bats, iterations) -> state
+    step: Any  # (key, state, system, params) -> (state, info)
+    built_in: bool = False
+
+    def __repr__(self) -> str:
+        """It names the program on disk, and only our own source is known not to change under a name."""
+        return self.name if self.built_in else object.__repr__(self)
+
+
+def run_key(seed: Array, run: Array) -> Array:
+    """A run's key, from the seed and the run's index alone."""
+    return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), run)
+
+
+def run(
+    algorithm: Algorithm, key: Array, system: System, params: Any, budget: Budget
+) -> tuple[AnyDispatch, Array]:
+    """The best position, and the best fitness after `init` and after each step."""
+    best, history = _scan(algorithm, key, system, params, budget)
+    return as_blocks(system, best), history
+
+
+def runs_on_last_axis(
+    algorithm: Algorithm, keys: Array, system: System, params: Any, budget: Budget
+) -> tuple[AnyDispatch, Array]:
+    """As `vmap` of `run` over keys, demands and parameters, for our own algorithms and no network.
+
+    `vmap` makes the runs the first axis, and 20 or 30 bats leave part of a CPU's wide vectors to scalar
+    code. Our `init` and `step` also take the runs as a last axis of every array, which fills them.
+    """
+    with jax.numpy_rank_promotion("allow"):  # a run's numbers are [runs]
+        return jax.tree.map(jnp.transpose, _scan(algorithm, keys, system, params, budget))
+
+
+def _scan(algorithm: Algorithm, key: Array, system: System, params: Any, budget: Budget) -> tuple[Any, Array]:
+    fold_in = jax.vmap(jax.random.fold_in, (0, None)) if key.ndim else jax.random.fold_in
+    keys = jax.vmap(fold_in, (None, 0))(key, jnp.arange(budget.iterations + 1, dtype=jnp.uint32))
+
+    def advance(state: Any, key: Array) -> tuple[Any, Array]:
+        state, _ = algorithm.step(key, state, system, params)
+        return state, state.best_fitness
+
+    first = algorithm.init(keys[0], system, params, budget.bats, budget.iterations)
+    if not algorithm.built_in:
+        _require_best(system, first)
+    last, history = lax.scan(advance, first, keys[1:])
+    return last.best, jnp.concatenate([first.best_fitness[None], history])
+
+
+def _require_best(system: System, state: Any) -> None:
+    if not (hasattr(state, "best") and hasattr(state, "best_fitness")):
+        raise InputError("algorithm: the state that init returns must have `best` and `best_fitness`")
+    if as_blocks(system, state.best).power.ndim != 1 or jnp.ndim(state.best_fitness):
+        raise InputError("algorithm: the state's `best` must be one position, and `best_fitness` one number")

@@ -1,0 +1,1 @@
+"""Verdicts in plain NumPy: is a system valid, can it meet its demand, is a dispatch feasible."""

@@ -1,0 +1,121 @@
+"""Demands that a plant provably cannot meet, found before any search.
+
+The test is on a relaxation: regions become their convex hulls, zones count only at a unit's limits,
+and the loss is bounded. So a refusal is always right, and a plant that passes may still be infeasible.
+"""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from chped_jax.checks.intervals import outside_zones
+from chped_jax.errors import InfeasibleError
+from chped_jax.model.system import Array, Network, System
+
+_TOLERANCE = 1e-6  # MW or MWth, as in `check`
+
+
+def require_capacity(system: System) -> None:
+    """Raise InfeasibleError, with the shortfall or surplus, if a valid system's demand is out of reach."""
+    region, boilers = system.chp_units.region, system.heat_units
+    least_heat = region[..., 1].min(axis=1).sum() + boilers.h_min.sum()
+    most_heat = region[..., 1].max(axis=1).sum() + boilers.h_max.sum()
+    heat_demand, power_demand = float(system.heat_demand), float(system.power_demand)
+    heat_fault = _fault("heat", heat_demand, least_heat, most_heat, "MWth")
+    if heat_fault and not len(region) and not len(boilers.h_max):
+        heat_fault += " (it has no CHP unit and no boiler)"
+
+    # A heat demand that cannot be met says nothing about where the CHP units would run.
+    spare_heat = None if heat_fault else heat_demand - least_heat
+    conditions = " after losses" if system.losses is not None else ""
+    if len(region) and not heat_fault:
+        conditions += f" while it supplies {_figure(heat_demand)} MWth"
+    least, most = _net_power_range(system, spare_heat)
+    if system.network is not None:
+        least, most = -np.inf, most if only_loses_power(system.network) else np.inf
+    power_fault = _fault("power", power_demand, least, most, "MW", conditions)
+    if power_fault or heat_fault:
+        raise InfeasibleError("; ".join(filter(None, (power_fault, heat_fault))))
+
+
+def only_loses_power(network: Network) -> bool:
+    """Then the units must make at least the demand. An equivalent circuit may have negative resistances."""
+    return bool((network.r >= 0).all() and (network.g_shunt >= 0).all())
+
+
+def _fault(what: str, demand: float, least: float, most: float, unit: str, conditions: str = "") -> str:
+    margin = _TOLERANCE + 1e-12 * demand
+    if demand > most + margin:
+        side, bound, gap = "at most", most, "shortfall"
+    elif demand < least - margin:
+        side, bound, gap = "at least", least, "surplus"
+    else:
+        return ""
+    in_kilowatts = demand > 100 * most > 0 and least <= demand / 1000 <= most
+    hint = " (if the demand is in kW, divide it by 1000)" if in_kilowatts else ""
+    return (
+        f"the {what} demand is {_figure(demand)} {unit}, but the plant makes {side} {_figure(bound)} {unit}"
+        f"{conditions}: a {gap} of {_figure(abs(demand - bound))} {unit}{hint}"
+    )
+
+
+def _figure(value: float) -> str:
+    return f"{value:.6f}".rstrip("0").rstrip(".")
+
+
+def _net_power_range(system: System, spare_heat: float | None) -> tuple[float, float]:
+    """Bounds on generation less loss, when the plant makes `spare_heat` above its least heat."""
+    low, high = _generator_limits(system)
+    gain, loss_at_low, loss_at_high = np.ones_like(low), 0.0, 0.0
+    if system.losses is not None:
+        # One more MW from a generator delivers at least `gain` anywhere within the limits. So the net
+        # power rises from its value at `low`, and falls from its value at `high`, at least that fast.
+        B, B0, B00 = system.losses
+        gain = 1 - B0 - np.maximum((B + B.T) * low, (B + B.T) * high).sum(axis=1)
+        loss_at_low, loss_at_high = (p @ B @ p + B0 @ p + B00 for p in (low, high))
+    least = (1 - gain) @ low - loss_at_low - _most_weighted_power(system, -gain, low, high, spare_heat)
+    most = (1 - gain) @ high - loss_at_high + _most_weighted_power(system, gain, low, high, spare_heat)
+    return least, most
+
+
+def _generator_limits(system: System) -> tuple[Array, Array]:
+    units, chp_power = system.power_units, system.chp_units.region[..., 0]
+    low = np.maximum(units.p_min, units.p_previous - units.ramp_down)
+    high = np.minimum(units.p_max, units.p_previous + units.ramp_up)
+    for index, zones in enumerate(units.prohibited_zones.tolist()):
+        low[index], high[index] = outside_zones(low[index], high[index], zones)
+    return np.append(low, chp_power.min(axis=1)), np.append(high, chp_power.max(axis=1))
+
+
+def _most_weighted_power(
+    system: System, weights: Array, low: Array, high: Array, spare_heat: float | None
+) -> float:
+    """The largest weighted sum of generator outputs: heat goes first where it adds most, or costs least."""
+    first_chp = len(system.power_units.p_min)
+    most = np.maximum(weights * low, weights * high)[:first_chp].sum()
+    stretches = [(0.0, (system.heat_units.h_max - system.heat_units.h_min).sum())]  # (slope, MWth)
+    for weight, corners in zip(weights[first_chp:].tolist(), system.chp_units.region.tolist(), strict=True):
+        hull = _upper_hull([(heat, weight * power) for power, heat in corners])
+        most += hull[0][1]
+        stretches += [((y1 - y0) / (x1 - x0), x1 - x0) for (x0, y0), (x1, y1) in pairwise(hull)]
+    if spare_heat is None:
+        return most + sum(slope * width for slope, width in stretches if slope > 0)
+    for slope, width in sorted(stretches, reverse=True):
+        taken = min(width, max(spare_heat, 0.0))
+        most, spare_heat = most + slope * taken, spare_heat - taken
+    return most
+
+
+def _upper_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The corners of the least concave function above the points, from left to right."""
+    hull: list[tuple[float, float]] = []
+    for x, y in dict(sorted(points)).items():  # of several points at one x, the highest stays
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x0) > (y - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    return hull

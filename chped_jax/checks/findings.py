@@ -1,0 +1,80 @@
+"""What is wrong with an input, kept as data so that any reader can point at its own rows or keys."""
+
+from __future__ import annotations
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from chped_jax.errors import InputError, InputWarning
+
+KeyPath = tuple[str | int, ...]
+
+_MOST_SHOWN = 50
+
+
+class Finding(NamedTuple):
+    """One mistake. `path` leads to it through the document; its list indices count from 0.
+
+    A table has no keys to show, so there `place` names the row and column instead.
+    """
+
+    path: KeyPath
+    cause: str
+    unit: str = ""
+    place: str = ""
+
+    def __str__(self) -> str:
+        steps = (f"[{step}]" if isinstance(step, int) else f".{_key(step)}" for step in self.path)
+        place = self.place or "".join(steps).removeprefix(".")
+        if self.unit:
+            place += f" (unit {shorten(self.unit)!r})"
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+class FindingsError(InputError):
+    """Every problem of one input. `source` is its file name, or what else the user knows it as."""
+
+    def __init__(self, source: str, findings: Iterable[Finding]) -> None:
+        self.source, self.findings = source, tuple(findings)
+        super().__init__(self.source, self.findings)
+
+    def __str__(self) -> str:
+        if len(self.findings) == 1:
+            return f"{self.source}: {self.findings[0]}"
+        lines = [f"{self.source}: {len(self.findings):,} problems"]
+        lines += [f"  {finding}" for finding in self.findings[:_MOST_SHOWN]]
+        if len(self.findings) > _MOST_SHOWN:
+            lines.append(f"  and {len(self.findings) - _MOST_SHOWN:,} more")
+        return "\n".join(lines)
+
+
+def refusal(source: str, cause: str) -> FindingsError:
+    """The error for an input that is wrong as a whole."""
+    return FindingsError(source, [Finding((), cause)])
+
+
+def warn_about(source: str, cause: str) -> None:
+    """Warn of something in an input that does not stop it from being read."""
+    warnings.warn(f"{source}: {cause}", InputWarning, stacklevel=2)
+
+
+def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    """The known word that `word` is most likely a slip for."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    matches = difflib.get_close_matches(shorten(word).strip().lower(), by_lower_case, 1, likeness)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def shorten(text: str, length: int = 80) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    words = [shorten(str(item), 40) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
+
+
+def _key(key: str) -> str:
+    return shorten(key) if key.replace("-", "_").isidentifier() else repr(shorten(key))

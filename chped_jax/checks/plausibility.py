@@ -1,0 +1,48 @@
+"""Warnings about a valid plant that is probably not the one its author meant."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from chped_jax.checks.findings import listing, warn_about
+from chped_jax.model.names import unit_names
+from chped_jax.model.system import Losses, System
+
+_PLAUSIBLE_LOSS = 0.2  # of the demand
+
+
+def warn_of_slips(system: System, source: str, has_demand: bool = True) -> None:
+    regions = zip(unit_names(system, "chp_units"), system.chp_units.region.tolist(), strict=True)
+    if swapped := [repr(name) for name, corners in regions if _looks_swapped(corners)]:
+        warn_about(
+            source,
+            f"the region of {listing(swapped)} has no corner on H = 0 but two on P = 0: its corners may be "
+            "written as [H, P], and are read as [P, H]",
+        )
+    if system.losses is not None:
+        _warn_of_losses(system, system.losses, source, has_demand)
+
+
+def _looks_swapped(corners: list[list[float]]) -> bool:
+    return all(heat != 0 for _, heat in corners) and len({heat for power, heat in corners if power == 0}) > 1
+
+
+def _warn_of_losses(system: System, losses: Losses, source: str, has_demand: bool) -> None:
+    units, chp = system.power_units, system.chp_units.region[..., 0]
+    middle = np.append(units.p_min + units.p_max, chp.min(axis=1) + chp.max(axis=1)) / 2
+    loss = middle @ losses.B @ middle + losses.B0 @ middle + losses.B00
+    demand, what = (system.power_demand, "demand") if has_demand else (middle.sum(), "output")
+    if abs(loss) > _PLAUSIBLE_LOSS * demand > 0:
+        warn_about(
+            source,
+            f"losses: with every unit at mid-range the loss is {loss:.6g} MW, {loss / demand:.0%} of the "
+            f"{what}; check the scale of B, and if the coefficients are per unit add base_mva, such as 100",
+        )
+    skew = abs(losses.B - losses.B.T)
+    if skew.max() > 1e-6 * abs(losses.B).max():
+        i, k = np.unravel_index(skew.argmax(), skew.shape)
+        warn_about(
+            source,
+            f"losses: B is not symmetric, and is used as written: row {i + 1}, column {k + 1} is "
+            f"{losses.B[i, k]:.6g} but row {k + 1}, column {i + 1} is {losses.B[k, i]:.6g} per MW",
+        )

@@ -1,0 +1,202 @@
+"""The verdict on a dispatch, in plain NumPy float64.
+
+It shares no arithmetic with `model`, so that a mistake there cannot vouch for itself. Inside this
+module, outputs are shaped [units, dispatches].
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chped_jax.checks.power_flow import NetworkState, assess_network
+from chped_jax.errors import InputError
+from chped_jax.files.cases.fields import describe, plain
+from chped_jax.files.dispatch import block_sizes, valid_dispatch
+from chped_jax.files.load import valid_system
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.names import names_of
+from chped_jax.model.system import Array, Losses, System
+
+_OUTPUTS_AT_A_TIME = 2**15  # keeps the temporaries in the processor's cache
+
+
+class Violation(NamedTuple):
+    """A constraint that is missed by `amount`, in its own unit of measure. A balance has no `unit`."""
+
+    constraint: str
+    unit: str | None
+    amount: float
+
+
+class Verdict(NamedTuple):
+    """`cost` is the fuel cost in $/h, with no penalty. An imbalance is positive for a surplus."""
+
+    feasible: bool
+    cost: float
+    violations: tuple[Violation, ...]
+    loss: float
+    power_imbalance: float
+    heat_imbalance: float
+    network: NetworkState | None = None
+
+
+class Assessment(NamedTuple):
+    cost: Array
+    loss: Array
+    imbalances: dict[str, Array]
+    excesses: dict[tuple[str, str], Array]  # by kind of unit and constraint; positive where it is broken
+    network: NetworkState | None
+
+
+def check(system: System, dispatch: AnyDispatch | Mapping[str, Any], tolerance: float = 1e-6) -> Verdict:
+    """The cost of a dispatch, and every constraint that it misses by more than `tolerance` MW or MWth."""
+    tolerance = _valid_tolerance(tolerance)
+    system = valid_system(system)
+    outputs = as_dispatch(*(block[:, None] for block in valid_dispatch(dispatch, system)))
+    assessment = assess(system, outputs, system.power_demand, system.heat_demand)
+    imbalances = {balance: amount.item() for balance, amount in assessment.imbalances.items()}
+    violations = [
+        Violation(constraint, name, amount)
+        for (kind, constraint), excess in assessment.excesses.items()
+        for name, amount in zip(names_of(system, kind), excess[:, 0].tolist(), strict=True)
+        if not amount <= tolerance
+    ]
+    violations += [Violation(key, None, abs(gap)) for key, gap in imbalances.items() if abs(gap) > tolerance]
+    network = assessment.network and NetworkState(*(field[0] for field in assessment.network))
+    figures = assessment.loss.item(), imbalances["power_balance"], imbalances["heat_balance"]
+    return Verdict(not violations, assessment.cost.item(), tuple(violations), *figures, network)
+
+
+def check_many(
+    system: System,
+    dispatches: AnyDispatch | Mapping[str, Any],
+    *,
+    power_demand: Array = None,
+    heat_demand: Array = None,
+    tolerance: float = 1e-6,
+) -> tuple[Array, Array]:
+    """`check`'s cost and feasibility, each [N], for a valid system and blocks shaped [N, units].
+
+    A demand is a number or [N]. A row with a NaN is infeasible. No row's result depends on the others.
+    """
+    tolerance = _valid_tolerance(tolerance)
+    blocks = _valid_blocks(system, dispatches)
+    count = len(blocks.power)
+    power_demand = _one_a_row(system.power_demand if power_demand is None else power_demand, count)
+    heat_demand = _one_a_row(system.heat_demand if heat_demand is None else heat_demand, count)
+    cost, feasible = np.empty(count), np.empty(count, bool)
+    step = max(_OUTPUTS_AT_A_TIME // max(block.shape[1] for block in blocks), 64)
+    if system.network is not None:
+        step = max(_OUTPUTS_AT_A_TIME // len(system.network.p_load) ** 2, 1)
+    for start in range(0, count, step):
+        rows = slice(start, start + step)
+        outputs = as_dispatch(*(np.ascontiguousarray(block[rows].T) for block in blocks))
+        assessment = assess(system, outputs, power_demand[rows], heat_demand[rows])
+        kept = [(excess <= tolerance).all(axis=0) for excess in assessment.excesses.values()]
+        kept += [abs(imbalance) <= tolerance for imbalance in assessment.imbalances.values()]
+        cost[rows], feasible[rows] = assessment.cost, np.all(kept, axis=0)
+    return cost, feasible
+
+
+@np.errstate(all="ignore")  # a diverged run is a verdict, not a warning
+def assess(system: System, outputs: AnyDispatch, power_demand: Array, heat_demand: Array) -> Assessment:
+    power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
+    p, pc, hc, h = outputs[:4]
+
+    # Equations 1 to 5.
+    valve = abs(power.valve_amplitude * np.sin(power.valve_frequency * (power.p_min - p)))
+    power_cost = power.const + power.linear * p + (power.quadratic + power.cubic * p) * (p * p) + valve
+    chp_cost = chp.const + chp.p_linear * pc + chp.p_quadratic * pc * pc
+    chp_cost += chp.h_linear * hc + chp.h_quadratic * hc * hc + chp.cross * pc * hc
+    heat_cost = heat.const + heat.linear * h + heat.quadratic * h * h
+
+    loss = np.zeros(p.shape[1]) if system.losses is None else _loss(system.losses, np.concatenate([p, pc]))
+    network = None
+    if system.network is not None:
+        by_row = as_dispatch(*(block.T for block in outputs))
+        network = assess_network(system.network, by_row, np.broadcast_to(power_demand, len(by_row.power)))
+        loss = network.loss
+    imbalances = {
+        "power_balance": _total(p) + _total(pc) - loss - power_demand,
+        "heat_balance": _total(hc) + _total(h) - heat_demand,
+    }
+    excesses = {
+        ("power_units", "p_min"): power.p_min - p,
+        ("power_units", "p_max"): p - power.p_max,
+        ("power_units", "ramp_down"): (power.p_previous - power.ramp_down) - p,
+        ("power_units", "ramp_up"): p - (power.p_previous + power.ramp_up),
+        ("power_units", "prohibited_zone"): _depth_in_zones(power.prohibited_zones, p),
+        ("chp_units", "region"): _distance_to_region(chp.region, pc, hc),
+        ("heat_units", "h_min"): heat.h_min - h,
+        ("heat_units", "h_max"): h - heat.h_max,
+    }
+    if network:
+        excesses |= {key: excess.T for key, excess in network.excesses.items()}
+    cost = _total(power_cost) + _total(chp_cost) + _total(heat_cost)
+    return Assessment(cost, loss, imbalances, excesses, network.state if network else None)
+
+
+def _as_columns(units: Any) -> Any:
+    return type(units)(*(np.asarray(field, np.float64)[..., None] for field in units))
+
+
+def _total(terms: Array) -> Array:
+    """Unit by unit. NumPy's sum and BLAS choose their order, and so their rounding, by the shape."""
+    return sum(terms, np.zeros(terms.shape[1]))
+
+
+def _loss(losses: Losses, generation: Array) -> Array:
+    """Equation 7."""
+    matrix, linear, constant = _as_columns(losses)
+    weights = sum((row * output for row, output in zip(matrix, generation, strict=True)), linear)
+    return _total(weights * generation) + constant
+
+
+def _depth_in_zones(zones: Array, power: Array) -> Array:
+    depth = np.zeros_like(power)
+    for start, end in np.moveaxis(zones, 0, 2):
+        depth = np.maximum(depth, np.minimum(power - start, end - power))
+    return depth
+
+
+def _distance_to_region(region: Array, power: Array, heat: Array) -> Array:
+    """0 inside the polygon, by the even-odd rule; otherwise the distance to its nearest edge."""
+    corners = np.moveaxis(region, 0, 2)
+    inside, nearest = np.zeros(power.shape, bool), np.full(power.shape, np.inf)
+    for (p0, h0), (p1, h1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        edge_p, edge_h, to_p, to_h = p1 - p0, h1 - h0, power - p0, heat - h0
+        straddles = (heat < h0) != (heat < h1)
+        inside ^= straddles & ((edge_p * to_h > edge_h * to_p) == (edge_h > 0))
+        length_squared = np.maximum(edge_p * edge_p + edge_h * edge_h, 1e-200)  # padding has no length
+        along = np.clip((to_p * edge_p + to_h * edge_h) / length_squared, 0, 1)
+        nearest = np.minimum(nearest, np.square(to_p - along * edge_p) + np.square(to_h - along * edge_h))
+    return np.sqrt(nearest) * ~inside
+
+
+def _valid_tolerance(tolerance: Any) -> float:
+    tolerance = plain(tolerance)
+    if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not 0 <= float(tolerance) < math.inf:
+        raise InputError(f"tolerance: must be a finite number of at least 0, not {describe(tolerance)}")
+    return float(tolerance)
+
+
+def _valid_blocks(system: System, dispatches: AnyDispatch | Mapping[str, Any]) -> AnyDispatch:
+    given = dispatches._asdict() if isinstance(dispatches, AnyDispatch) else dispatches
+    arrays = {key: np.asarray(given[key], np.float64) for key in block_sizes(system) if key in given}
+    count = max((len(array) for array in arrays.values() if array.ndim), default=0)
+    for key, size in block_sizes(system).items():
+        shape = count, size
+        if arrays.setdefault(key, np.empty((count, 0))).shape != shape:
+            raise InputError(f"dispatches: {key}: must have shape {shape}, not {arrays[key].shape}")
+    return as_dispatch(*map(arrays.get, block_sizes(system)))
+
+
+def _one_a_row(demand: Array, count: int) -> Array:
+    if np.shape(demand) not in ((), (count,)):
+        raise InputError(f"a demand must be one number or {count} numbers, not of shape {np.shape(demand)}")
+    return np.broadcast_to(np.asarray(demand, np.float64), (count,))

@@ -1,0 +1,1 @@
+"""All that exists for XLA's sake. Pure JAX, and it knows nothing of plants."""

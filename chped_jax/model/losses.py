@@ -1,0 +1,36 @@
+"""The power balance with losses, and the slack output that meets it: equations 6, 7 and 17."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+
+from chped_jax.kernels.arrays import per_unit, times, total
+from chped_jax.model.system import Array, Losses
+
+
+def transmission_loss(losses: Losses, generation: Array) -> Array:
+    """Equation 7, for outputs shaped [generators, ...]."""
+    mixed = times(losses.B, generation)
+    return total(generation * (mixed + per_unit(losses.B0, generation))) + losses.B00
+
+
+def slack_power_with_losses(
+    losses: Losses, slack: Array, others: Array, uncovered: Array
+) -> tuple[Array, Array]:
+    """Equation 17 in closed form: the slack's output, and the MW still missing if no output will do.
+
+    `others` holds every generator's output with 0 for the slack, whose index is `slack`, and
+    `uncovered` is the demand less their sum. The balance is a P^2 - b P + c = 0 in the slack's P.
+    """
+    coupling = per_unit(losses.B[slack] + losses.B[:, slack], others)
+    a = losses.B[slack, slack]
+    b = 1 - losses.B0[slack] - total(coupling * others)
+    c = uncovered + transmission_loss(losses, others)
+    discriminant = b * b - 4 * a * c
+    denominator = b + jnp.sqrt(jnp.where(discriminant > 0, discriminant, 1))
+    has_root = (discriminant > 0) & (denominator > 0)
+    # This form of the lower root needs no division by a, which may be 0.
+    root = 2 * c / jnp.where(has_root, denominator, 1)
+    closest = jnp.where(a != 0, b / jnp.where(a != 0, 2 * a, 1), 0)
+    missing = (a * closest - b) * closest + c
+    return jnp.where(has_root, root, closest), jnp.where(has_root, 0, abs(missing))

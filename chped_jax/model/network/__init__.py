@@ -1,0 +1,1 @@
+"""An AC network's equations, limits and power flow. Pure JAX."""

@@ -1,0 +1,1 @@
+"""What a search minimises: the box, repair, the slacks and fitness. Pure JAX."""

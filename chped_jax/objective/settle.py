@@ -1,0 +1,57 @@
+"""The last step of a run: take a slack that rests just outside its limits back inside."""
+
+from __future__ import annotations
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from chped_jax.kernels.arrays import cast
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.system import Array, System
+from chped_jax.objective.repair import balance, keep_in_box
+from chped_jax.objective.space import search_space
+
+# A quadratic penalty K leaves the slack (price difference) / 2K outside: about 0.001 MW by default.
+# The reach allows for that and for float32 sums. A run that ends further out has failed, and stays so.
+_LEAST_REACH = 0.1
+_REACH_PER_DEMAND = 1e-4
+# Each round leaves only the change in losses that it caused: a few percent of the excess.
+_ROUNDS = 10
+
+
+def settle(system: System, dispatch: AnyDispatch) -> AnyDispatch:
+    """`dispatch`, balanced, with a small excess of either slack shared among the units that have room."""
+    dtype = dispatch.power.dtype
+    system = cast(system, dtype)
+    space = search_space(system, near=dispatch)
+    power_reach, heat_reach = (
+        jnp.maximum(_LEAST_REACH, _REACH_PER_DEMAND * demand)
+        for demand in (system.power_demand, system.heat_demand)
+    )
+    # Five probes find each unit's room by repair alone: as it is, power up, down, heat up, down.
+    power_probe = power_reach * jnp.asarray([0, 1, -1, 0, 0], dtype)
+    heat_probe = heat_reach * jnp.asarray([0, 0, 0, 1, -1], dtype)
+    probes = as_dispatch(
+        power_probe, power_probe, heat_probe, heat_probe, *[0 * heat_probe] * len(dispatch[4:])
+    )
+
+    def one_round(_: Array, carry: tuple[AnyDispatch, AnyDispatch]) -> tuple[AnyDispatch, AnyDispatch]:
+        probed = jax.tree.map(lambda x, probe: x[:, None] + probe[None], carry[0], probes)
+        balanced = balance(system, space, keep_in_box(system, space, probed))
+        repaired, power_excess, heat_excess = balanced.dispatch, balanced.power_excess, balanced.heat_excess
+        moved = jax.tree.map(lambda x, slack: (x - x[:, :1]) * (1 - slack[:, None]), repaired, space.is_slack)
+        power, chp_power = _share(power_excess[0], power_reach, moved.power[:, 1:3], moved.chp_power[:, 1:3])
+        chp_heat, heat = _share(heat_excess[0], heat_reach, moved.chp_heat[:, 3:], moved.heat[:, 3:])
+        current = jax.tree.map(lambda x: x[:, 0], repaired)
+        return as_dispatch(*map(jnp.add, current, (power, chp_power, chp_heat, heat)), *current[4:]), current
+
+    return lax.fori_loop(0, _ROUNDS, one_round, (dispatch, dispatch))[1]
+
+
+def _share(excess: Array, reach: Array, *rooms: Array) -> list[Array]:
+    """Each unit's part of `excess`, in proportion to its room; `rooms` are [units, (up, down)]."""
+    usable = [jnp.where(excess > 0, room[:, 0], room[:, 1]) for room in rooms]
+    whole = sum(room.sum() for room in usable)
+    fraction = jnp.clip(excess / jnp.where(whole != 0, whole, jnp.inf), 0, 1)
+    return [jnp.where(abs(excess) <= reach, fraction, 0) * room for room in usable]

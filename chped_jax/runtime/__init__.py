@@ -1,0 +1,1 @@
+"""Compiling, the cache on disk, devices, hosts and progress."""

@@ -1,0 +1,149 @@
+"""Compiled programs that take rows in batches of one shape, on every core or device."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_sharding
+
+from chped_jax.runtime import cache
+
+_CPU_OPTIONS: dict[str, Any] = {
+    # At level 3 LLVM unrolls the short loop over bats before it can vectorise it, and leaves it scalar.
+    "xla_backend_optimization_level": 2,
+    # LLVM leaves half of an AVX-512 processor's vectors unused unless it is asked. Others ignore this.
+    "xla_cpu_prefer_vector_width": 512,
+    # The default order invites XLA to hand microseconds of work to other threads, at a loss.
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    # Every core has a batch of its own already.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
+
+class Seconds(NamedTuple):
+    """How long a call spent on compiling, and on everything else."""
+
+    compile: float
+    run: float
+
+
+class Program:
+    """`build(*static)`, a function of (*shared, *rows), compiled with x64 on.
+
+    `shared` and `rows` are examples that give the shapes. Each device takes as many rows as `rows` has.
+    """
+
+    def __init__(
+        self,
+        build: Callable[..., Callable],
+        static: tuple,
+        shared: tuple,
+        rows: tuple,
+        devices: Sequence = (),
+        is_search: bool = False,
+    ) -> None:
+        devices = tuple(devices or jax.local_devices()[:1])
+        self.batch = len(jax.tree.leaves(rows)[0]) * len(devices)
+        # A CPU is one device to JAX, and our loops are too short to share out, so each core takes a batch.
+        # On an accelerator a second thread keeps the next batch waiting.
+        self.threads = max(usable_cores() // len(devices), 1) if devices[0].platform == "cpu" else 2
+        self._everywhere, by_row = _shardings(devices)
+        shapes = (
+            jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._everywhere), shared),
+            jax.tree.map(
+                lambda x: jax.ShapeDtypeStruct((self.batch, *x.shape[1:]), x.dtype, sharding=by_row), rows
+            ),
+        )
+        leaves, structure = jax.tree.flatten(shapes)
+        # XLA's older code generator takes half the time. Only the search runs faster with the newer.
+        options = (
+            {"xla_cpu_use_fusion_emitters": is_search} | _CPU_OPTIONS if devices[0].platform == "cpu" else {}
+        )
+        self._compiled = _compile(build, static, structure, tuple(leaves), devices, tuple(options.items()))
+
+    def avoid_lapack_deadlock(self) -> None:
+        """Batched LAPACK calls wait for other threads of XLA's pool, so batches on every core would hang."""
+        if "lapack_" in self._compiled.as_text():
+            self.threads = 1
+
+    def __call__(self, shared: tuple, rows: tuple, keep: Callable = lambda outputs: outputs) -> Any:
+        """What `keep` picks from the outputs for any number of rows, as NumPy arrays."""
+        count = len(jax.tree.leaves(rows)[0])
+        starts = range(0, count, self.batch)
+        if len(starts) > 4:
+            with jax.enable_x64(True):
+                shared = jax.device_put(shared, self._everywhere)
+
+        def one_batch(start: int) -> Any:
+            chosen = np.minimum(np.arange(start, start + self.batch), count - 1)  # the last row fills up
+            with jax.enable_x64(True):  # the setting is local to a thread
+                outputs = self._compiled(*shared, *jax.tree.map(lambda x: x[chosen], rows))
+            return jax.tree.map(np.asarray, keep(outputs))
+
+        batches = in_threads(one_batch, starts, self.threads)
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
+
+
+def in_threads(work: Callable, items: Iterable, threads: int) -> list:
+    """The caller only waits, so Ctrl-C reaches it at once, however long XLA is busy."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _shardings(devices: tuple) -> tuple[Any, Any]:
+    """For what every device needs, and for rows."""
+    if len(devices) == 1:
+        return make_single_device_sharding(devices[0]), make_single_device_sharding(devices[0])
+    mesh = Mesh(np.array(devices), ("rows",))
+    return NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("rows"))
+
+
+def _compile_with_known(lowered: Any, options: dict[str, Any]) -> Any:
+    """XLA's options come and go between releases, and ours only affect speed."""
+    try:
+        return lowered.compile(options or None)
+    except jax.errors.JaxRuntimeError as error:
+        known = {name: value for name, value in options.items() if name not in str(error)}
+        if known == options:
+            raise
+        return _compile_with_known(lowered, known)
+
+
+@functools.lru_cache(maxsize=64)
+def _compile(
+    build: Callable[..., Callable],
+    static: tuple,
+    structure: Any,
+    leaves: tuple,
+    devices: tuple,
+    options: tuple,
+) -> Any:
+    def compile_afresh() -> Any:
+        function, (shared, rows) = build(*static), structure.unflatten(leaves)
+        if len(devices) > 1:
+            everywhere, by_row = _shardings(devices)
+            specs = (everywhere.spec,) * len(shared) + (by_row.spec,) * len(rows)
+            function = jax.shard_map(
+                function, mesh=by_row.mesh, in_specs=specs, out_specs=by_row.spec, check_vma=False
+            )
+        lowered = jax.jit(function).lower(*shared, *rows)
+        return _compile_with_known(lowered, dict(options))
+
+    shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
+    with jax.enable_x64(True):
+        return cache.fetch(
+            (build.__module__, build.__name__, static, structure, shapes, options), devices, compile_afresh
+        )

@@ -1,1 +1,0 @@
-"""Repair, fitness and the bat algorithms. Pure JAX, no I/O."""

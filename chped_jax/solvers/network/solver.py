@@ -1,0 +1,137 @@
+"""`solve` over an AC network: a bound from the plant without it, and local descents within it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import spatial
+
+from chped_jax.checks.capacity import only_loses_power
+from chped_jax.model.system import About, Array, PowerUnits, System
+from chped_jax.solvers.convex_parts import convex_parts, smooth_ranges
+from chped_jax.solvers.network.descent import LocalOptimum, LocalSearch, Parts
+from chped_jax.solvers.period.solver import PeriodSolver
+from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
+
+_MOST_DESCENTS = 60
+_MOST_CUTS = 1000
+_TOUCHING = 1e-5  # MW or MWth
+
+Choice = tuple[int, ...]  # a part for each power unit and then each CHP unit
+
+
+class NetworkSolver:
+    """A valid plant with a network, with its programs compiled."""
+
+    def __init__(self, system: System) -> None:
+        started = time.perf_counter()
+        network: Any = system.network
+        self._system, self._has_bound = system, only_loses_power(network)
+        self._copper_plate, self._local = PeriodSolver(_with_free_waste(system)), LocalSearch(system, network)
+        self.compile_seconds = time.perf_counter() - started
+        units = zip(*system.power_units, strict=True)
+        self._ranges = [np.array(smooth_ranges(PowerUnits(*unit), _MOST_CUTS)) for unit in units]
+        self._parts = [convex_parts(region) for region in system.chp_units.region]
+
+    def solve(self, demands: Array, gap: float | None, deadline: float) -> list[Solution]:
+        plates = self._copper_plate.solve(demands, gap, deadline)
+        return [self._solve_one(*row, gap or 0, deadline) for row in zip(demands, plates, strict=True)]
+
+    def _solve_one(self, demand: Array, plate: Solution, gap: float, deadline: float) -> Solution:
+        if plate.status == "infeasible" and self._has_bound:
+            return plate
+        bound = plate.lower_bound if self._has_bound else None
+        best = self._search(demand, plate, bound, gap, deadline)
+        if not np.isfinite(best.cost):
+            reason = "no dispatch that keeps the network's limits was found, and none was ruled out"
+            return Solution(status="unknown", lower_bound=bound, reason=reason)
+        power_price, heat_price = (float(price) if np.isfinite(price) else None for price in best.prices)
+        found = Solution(
+            status="feasible",
+            cost=float(best.cost),
+            power_price=power_price,
+            heat_price=heat_price if sum(self._system.block_sizes[2:]) else None,
+            dispatch=best.dispatch,
+            reason="a negative resistance or conductance can make power, so there is no bound",
+        )
+        if bound is None:
+            return found
+        bound = min(bound, float(best.cost))
+        found = replace(found, lower_bound=bound, gap=(gap := relative_gap(float(best.cost), bound)))
+        if gap <= OPTIMAL_GAP:
+            return replace(found, status="optimal", reason=None)
+        return replace(found, reason="the bound leaves out the network's losses and limits")
+
+    def _search(
+        self, demand: Array, plate: Solution, bound: float | None, gap: float, deadline: float
+    ) -> LocalOptimum:
+        """Descents from the optimum without the network and a smooth relaxation, then in nearby parts."""
+        tried: dict[Choice, LocalOptimum] = {}
+
+        def best() -> tuple[Choice, LocalOptimum]:
+            return min(tried.items(), key=lambda item: item[1].cost)
+
+        def descend(start: Array, choice: Choice) -> None:
+            if tried:
+                cost = best()[1].cost
+                close = bound is not None and np.isfinite(cost) and relative_gap(cost, bound) <= gap
+                if close or choice in tried or len(tried) >= _MOST_DESCENTS or time.perf_counter() > deadline:
+                    return
+            options: list[Any] = [*self._ranges, *self._parts]
+            chosen = [parts[index] for parts, index in zip(options, choice, strict=True)]
+            parts = Parts(chosen[: len(self._ranges)], chosen[len(self._ranges) :])
+            tried[choice] = self._local.descend(demand, start, parts, deadline)
+
+        controls, outputs = self._local.control_limits.mean(0), sum(self._system.block_sizes)
+        first = np.r_[_outputs_of(plate, outputs), controls]
+        hulls = Parts([(own[0, 0], own[-1, 1]) for own in self._ranges], list(self._system.chp_units.region))
+        relaxed = self._local.descend(demand, first, hulls, deadline, valves=False).dispatch
+        point = np.concatenate(relaxed)
+        with_losses = np.array([[relaxed.power.sum() + relaxed.chp_power.sum(), demand[1]]])
+        (second,) = self._copper_plate.solve(with_losses, None, deadline)
+        for start in (
+            point,
+            *(np.r_[_outputs_of(found, outputs), point[outputs:]] for found in (second, plate)),
+        ):
+            descend(start, tuple(int(distances.argmin()) for distances in self._distances(start)))
+        while True:
+            choice, local = best()
+            point = np.concatenate(local.dispatch)
+            for neighbour in self._neighbours(choice, point):
+                descend(point, neighbour)
+            if best()[1].cost > local.cost - 1e-6 or best()[0] == choice:
+                return best()[1]
+
+    def _distances(self, point: Array) -> Iterator[Array]:
+        """For each unit, about how far its output lies outside each of its parts."""
+        for ranges, power in zip(self._ranges, point, strict=False):
+            yield np.maximum(ranges[:, 0] - power, power - ranges[:, 1])
+        for index, parts in enumerate(self._parts, len(self._ranges)):
+            output = [point[index], point[index + len(self._parts)], 1]
+            yield np.array([(spatial.ConvexHull(part).equations @ output).max() for part in parts])
+
+    def _neighbours(self, choice: Choice, point: Array) -> Iterator[Choice]:
+        """One unit in another part: any that its output touches, or a power unit's next piece."""
+        for unit, distances in enumerate(self._distances(point)):
+            adjacent = (abs(np.arange(len(distances)) - choice[unit]) == 1) & (unit < len(self._ranges))
+            for part in np.flatnonzero((distances < _TOUCHING) | adjacent).tolist():
+                yield *choice[:unit], part, *choice[unit + 1 :]
+
+
+def _with_free_waste(system: System) -> System:
+    """The plant without its network, and with a last power unit that absorbs any surplus at no cost."""
+    units = system.power_units
+    capacity = abs(units.p_max).sum() + abs(system.chp_units.region[..., 0]).max(1).sum()
+    waste = {"p_min": -capacity, "ramp_up": np.inf, "ramp_down": np.inf}
+    fields = (np.insert(x, len(x), waste.get(key, 0), axis=0) for key, x in units._asdict().items())
+    return system._replace(power_units=PowerUnits(*fields), network=None, about=About())
+
+
+def _outputs_of(plate: Solution, count: int) -> Array:
+    if plate.dispatch is None:
+        return np.zeros(count)
+    return np.concatenate(plate.dispatch._replace(power=plate.dispatch.power[:-1]))

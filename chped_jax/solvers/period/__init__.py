@@ -1,0 +1,1 @@
+"""One period without a network: branch and bound over the prices of power and heat."""

@@ -1,0 +1,78 @@
+"""Runs the compiled node program on any number of nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from chped_jax.model.system import Array
+from chped_jax.runtime.programs import Program
+from chped_jax.solvers.period.nodes import Evaluation, Nodes, node_program
+from chped_jax.solvers.period.prices import StoppingRule
+from chped_jax.solvers.period.problem import Problem
+
+_SEGMENTS_PER_BATCH = 10_000  # what a core's cache holds
+_SEGMENTS_PER_CALL = 80_000  # a call costs about as much as a batch, however little it holds
+
+
+class NodeEvaluator:
+    def __init__(self, problem: Problem) -> None:
+        corners = problem.system.chp_units.region.shape[1]
+        self.segments = problem.box.shape[2] * max(len(problem.ranges), corners + 4)
+        self.batch = int(np.clip(_SEGMENTS_PER_BATCH // self.segments // 8 * 8, 8, 32))
+        self._depth = int(np.clip(_SEGMENTS_PER_CALL // (self.segments * self.batch), 1, 8))  # in batches
+        example = nodes_at(
+            np.zeros((1, 2)), problem.box, problem.box[0, 0], np.zeros(2), StoppingRule(0, 0, 0)
+        )
+        self._program = Program(_looped_program, (), (problem,), self._bundle(example, 1)[0])
+
+    def __call__(self, problem: Problem, nodes: Nodes) -> Evaluation:
+        bundles, places = self._bundle(nodes, self._program.threads)
+        return Evaluation(*(field[places] for field in self._program((problem,), bundles)))
+
+    def _bundle(self, nodes: Nodes, threads: int) -> tuple[tuple[Array, Nodes], tuple[Array, ...]]:
+        """Batches dealt out to calls, as many calls for each thread, and where each node has gone."""
+        count = len(nodes.demand)
+        batches = -(-count // self.batch)
+        calls = min(-(-batches // (self._depth * threads)) * threads, batches)
+        dealt = np.arange(self._depth * calls).reshape(self._depth, calls).T
+        chosen = np.minimum(dealt[..., None] * self.batch + np.arange(self.batch), count - 1)
+        batch, lane = np.divmod(np.arange(count), self.batch)
+        bundles = (dealt < batches).sum(1), jax.tree.map(lambda field: field[chosen], nodes)
+        return bundles, (batch % calls, batch // calls, lane)
+
+
+def _looped_program() -> Callable[[Problem, Array, Nodes], Evaluation]:
+    evaluate = jax.jit(node_program())  # so that it is traced once, for its shapes and for the loop
+
+    def program(problem: Problem, used: Array, nodes: Nodes) -> Evaluation:
+        def batch(index: Array) -> Nodes:
+            return jax.tree.map(lambda field: field[0, index], nodes)
+
+        def add(index: Array, so_far: Evaluation) -> Evaluation:
+            def put(old: Array, new: Array) -> Array:
+                return lax.dynamic_update_index_in_dim(old, new[None], index, 1)
+
+            return jax.tree.map(put, so_far, evaluate(problem, batch(index)))
+
+        shapes = evaluate.eval_shape(problem, batch(0))
+        empty = jax.tree.map(lambda x: jnp.zeros((*nodes.demand.shape[:2], *x.shape), x.dtype), shapes)
+        return lax.fori_loop(0, used[0], add, empty)
+
+    return program
+
+
+def nodes_at(demand: Array, box: Array, reference: Array, prices: Array, stop: StoppingRule) -> Nodes:
+    """One node for each row of `demand`. Every other argument is shared, or has a row each too."""
+
+    def rows(array: Array, axes: int) -> Array:
+        array = np.asarray(array, float)
+        return np.broadcast_to(array, (len(demand), *array.shape[array.ndim - axes :]))
+
+    return Nodes(
+        demand, rows(box, 3), rows(reference, 1), rows(prices, 1), StoppingRule(*(rows(x, 0) for x in stop))
+    )

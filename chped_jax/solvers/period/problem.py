@@ -1,0 +1,133 @@
+"""A plant in the form that the branch and bound reads. Built once, on the host.
+
+Arrays over units run over the power units, the CHP units and the boilers, in that order. Each kind is
+padded with idle units, so that plants of a similar size share one compiled program.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from chped_jax.model.dispatch import Dispatch
+from chped_jax.model.system import About, Array, Losses, PowerUnits, System
+from chped_jax.solvers.convex_parts import smooth_ranges
+
+_MOST_VALVE_POINTS = 24  # a unit with more is cut at them only as branching narrows it
+_SMALL_PLANT = 8, 4, 4  # units of each kind
+_SMALL_CORNERS, _SMALL_RANGES = 8, 16
+_PENALTY_PER_PRICE = 1e4
+
+
+class Problem(NamedTuple):
+    system: System
+    ranges: Array  # [pieces, power units, 2]: allowed stretches between valve points; start > end if unused
+    box: Array  # [(low, high), (P, H), units]
+    loss_curvature: Array  # [(least, most), units]: diagonal matrices below and above B
+    price_scale: Array  # about the steepest marginal cost
+    penalty: Array  # $/h for each MW or MWth out of balance
+
+
+def make_problem(system: System) -> Problem:
+    stretches = [
+        smooth_ranges(PowerUnits(*unit), _MOST_VALVE_POINTS) for unit in zip(*system.power_units, strict=True)
+    ]
+    padded, most_ranges = _pad(system, max(map(len, stretches), default=1))
+    stretches += [[(0.0, 0.0)]] * (len(padded.power_units.const) - len(stretches))
+    ranges = np.array([own + [(1.0, 0.0)] * (most_ranges - len(own)) for own in stretches])
+    ranges = ranges.reshape(len(stretches), most_ranges, 2)
+    region, boilers = padded.chp_units.region, padded.heat_units
+    power_box = np.array([[(own[0][0], 0), (own[-1][1], 0)] for own in stretches]).reshape(-1, 2, 2)
+    heat_box = np.stack([boilers.h_min, boilers.h_max], 1)[..., None] * [0, 1]
+    box = np.concatenate([power_box, np.stack([region.min(1), region.max(1)], 1), heat_box]).transpose(
+        1, 2, 0
+    )
+    scale = _steepest_cost(padded, abs(box).max(0))
+    curvature = _loss_curvature(padded.losses, box.shape[2])
+    return Problem(padded, ranges.swapaxes(0, 1), box, curvature, scale, _PENALTY_PER_PRICE * scale)
+
+
+def split_kinds(system: System, outputs: Array) -> Dispatch:
+    """From [(P, H), units, ...] to a dispatch's blocks."""
+    first_chp, chp_units, *_ = system.block_sizes
+    chp = slice(first_chp, first_chp + chp_units)
+    return Dispatch(outputs[0, :first_chp], outputs[0, chp], outputs[1, chp], outputs[1, chp.stop :])
+
+
+def without_padding(problem: Problem, system: System, outputs: Array) -> Dispatch:
+    blocks = zip(split_kinds(problem.system, outputs), system.block_sizes, strict=True)
+    return Dispatch(*(block[:size] + 0.0 for block, size in blocks))
+
+
+def free_of_cost(problem: Problem) -> Problem:
+    """The problem of coming as near to both demands as possible. Its objective is in MW and MWth."""
+    geometry = {"p_min", "p_max", "prohibited_zones", "p_previous", "ramp_up", "ramp_down"}
+    geometry |= {"region", "h_min", "h_max"}
+
+    def free(units: Any) -> Any:
+        return units._replace(
+            **{k: np.zeros_like(v) for k, v in units._asdict().items() if k not in geometry}
+        )
+
+    kinds = {kind: free(getattr(problem.system, kind)) for kind in ("power_units", "chp_units", "heat_units")}
+    return problem._replace(
+        system=problem.system._replace(**kinds), price_scale=np.ones(()), penalty=np.ones(())
+    )
+
+
+def _pad(system: System, ranges: int) -> tuple[System, int]:
+    power, chp, _, heat = system.block_sizes
+    corners, zones = system.chp_units.region.shape[1], system.power_units.prohibited_zones.shape[1]
+    sizes: Any = power, chp, heat
+    small = all(np.less_equal(sizes, _SMALL_PLANT)) and corners <= _SMALL_CORNERS and ranges <= _SMALL_RANGES
+    if small:
+        sizes, corners, ranges, zones = _SMALL_PLANT, _SMALL_CORNERS, _SMALL_RANGES, max(zones, 2)
+
+    def widen(array: Array, axis: int, size: int, mode: Any = "constant") -> Array:
+        widths = [(0, size - length if i == axis else 0) for i, length in enumerate(array.shape)]
+        return np.pad(array, widths, mode if array.size else "constant")
+
+    kinds = (
+        system.power_units._replace(prohibited_zones=widen(system.power_units.prohibited_zones, 1, zones)),
+        system.chp_units._replace(region=widen(system.chp_units.region, 1, corners, "edge")),
+        system.heat_units,
+    )
+    padded = [
+        jax.tree.map(lambda x, n=size: widen(x, 0, n), kind) for kind, size in zip(kinds, sizes, strict=True)
+    ]
+    losses = system.losses
+    if losses is not None:
+        places = np.r_[:power, sizes[0] : sizes[0] + chp]
+        matrix, linear = np.zeros((sum(sizes), sum(sizes))), np.zeros(sum(sizes))
+        matrix[np.ix_(places, places)], linear[places] = (losses.B + losses.B.T) / 2, losses.B0
+        losses = Losses(matrix, linear, losses.B00)
+    demands = system.power_demand, system.heat_demand
+    return System(*demands, padded[0], padded[1], padded[2], losses, About()), ranges
+
+
+def _loss_curvature(losses: Losses | None, units: int) -> Array:
+    """Multiples of B's diagonal that bound it from both sides, by the eigenvalues of B scaled by it."""
+    curvature = np.zeros((2, units))
+    if losses is not None and len(lossy := np.flatnonzero(abs(losses.B).max(0))):
+        matrix = losses.B[np.ix_(lossy, lossy)]
+        diagonal = abs(matrix).max(0)
+        eigenvalues = np.linalg.eigvalsh(matrix / np.sqrt(np.outer(diagonal, diagonal)))
+        rounding = 1e-12 * len(lossy)
+        curvature[:, lossy] = np.outer([eigenvalues[0] - rounding, eigenvalues[-1] + rounding], diagonal)
+    return curvature
+
+
+def _steepest_cost(system: System, largest: Array) -> Array:
+    p, chp_p, chp_h, h = split_kinds(system, largest)
+    power, chp, heat = jax.tree.map(abs, (system.power_units, system.chp_units, system.heat_units))
+    slopes = (
+        power.linear
+        + p * (2 * power.quadratic + 3 * power.cubic * p)
+        + power.valve_amplitude * power.valve_frequency,
+        chp.p_linear + 2 * chp.p_quadratic * chp_p + chp.cross * chp_h,
+        chp.h_linear + 2 * chp.h_quadratic * chp_h + chp.cross * chp_p,
+        heat.linear + 2 * heat.quadratic * h,
+    )
+    return np.asarray(np.concatenate(slopes).max() or 1.0)

@@ -1,0 +1,118 @@
+"""From demands to solutions: search, polish, check, and the proof where there is no dispatch."""
+
+from __future__ import annotations
+
+import time
+
+import jax
+import numpy as np
+
+from chped_jax.checks.capacity import require_capacity
+from chped_jax.checks.verdict import check_many
+from chped_jax.errors import InfeasibleError
+from chped_jax.model.system import Array, System
+from chped_jax.solvers.period.evaluator import NodeEvaluator
+from chped_jax.solvers.period.polish import polish
+from chped_jax.solvers.period.problem import free_of_cost, make_problem, without_padding
+from chped_jax.solvers.period.tree import BranchAndBound
+from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
+
+# Segments examined for one demand. It keeps a search under about a minute and a gigabyte, and repeatable.
+_MOST_WORK = 60_000_000
+_SEGMENTS_PER_ROUND = 2**18  # over the rows that are best solved together
+_TOLERANCE = 1e-6  # MW or MWth, as in `check`
+
+
+class PeriodSolver:
+    """A valid plant without a network, with its program compiled."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self._problem = system, make_problem(system)
+        started = time.perf_counter()
+        self._evaluate = NodeEvaluator(self._problem)
+        self.compile_seconds = time.perf_counter() - started
+        self._most_nodes = max(_MOST_WORK // self._evaluate.segments, 1)
+        self.rows_at_a_time = max(_SEGMENTS_PER_ROUND // self._evaluate.segments, 1)
+
+    def solve(self, demands: Array, gap: float | None, deadline: float) -> list[Solution]:
+        """One solution for each (power, heat) row."""
+        trees = BranchAndBound(self._problem, self._evaluate, demands, gap)
+        trees.grow(self._most_nodes, deadline)
+        bounds, closed = trees.lower_bound(), trees.closed()
+        late = time.perf_counter() >= deadline
+        limit = "the time limit" if late else f"the limit of {self._most_nodes:,} nodes"
+        found: Array = (abs(trees.imbalance) <= _TOLERANCE).all(1)
+        verdicts: dict[int, Solution] = {}
+        for row in np.flatnonzero(~found).tolist():
+            if verdict := self._without_dispatch(trees, row, deadline):
+                verdicts[row] = verdict
+        polish(trees, np.flatnonzero(found))
+
+        dispatches = without_padding(self._problem, self._system, np.moveaxis(trees.outputs, 0, -1))
+        dispatches = jax.tree.map(np.transpose, dispatches)
+        costs, feasible = check_many(
+            self._system, dispatches, power_demand=demands[:, 0], heat_demand=demands[:, 1]
+        )
+        power_units, chp_units, _, boilers = self._system.block_sizes
+        # At the edge of what the plant can make, the price runs up to the penalty: it has no finite value.
+        priced = (abs(trees.prices) < 0.01 * self._problem.penalty) & found[:, None]
+        priced &= [power_units + chp_units > 0, chp_units + boilers > 0]
+
+        def solution(row: int) -> Solution:
+            reason = (
+                "the search ended at the gap asked for" if closed[row] else f"the search ended at {limit}"
+            )
+            if not feasible[row]:
+                reason = (
+                    f"no dispatch was found, and none was ruled out{'' if closed[row] else f': {reason}'}"
+                )
+                return Solution(status="unknown", lower_bound=float(bounds[row]), reason=reason)
+            cost = float(costs[row])
+            bound = min(float(bounds[row]), cost)
+            optimal = relative_gap(cost, bound) <= OPTIMAL_GAP
+            power_price, heat_price = (
+                float(x) if has else None for x, has in zip(trees.prices[row], priced[row], strict=True)
+            )
+            return Solution(
+                status="optimal" if optimal else "feasible",
+                cost=cost,
+                lower_bound=bound,
+                gap=relative_gap(cost, bound),
+                power_price=power_price,
+                heat_price=heat_price,
+                dispatch=jax.tree.map(lambda block: block[row].copy(), dispatches),
+                reason=None if optimal else reason,
+            )
+
+        return [verdicts.get(row) or solution(row) for row in range(len(demands))]
+
+    def _without_dispatch(self, trees: BranchAndBound, row: int, deadline: float) -> Solution | None:
+        """The proof that a row is infeasible, or None, having given `forest` any dispatch that turned up."""
+        power, heat = demand = trees.demands[row]
+        if verdict := beyond_capacity(self._system._replace(power_demand=power, heat_demand=heat)):
+            return verdict
+        nearest = BranchAndBound(free_of_cost(self._problem), self._evaluate, demand[None], gap=1e-7)
+        nearest.grow(self._most_nodes, deadline)
+        if (least := nearest.lower_bound()[0]) <= _TOLERANCE:
+            trees.outputs[row] = nearest.outputs[0]
+            return None
+        misses = [
+            f"{abs(amount):.6g} {unit} {'over' if amount > 0 else 'short of'} the {what} demand"
+            for amount, unit, what in zip(
+                nearest.imbalance[0], ("MW", "MWth"), ("power", "heat"), strict=True
+            )
+            if abs(amount) > _TOLERANCE / 2
+        ]
+        reason = (
+            f"no dispatch within the limits, zones and regions meets both balances: the nearest found is "
+            f"{' and '.join(misses)}, and none can miss by less than {least:.6g} in all"
+        )
+        return Solution(status="infeasible", reason=reason)
+
+
+def beyond_capacity(system: System) -> Solution | None:
+    try:
+        require_capacity(system)
+    except InfeasibleError as error:
+        return Solution(status="infeasible", reason=str(error))
+    return None

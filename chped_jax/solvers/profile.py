@@ -1,0 +1,117 @@
+"""The `solve_profile` call: one optimal dispatch for each of many demands."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from chped_jax.checks.findings import listing, warn_about
+from chped_jax.checks.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_SCHEDULE_VALUES
+from chped_jax.errors import InputError
+from chped_jax.files.load import valid_system
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.system import Array, System
+from chped_jax.runtime.programs import Seconds, in_threads
+from chped_jax.runtime.progress import progress_of
+from chped_jax.solvers.api import make_solver, within
+
+_FIGURES = "cost", "lower_bound", "gap", "power_price", "heat_price"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Schedule:
+    """A `Solution` for each row: arrays are [rows], with NaN for a figure that does not exist."""
+
+    power_demand: Array
+    heat_demand: Array
+    status: Array  # "optimal", "feasible", "infeasible" or "unknown"
+    cost: Array
+    lower_bound: Array
+    gap: Array
+    power_price: Array
+    heat_price: Array
+    dispatch: AnyDispatch = field(repr=False)  # blocks are [rows, units]
+    reason: Array = field(repr=False)  # why the status is not "optimal", or None
+    seconds: Seconds
+
+
+def solve_profile(
+    system: System,
+    power_demand: Any,
+    heat_demand: Any = None,
+    *,
+    gap: float | None = None,
+    progress: bool = False,
+) -> Schedule:
+    """`solve` for each row of demands, in MW and MWth. A row with no dispatch does not stop the others.
+
+    A demand is an array, or one number for every row; `heat_demand` is the system's own by default. Rows
+    are independent: ramps are not applied from one to the next.
+    """
+    started = time.perf_counter()
+    gap, system = within("gap", gap, 1), valid_system(system)
+    demands = _rows(system, power_demand, system.heat_demand if heat_demand is None else heat_demand)
+    if np.isfinite([system.power_units.ramp_up, system.power_units.ramp_down]).any():
+        cause = "ramp limits are not applied between rows: in every row they count from the case's p_previous"
+        warn_about(system.about.name or "system", cause)
+
+    distinct, places = np.unique(demands, axis=0, return_inverse=True)
+    repeats, count = np.bincount(places), len(distinct)
+    columns = {key: np.full(count, np.nan) for key in _FIGURES}
+    columns |= {"status": np.empty(count, "U10"), "reason": np.empty(count, object)}
+    outputs = np.full((count, sum(system.dispatch_sizes)), np.nan)
+    solver = make_solver(system)
+    step = solver.rows_at_a_time if system.network is None else 1  # a network's rows are searched singly
+    one_at_a_time = threading.Lock()
+
+    def solve_part(start: int) -> None:
+        for row, solution in enumerate(solver.solve(distinct[start : start + step], gap, math.inf), start):
+            for key, column in columns.items():
+                column[row] = getattr(solution, key)
+            if solution.dispatch is not None:
+                outputs[row] = np.concatenate(solution.dispatch)
+        with one_at_a_time:
+            advance(int(repeats[start : start + step].sum()))
+
+    with progress_of("demands", len(demands), shown=progress) as advance:
+        # While the host branches for one part, the cores examine the other's nodes.
+        in_threads(solve_part, range(0, count, step), 2 if system.network is None else 1)
+    return Schedule(
+        power_demand=demands[:, 0],
+        heat_demand=demands[:, 1],
+        dispatch=as_dispatch(*np.split(outputs[places], np.cumsum(system.dispatch_sizes)[:-1], axis=1)),
+        seconds=Seconds(solver.compile_seconds, time.perf_counter() - started - solver.compile_seconds),
+        **{key: column[places] for key, column in columns.items()},
+    )
+
+
+def _rows(system: System, power_demand: Any, heat_demand: Any) -> Array:
+    power, heat = _column("power_demand", power_demand), _column("heat_demand", heat_demand)
+    if power.ndim and heat.ndim and len(power) != len(heat):
+        raise InputError(
+            f"power_demand has {len(power):,} rows and heat_demand {len(heat):,}; make them equal"
+        )
+    rows = np.column_stack(np.broadcast_arrays(power, heat)) + 0.0
+    most = min(MAX_ROWS, MAX_SCHEDULE_VALUES // sum(system.dispatch_sizes))
+    if not 0 < len(rows) <= most:
+        raise InputError(f"the demands have {len(rows):,} rows; for this plant they need from 1 to {most:,}")
+    return rows
+
+
+def _column(name: str, values: Any) -> Array:
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf" or array.ndim > 1:
+        raise InputError(f"{name}: must be a number or a one-dimensional array of numbers")
+    array = np.where(np.ma.getmask(values), np.nan, array.astype(np.float64))
+    if len(wrong := np.flatnonzero(~((array >= 0) & (array <= MAX_MAGNITUDE)))):
+        found = listing(f"{array.flat[row]:g} at index {row}" for row in wrong)
+        raise InputError(f"{name}: must be from 0 to {MAX_MAGNITUDE:g}, not {found}")
+    return array

@@ -1,0 +1,124 @@
+"""Carries a plan out piece by piece: in turns over the hosts, and past whatever a folder holds already."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import time
+
+import numpy as np
+
+from chped_jax.checks.findings import refusal, warn_about
+from chped_jax.errors import InputError
+from chped_jax.runtime.devices import differences, environment
+from chped_jax.runtime.hosts import Hosts
+from chped_jax.runtime.programs import Seconds
+from chped_jax.runtime.progress import progress_of
+from chped_jax.sweeps.folder.access import ResultsFolder
+from chped_jax.sweeps.folder.manifest import Manifest, fingerprint
+from chped_jax.sweeps.pieces import Piece, decode, encode
+from chped_jax.sweeps.plan import SweepPlan
+from chped_jax.sweeps.result import ResultBuilder, SweepResult
+from chped_jax.sweeps.runner import TileRunner
+from chped_jax.sweeps.tile import runs_per_piece
+
+_RUNS_DONE_AGAIN = 16
+
+
+def execute(plan: SweepPlan, devices: tuple, folder: ResultsFolder | None, progress: bool) -> SweepResult:
+    """Every process gets the whole result. Only the first touches the folder."""
+    started, hosts, builder = time.perf_counter(), Hosts(), ResultBuilder(plan)
+    folder = folder if hosts.index == 0 else None
+    with hosts.failing_together(), contextlib.ExitStack() as held:
+        manifest = Manifest(plan, "", runs_per_piece(plan, devices), environment(devices))
+        if folder or hosts.count > 1:
+            here = manifest.environment
+            manifest = manifest._replace(id=fingerprint(plan))
+            manifest = _agree(hosts, held.enter_context(folder.claimed(manifest)) if folder else manifest)
+            missing = _resume(hosts, folder, manifest, builder, devices)
+            if missing and (changes := differences(manifest.environment, here)):
+                warn_about(
+                    "resuming elsewhere",
+                    f"the remaining runs may differ in their bits ({'; '.join(changes)})",
+                )
+        else:
+            missing = manifest.piece_jobs()
+        compiling = 0.0
+        if missing:
+            runner = TileRunner(plan, devices)
+            compiling, done = runner.compile_seconds, plan.jobs - sum(map(len, missing))
+            advance = held.enter_context(
+                progress_of("runs", plan.jobs, done, shown=progress and hosts.index == 0)
+            )
+            for first in range(0, len(missing), hosts.count):
+                turn = missing[first : first + hosts.count]
+                _take_turn(hosts, runner, folder, manifest, builder, turn)
+                advance(sum(map(len, turn)))
+        result = builder.result(Seconds(compiling, time.perf_counter() - started - compiling))
+        if folder:
+            folder.write_results(result)
+        hosts.exchange(b"")  # none returns before the folder is whole
+    return result
+
+
+def _agree(hosts: Hosts, own: Manifest) -> Manifest:
+    """The first process's division into pieces, once all are seen to run the same sweep."""
+    offer = json.dumps([fingerprint(own.plan), own.id, own.runs_per_piece, own.environment])
+    offers = [json.loads(message) for message in hosts.exchange(offer.encode())]
+    if any(offer[0] != offers[0][0] for offer in offers):
+        raise InputError(
+            "the processes were given different sweeps; start each with the same case and options"
+        )
+    return Manifest(own.plan, *offers[0][1:])
+
+
+def _resume(
+    hosts: Hosts, folder: ResultsFolder | None, manifest: Manifest, builder: ResultBuilder, devices: tuple
+) -> list[range]:
+    """Collect the stored pieces, and give those still to do."""
+    piece_jobs, finished = manifest.piece_jobs(), set[int]()
+    present = [index for index, jobs in enumerate(piece_jobs) if folder and folder.piece_path(jobs).exists()]
+    for index in json.loads(hosts.exchange(json.dumps(present).encode())[0]):
+        jobs = piece_jobs[index]
+        content = hosts.exchange((folder and folder.read_piece(jobs)) or b"")[0]
+        if piece := decode(content, manifest.plan, manifest.id, jobs):
+            if folder and not finished and manifest.plan.has_own_code:
+                _require_same_code(folder, manifest.plan, piece, devices)
+            builder.add(piece)
+            finished.add(index)
+        elif folder:
+            warn_about(str(folder.piece_path(jobs)), "is damaged, and will be computed again")
+    return [jobs for index, jobs in enumerate(piece_jobs) if index not in finished]
+
+
+def _require_same_code(folder: ResultsFolder, plan: SweepPlan, stored: Piece, devices: tuple) -> None:
+    """A manifest has only the names of a user's functions. Some runs done again show whether they changed."""
+    if differences(stored.environment, environment(devices)):
+        return  # the bits may differ anyway
+    costs = stored.cost[:_RUNS_DONE_AGAIN]
+    again = TileRunner(plan, devices).compute(range(stored.start, stored.start + len(costs)))
+    if not np.array_equal(again.cost, costs, equal_nan=True):
+        cause = "holds a different sweep (your algorithm or extra cost now gives other results)"
+        raise refusal(str(folder.path), f"{cause}; name another folder")
+
+
+def _take_turn(
+    hosts: Hosts,
+    runner: TileRunner,
+    folder: ResultsFolder | None,
+    manifest: Manifest,
+    builder: ResultBuilder,
+    turn: list[range],
+) -> None:
+    """Process i computes `turn[i]`."""
+    own = runner.compute(turn[hosts.index]) if hosts.index < len(turn) else None
+    content = encode(own, manifest.id) if own and (folder or hosts.count > 1) else b""
+    if folder:  # before the wait for the others, any of which may have died
+        folder.write_piece(turn[0], content)
+    for index, (jobs, message) in enumerate(zip(turn, hosts.exchange(content), strict=False)):
+        piece = own if index == hosts.index else decode(message, manifest.plan, manifest.id, jobs)
+        if piece is None:
+            raise InputError(f"the results of process {index} arrived damaged; start all again to go on")
+        if folder and index:
+            folder.write_piece(jobs, message)
+        builder.add(piece)

@@ -1,0 +1,91 @@
+"""A results folder: opened by one sweep at a time, and written so that no finished work can be lost."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from chped_jax.checks.findings import refusal
+from chped_jax.files.atomic import replacing
+from chped_jax.sweeps.folder.manifest import Manifest, read_manifest, what_differs
+from chped_jax.sweeps.folder.tables import write_runs, write_summary
+from chped_jax.sweeps.result import SweepResult
+
+_GO_ON = ". Finished work is kept: mend that, and run the same command again to go on"
+
+
+class ResultsFolder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+            raise refusal("folder", f"must be a path, not {path!r}")
+        self.path = Path(os.path.expanduser(path))
+        self.manifest, self.runs, self.summary, self.best, self._pieces = (
+            self.path / name for name in ("manifest.json", "runs.csv", "summary.csv", "best.json", "pieces")
+        )
+
+    @contextlib.contextmanager
+    def claimed(self, wanted: Manifest) -> Iterator[Manifest]:
+        """Hold the folder for one sweep. Gives the manifest in force: the stored one, on resuming."""
+        self._stored_if_same(wanted)  # before the lock's file is made, so that a refusal changes nothing
+        lock = filelock.FileLock(self.path / ".lock", blocking=False)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise refusal(
+                str(self.path), "is in use by another sweep; wait for it, or name another folder"
+            ) from None
+        except OSError as error:
+            raise refusal(str(self.path), f"cannot hold results: {error.strerror}") from None
+        try:
+            if not (manifest := self._stored_if_same(wanted)):
+                self._write_json(self.manifest, (manifest := wanted).document())
+            with contextlib.suppress(OSError):  # writing the first piece then says why
+                self._pieces.mkdir(exist_ok=True)
+            yield manifest
+        finally:
+            lock.release()
+
+    def piece_path(self, jobs: range) -> Path:
+        return self._pieces / f"{jobs.start:09}.npz"
+
+    def read_piece(self, jobs: range) -> bytes | None:
+        try:
+            return self.piece_path(jobs).read_bytes()
+        except OSError:
+            return None
+
+    def write_piece(self, jobs: range, content: bytes) -> None:
+        with replacing(self.piece_path(jobs), remedy=_GO_ON) as file:
+            file.write(content)
+
+    def write_results(self, result: SweepResult) -> None:
+        """runs.csv comes last, so that its presence says that the sweep has finished."""
+        best = result.best and result.best._asdict() | {
+            "dispatch": {k: v.tolist() for k, v in result.best.dispatch._asdict().items()}
+        }
+        self._write_json(self.best, {"best": best})
+        for path, write in ((self.summary, write_summary), (self.runs, write_runs)):
+            with replacing(path, "w", _GO_ON, encoding="utf-8", newline="") as file:
+                write(file, result)
+
+    def _write_json(self, path: Path, document: Any) -> None:
+        with replacing(path, "w", _GO_ON, encoding="utf-8") as file:
+            file.write(json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+    def _stored_if_same(self, wanted: Manifest) -> Manifest | None:
+        if not os.path.lexists(self.manifest):
+            for path in filter(os.path.lexists, (self.runs, self.summary, self.best, self._pieces)):
+                raise refusal(str(self.path), f"holds {path.name} but no manifest.json; name another folder")
+            return None
+        stored = read_manifest(self.manifest)
+        if differences := what_differs(stored.plan, wanted.plan):
+            cause = f"holds a different sweep ({'; '.join(differences)})"
+            raise refusal(str(self.path), f"{cause}; repeat its command, or name another folder")
+        return stored._replace(plan=wanted.plan)
