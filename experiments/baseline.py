@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import System
 
 _PENALTY = 1e4
 _compiled = numba.njit(fastmath=True, error_model="numpy", inline="always")
@@ -19,11 +19,11 @@ _compiled = numba.njit(fastmath=True, error_model="numpy", inline="always")
 class Plant(NamedTuple):
     """One row an output: power units, CHP power, CHP heat, boilers."""
 
-    low: Array
-    high: Array
-    curve: Array  # linear, quadratic, and the valve's amplitude and frequency or the cross term
-    sides: Array  # [CHP units, edges, (lowest H, highest H, P at H = 0, dP/dH)]
-    loss: Array  # [generators + 1] squared: the loss is its quadratic form in (1, the outputs). Or empty
+    low: np.ndarray
+    high: np.ndarray
+    curve: np.ndarray  # linear, quadratic, and the valve's amplitude and frequency or the cross term
+    sides: np.ndarray  # [CHP units, edges, (lowest H, highest H, P at H = 0, dP/dH)]
+    loss: np.ndarray  # [generators + 1] squared: the loss is its quadratic form in (1, the outputs). Or empty
     power_units: int
     chp_units: int
     fixed_cost: float
@@ -61,7 +61,7 @@ def flatten(system: System) -> Plant:
 
 
 @numba.njit(fastmath=True, error_model="numpy")
-def _slack_with_losses(loss: Array, x: Array) -> float:
+def _slack_with_losses(loss: np.ndarray, x: np.ndarray) -> float:
     """`x[0]` holds what the slack would make without them."""
     b, c = 1 - 2 * loss[0, 1], x[0] + loss[0, 0]
     for i in range(2, len(loss)):
@@ -73,7 +73,7 @@ def _slack_with_losses(loss: Array, x: Array) -> float:
 
 
 @_compiled
-def repair_and_score(plant: Plant, x: Array) -> float:
+def repair_and_score(plant: Plant, x: np.ndarray) -> float:
     low, high, curve, sides = plant.low, plant.high, plant.curve, plant.sides
     first_chp, first_heat = plant.power_units, plant.power_units + plant.chp_units
     boiler = first_heat + plant.chp_units
@@ -134,7 +134,7 @@ def _one_run(plant: Plant, r0: float, bats: int, iterations: int) -> float:
 
 
 @numba.njit(parallel=True)
-def sweep(plant: Plant, pulse_rates: Array, runs: int, bats: int, iterations: int, first: int) -> Any:
+def sweep(plant: Plant, pulse_rates: np.ndarray, runs: int, bats: int, iterations: int, first: int) -> Any:
     """Each run's best fitness, [pulse rates, runs]."""
     best = np.empty((len(pulse_rates), runs))
     for run in numba.prange(runs):

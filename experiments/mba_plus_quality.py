@@ -10,8 +10,8 @@ import numpy as np
 
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
-from chped_jax.model.system import Array, System
-from chped_jax.sweeps.algorithms import ALGORITHMS
+from chped_jax.model.system import System
+from chped_jax.sweeps.registry import ALGORITHMS
 from experiments.machine import describe_machine
 from experiments.paper.quoted import CASES
 from experiments.plants import random_plant
@@ -59,7 +59,7 @@ def with_two_zones(system: System) -> System:
     return system._replace(power_units=system.power_units._replace(prohibited_zones=padded))
 
 
-def gaps(system: System, runs: int) -> Array:
+def gaps(system: System, runs: int) -> np.ndarray:
     """[algorithms, runs]: how far above the optimum each run ends, at the default r0. NaN if infeasible."""
     optimum = chped.solve(system).cost
     results = (chped.sweep(system, name, r0=ALGORITHMS[name].Params().r0, runs=runs) for name in COMPARED)

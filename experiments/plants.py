@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from chped_jax.files.cases.document import document_from_system
-from chped_jax.files.cases.schema import UNIT_KINDS
-from chped_jax.files.load import system_from_document
+from chped_jax.files.cases.read import system_from_document
 from chped_jax.model.dispatch import Dispatch
-from chped_jax.model.system import System
+from chped_jax.model.system import UNIT_KINDS, System
 
 Unit = dict[str, Any]
 

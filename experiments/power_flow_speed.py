@@ -10,7 +10,7 @@ import jax
 
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
-from chped_jax.kernels.staging import computed_once
+from chped_jax.kernels.staging import StageFlag
 from chped_jax.model.network.power_flow import flows_near, reference_flow
 from chped_jax.runtime.programs import Program
 from experiments.machine import describe_machine
@@ -28,8 +28,8 @@ def _newton() -> Callable:
 def _fixed_matrix() -> Callable:
     def flows(system: chped.System, reference: Any, dispatches: Any) -> Any:
         populations = jax.tree.map(lambda x: x.reshape(-1, _BATS, x.shape[1]).swapaxes(1, 2), dispatches)
-        held = partial(computed_once, system.power_demand > 0)
-        return jax.vmap(lambda bats: flows_near(system, reference, bats, held).converged)(populations).ravel()
+        flag = StageFlag(system.power_demand > 0)
+        return jax.vmap(lambda bats: flows_near(system, reference, bats, flag).converged)(populations).ravel()
 
     return flows
 

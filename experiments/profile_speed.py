@@ -9,13 +9,12 @@ import numpy as np
 
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
-from chped_jax.model.system import Array
 from experiments.machine import describe_machine, peak_megabytes
 
 HOURS = 8760
 
 
-def typical_year(system: chped.System, hours: int = HOURS) -> tuple[Array, Array]:
+def typical_year(system: chped.System, hours: int = HOURS) -> tuple[np.ndarray, np.ndarray]:
     """Seasons, weekends, days and noise around the case's demands. No two rows are alike."""
     rng, hour = np.random.default_rng(0), np.arange(hours)
     winter, daytime = np.cos(2 * np.pi * hour / HOURS), -np.cos(2 * np.pi * (hour - 2) / 24)
@@ -25,7 +24,7 @@ def typical_year(system: chped.System, hours: int = HOURS) -> tuple[Array, Array
     return power * system.power_demand, heat * system.heat_demand
 
 
-def scattered(system: chped.System, hours: int = HOURS) -> tuple[Array, Array]:
+def scattered(system: chped.System, hours: int = HOURS) -> tuple[np.ndarray, np.ndarray]:
     """Uniform over a range so wide that some rows are infeasible."""
     power, heat = np.random.default_rng(0).uniform([0.35, 0.1], [1.65, 2], (hours, 2)).T
     return power * system.power_demand, heat * system.heat_demand

@@ -13,7 +13,6 @@ import numpy as np
 
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
-from chped_jax.model.system import Array
 from chped_jax.runtime.programs import Program, usable_cores
 from experiments.machine import describe_machine
 
@@ -54,7 +53,7 @@ def operations_per_evaluation(system: chped.System, bats: int) -> float:
     return operations(jax.make_jaxpr(chped.mba.step)(key, state, system, params).jaxpr) / bats
 
 
-def peak(update: Callable[[Array, Array], Array], numbers: int, rounds: int) -> float:
+def peak(update: Callable[[jax.Array, jax.Array], jax.Array], numbers: int, rounds: int) -> float:
     """Numbers updated a second, by a loop compiled as the sweep is."""
 
     def loop() -> Callable:
@@ -65,7 +64,7 @@ def peak(update: Callable[[Array, Array], Array], numbers: int, rounds: int) -> 
     return numbers * rounds / min(timeit.repeat(lambda: program((), rows), number=1, repeat=7))
 
 
-def multiply_adds(x: Array, y: Array) -> Array:
+def multiply_adds(x: jax.Array, y: jax.Array) -> jax.Array:
     """192 operations, in chains enough to keep every unit busy. No value nears zero, where a CPU slows."""
     chains = [x + k for k in range(1, 13)]
     for _ in range(7):

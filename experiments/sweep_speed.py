@@ -16,7 +16,7 @@ import numpy as np
 
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
-from chped_jax.sweeps.plan import PAPER_PULSE_RATES
+from chped_jax.sweeps.grid import PAPER_PULSE_RATES
 from experiments import baseline
 from experiments.machine import describe_machine
 

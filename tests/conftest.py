@@ -19,7 +19,7 @@ if "PYTEST_XDIST_WORKER" not in os.environ:  # a worker inherits them
 gc.set_threshold(200_000)  # tracing makes many objects, and a worker keeps them
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_demands("seeded")
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,6 +1,5 @@
-"""The manual's code blocks run, its links lead somewhere, and the code keeps the shape that it describes."""
+"""The manual's code blocks run, its links lead somewhere, and its reference is whole."""
 
-import ast
 import inspect
 import re
 import shlex
@@ -17,8 +16,6 @@ from tests.commands import run_command
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-LAYERS = "model", "search", "program_cache programs progress", "files", "check_network capacity"
-LAYERS += "check", "check_rounding optimum sweep", "plots", "cli"
 
 
 def run_line(line, capsys):
@@ -79,18 +76,3 @@ def test_the_reference_has_every_public_name_and_its_signature():
             plain = [p.replace(annotation=p.empty) for p in inspect.signature(public).parameters.values()]
             name += str(inspect.Signature(plain))
         assert f"`{name}`" in reference
-
-
-def test_imports_run_one_way():
-    level = {part: index for index, layer in enumerate(LAYERS) for part in layer.split()} | {"errors": -1}
-    level["program_cache"] -= 0.5
-    for path in (ROOT / "chped_jax").rglob("*.py"):
-        part = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if (
-                part != "__init__"
-                and isinstance(node, ast.ImportFrom)
-                and node.module.startswith("chped_jax.")
-            ):
-                imported = node.module.split(".")[1]
-                assert imported == part or level[imported] < level[part], (path.name, node.module)

@@ -46,6 +46,7 @@ def test_new_algorithm(tmp_path):
         chped.sweep(system, climb, grid={"spread": [0.05]}, runs=5, out=tmp_path)
 
 
+@pytest.mark.smoke
 def test_emission_price(tmp_path):
     """This term is linear, so `solve` finds the same optimum with the price folded into the fuel costs."""
     names = run("emission_price")

@@ -2,42 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from chped_jax.algorithms.population import Info, evaluate, fittest, scatter
+from chped_jax.algorithms.population import Info, coordinate_streams, fittest, keep_accepted, scatter
 from chped_jax.kernels import draws
-from chped_jax.kernels.arrays import blend, cast, clamp, float_type, per_unit, total
-from chped_jax.kernels.staging import computed_once
+from chped_jax.kernels.arrays import cast, per_unit
+from chped_jax.kernels.selects import blend, clamp
+from chped_jax.kernels.shapes import Block, Elementwise, Parameter, PerBat, PerRun, RandomKey, Seeds, Streams
+from chped_jax.kernels.staging import stage
+from chped_jax.kernels.sums import total
 from chped_jax.model.dispatch import AnyDispatch
-from chped_jax.model.system import Array, System
-from chped_jax.objective.repair import Repaired, penalised_cost
+from chped_jax.model.system import System, float_type
+from chped_jax.objective.fitness import quadratic_fitness
+from chped_jax.objective.repair import repair_move
 from chped_jax.objective.space import SearchSpace, search_space
+
+_FREQUENCY_STREAM, _WALK_STREAM, _ACCEPT_STREAM = range(3)
 
 
 class Params(NamedTuple):
     """Every field is a traced number; a switch is 1 for on and 0 for off. The defaults are MBA's."""
 
-    r0: Array = 0.9  # the pulse rate that bats rise to
-    adaptive_frequency: Array = 1.0  # modification 1: equation 25 in place of 19
-    limit_velocity: Array = 1.0  # modification 2: equation 37
-    scheduled_loudness: Array = 1.0  # modification 3: equation 28 in place of 23
-    frequency_min: Array = 0.0
-    frequency_max: Array = 2.0
-    velocity_fraction: Array = 0.15  # equation 26
-    alpha: Array = 0.9  # equation 23
-    gamma: Array = 0.9  # equation 24
-    power_penalty: Array = 1e4  # Kp of equation 34, in $/h per MW^2
-    heat_penalty: Array = 1e4
-    symmetric_walk: Array = 0.0  # epsilon of equation 22 in [-1, 1], not [0, 1]
-    walk_range_fraction: Array = 0.0  # above 0: epsilon is scaled by this share of the variable's range
-    toward_best: Array = 0.0  # equation 20 with the sign turned
-    linear_frequency: Array = 0.0  # equation 25 applied to the first frequency, not the last
-    recursive_pulse_rate: Array = 0.0  # equation 24 as printed, under which the rate falls
-    tie_identical_units: Array = 0.0  # identical units get the same draws, and so the same outputs
+    r0: Parameter = 0.9  # the pulse rate that bats rise to
+    adaptive_frequency: Parameter = 1.0  # modification 1: equation 25 in place of 19
+    limit_velocity: Parameter = 1.0  # modification 2: equation 37
+    scheduled_loudness: Parameter = 1.0  # modification 3: equation 28 in place of 23
+    frequency_min: Parameter = 0.0
+    frequency_max: Parameter = 2.0
+    velocity_fraction: Parameter = 0.15  # equation 26
+    alpha: Parameter = 0.9  # equation 23
+    gamma: Parameter = 0.9  # equation 24
+    power_penalty: Parameter = 1e4  # Kp of equation 34, in $/h per MW^2
+    heat_penalty: Parameter = 1e4
+    symmetric_walk: Parameter = 0.0  # epsilon of equation 22 in [-1, 1], not [0, 1]
+    walk_range_fraction: Parameter = 0.0  # above 0: epsilon is scaled by this share of the variable's range
+    toward_best: Parameter = 0.0  # equation 20 with the sign turned
+    linear_frequency: Parameter = 0.0  # equation 25 applied to the first frequency, not the last
+    recursive_pulse_rate: Parameter = 0.0  # equation 24 as printed, under which the rate falls
+    tie_identical_units: Parameter = 0.0  # identical units get the same draws, and so the same outputs
 
 
 class State(NamedTuple):
@@ -45,14 +51,14 @@ class State(NamedTuple):
 
     position: AnyDispatch
     velocity: AnyDispatch
-    fitness: Array  # [bats]
-    frequency: Array  # [bats]: the last one, or under `linear_frequency` the first
-    loudness: Array  # [bats]
-    pulse_rate: Array
+    fitness: PerBat
+    frequency: PerBat  # the last one, or under `linear_frequency` the first
+    loudness: PerBat
+    pulse_rate: PerRun
     best: AnyDispatch  # X*; its blocks are [units]
-    best_fitness: Array
-    iteration: Array  # G: the steps taken
-    iterations: Array  # Gmax
+    best_fitness: PerRun
+    iteration: PerRun  # G: the steps taken
+    iterations: PerRun  # Gmax
     space: SearchSpace  # internal
     streams: AnyDispatch  # internal
 
@@ -60,131 +66,182 @@ class State(NamedTuple):
 class Pulse(NamedTuple):
     """What each bat decides before it moves. `walks` and `may_accept` are 1 or 0."""
 
-    seeds: Array
-    frequency: Array
-    loudness: Array
-    walks: Array
-    may_accept: Array
+    seeds: Seeds
+    frequency: PerBat
+    loudness: PerBat
+    walks: PerBat
+    may_accept: PerBat
 
 
-def init(key: Array, system: System, params: Params, bats: int = 20, iterations: int = 200) -> State:
-    """A random population (equations 29 to 33) for a run of `iterations` steps."""
+def init(key: RandomKey, system: System, params: Params, bats: int = 20, iterations: int = 200) -> State:
+    """A random population: equations 29 to 33.
+
+    Args:
+        key: A JAX random key.
+        system: The plant.
+        params: A `Params`.
+        bats: The size of the population.
+        iterations: The steps that the run will take, over which loudness falls.
+
+    Returns:
+        The first state. Its `best` is a dispatch, and its `best_fitness` is in $/h.
+
+    Example:
+        >>> key, system = jax.random.key(0), chped.load_case("chp4")
+        >>> jax.jit(chped.mba.init)(key, system, chped.mba.Params()).position.chp_power.shape
+        (2, 20)
+    """
     dtype = float_type(system)
     system, params = cast((system, params), dtype)
     space = search_space(system)
-    streams = draws.coordinate_streams(system, space, params.tie_identical_units)
+    streams = coordinate_streams(system, space, params.tie_identical_units)
     place_seeds, speed_seeds = jnp.split(draws.bat_seeds(key, 2 * bats), 2)
-    low, high = per_unit((space.low, space.high), place_seeds[None])
-
-    def speed(low: Array, high: Array, stream: Array) -> Array:
-        return (2 * draws.uniform_block(speed_seeds, stream, dtype) - 1) * _top_speed(params, low, high)
-
-    velocity = jax.tree.map(speed, low, high, streams)
-    position, fitness = _evaluate(
-        system, space, params, lambda: scatter(space, place_seeds, streams), velocity
-    )
-    return State(
-        position,
-        velocity,
-        fitness,
-        _random_frequency(params, place_seeds),
-        jnp.ones_like(fitness),
-        params.r0,
-        *fittest(position, fitness),
-        jnp.zeros((), dtype),
-        jnp.asarray(iterations, dtype),
-        space,
-        streams,
-    )
+    velocity = first_velocity(space, params, speed_seeds, streams)
+    repaired = repair_move(system, space, partial(scatter, space, place_seeds, streams))
+    fitness = quadratic_fitness(system, repaired, params.power_penalty, params.heat_penalty)
+    position = repaired.dispatch
+    frequency, loudness = random_frequency(params, place_seeds), jnp.ones_like(fitness)
+    best, counts = fittest(position, fitness), (jnp.zeros((), dtype), jnp.asarray(iterations, dtype))
+    return State(position, velocity, fitness, frequency, loudness, params.r0, *best, *counts, space, streams)
 
 
-def step(key: Array, state: State, system: System, params: Params) -> tuple[State, Info]:
-    """One iteration, in which every bat flies or walks and is evaluated once."""
-    dtype, space = state.fitness.dtype, state.space
-    system, params = cast((system, params), dtype)
-    iteration = state.iteration + 1
-    pulse_rate = _pulse_rate(params, state.pulse_rate, iteration)
-    like = Pulse(jnp.zeros(state.fitness.shape, jnp.uint32), *[state.fitness] * 4)
-    pulse = computed_once(space.always, lambda: _emit(key, state, params, pulse_rate), like)
+def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[State, Info]:
+    """One iteration, in which every bat flies or walks and is evaluated once.
+
+    Args:
+        key: A JAX random key, new for each step.
+        state: From `init`, or the last step.
+        system: The plant that `init` was given.
+        params: A `Params`.
+
+    Returns:
+        The next state, and which bats `walked` and were `accepted`.
+
+    Example:
+        >>> key, system, params = jax.random.key(0), chped.load_case("chp4"), chped.mba.Params()
+        >>> first = jax.jit(chped.mba.init)(key, system, params)
+        >>> second, _ = jax.jit(chped.mba.step)(jax.random.key(1), first, system, params)
+        >>> print(second.iteration, second.best_fitness <= first.best_fitness)
+        1.0 True
+    """
+    system, params = cast((system, params), state.fitness.dtype)
+    pulse_rate = next_pulse_rate(state, params)
+    pulse = emit_pulse(key, state, params, pulse_rate)
+    velocity = next_velocity(state, params, pulse.frequency)
     mean_loudness = total(pulse.loudness) / len(pulse.loudness)
-    best = jax.tree.map(lambda block: block[:, None], state.best)
-    low, high = per_unit((space.low, space.high), state.position.power)
+    move = partial(flight_or_walk, state, params, pulse, velocity, mean_loudness)
+    repaired = repair_move(system, state.space, move)
+    new_fitness = quadratic_fitness(system, repaired, params.power_penalty, params.heat_penalty)
+    accepted = acceptance(state, pulse, new_fitness)
 
-    def accelerate(x: Array, v: Array, best: Array, low: Array, high: Array) -> Array:
-        """Equations 20 and 37."""
-        pull = jnp.where(params.toward_best > 0, -1, 1).astype(dtype) * pulse.frequency[None]
-        limit = jnp.where(params.limit_velocity > 0, _top_speed(params, low, high), jnp.inf)
-        return clamp(v + pull * (x - best), -limit, limit)
-
-    def move(x: Array, v: Array, best: Array, low: Array, high: Array, stream: Array) -> Array:
-        """Equation 22 for a bat that walks, and 21 for one that flies."""
-        scale = jnp.where(params.walk_range_fraction > 0, params.walk_range_fraction * (high - low), 1)
-        longest = mean_loudness * scale
-        shortest = jnp.where(params.symmetric_walk > 0, -longest, 0)
-        walk = best + shortest + draws.uniform_block(pulse.seeds, stream, dtype) * (longest - shortest)
-        return blend(pulse.walks[None], walk, x + v)
-
-    velocity = jax.tree.map(accelerate, state.position, state.velocity, best, low, high)
-    blocks = state.position, velocity, best, low, high, state.streams
-    candidate, new_fitness = _evaluate(system, space, params, lambda: jax.tree.map(move, *blocks), velocity)
-
-    # Algorithm 1.
-    accepts = computed_once(
-        space.always, lambda: jnp.where(new_fitness <= state.fitness, pulse.may_accept, 0), state.fitness
-    )
-    position = jax.tree.map(lambda new, old: blend(accepts[None], new, old), candidate, state.position)
-    fitness = jnp.where(accepts > 0, new_fitness, state.fitness)
-    quietens = (accepts > 0) & (params.scheduled_loudness == 0)
+    position = keep_accepted(accepted, repaired.dispatch, state.position)
+    fitness = jnp.where(accepted > 0, new_fitness, state.fitness)
     best, best_fitness = fittest(position, fitness)
     state = state._replace(
         position=position,
         velocity=velocity,
         fitness=fitness,
         frequency=jnp.where(params.linear_frequency > 0, state.frequency, pulse.frequency),
-        loudness=jnp.where(quietens, params.alpha * pulse.loudness, pulse.loudness),  # equation 23
+        loudness=loudness_after_acceptance(params, pulse.loudness, accepted),
         pulse_rate=pulse_rate,
         best=best,
         best_fitness=best_fitness,
-        iteration=iteration,
+        iteration=state.iteration + 1,
     )
-    return state, Info(pulse.walks > 0, accepts > 0)
+    return state, Info(pulse.walks > 0, accepted > 0)
 
 
-def _emit(key: Array, state: State, params: Params, pulse_rate: Array) -> Pulse:
-    dtype = state.fitness.dtype
-    seeds = draws.bat_seeds(key, len(state.fitness))
-    remaining = jnp.maximum(1 - (state.iteration + 1) / state.iterations, 0)
-    adapted = remaining * state.frequency  # equation 25
-    frequency = jnp.where(params.adaptive_frequency > 0, adapted, _random_frequency(params, seeds))
-    loudness = jnp.where(params.scheduled_loudness > 0, remaining, state.loudness)  # equation 28
-    walks = draws.uniform(seeds, draws.WALK_STREAM, dtype) < pulse_rate
-    may_accept = draws.uniform(seeds, draws.ACCEPT_STREAM, dtype) <= loudness
+def next_pulse_rate(state: State, params: Params) -> PerRun:
+    """Equation 24."""
+    level = jnp.where(params.recursive_pulse_rate > 0, state.pulse_rate, params.r0)
+    return level * (1 - jnp.exp(-params.gamma * (state.iteration + 1)))
+
+
+@stage
+def emit_pulse(key: RandomKey, state: State, params: Params, pulse_rate: PerRun) -> Pulse:
+    dtype, seeds = state.fitness.dtype, draws.bat_seeds(key, len(state.fitness))
+    frequency, loudness = next_frequency(state, params, seeds), next_loudness(state, params)
+    walks = draws.uniform(seeds, _WALK_STREAM, dtype) < pulse_rate
+    may_accept = draws.uniform(seeds, _ACCEPT_STREAM, dtype) <= loudness
     return Pulse(seeds, frequency, loudness, walks.astype(dtype), may_accept.astype(dtype))
 
 
-def _random_frequency(params: Params, seeds: Array) -> Array:
+def random_frequency(params: Params, seeds: Seeds) -> PerBat:
     """Equation 19."""
-    rand = draws.uniform(seeds, draws.FREQUENCY_STREAM, params.r0.dtype)
+    rand = draws.uniform(seeds, _FREQUENCY_STREAM, params.r0.dtype)
     return params.frequency_min + rand * (params.frequency_max - params.frequency_min)
 
 
-def _pulse_rate(params: Params, last: Array, iteration: Array) -> Array:
-    """Equation 24."""
-    return jnp.where(params.recursive_pulse_rate > 0, last, params.r0) * (
-        1 - jnp.exp(-params.gamma * iteration)
-    )
+def next_frequency(state: State, params: Params, seeds: Seeds) -> PerBat:
+    """Equation 25 under modification 1, and otherwise equation 19."""
+    adapted = _share_left(state) * state.frequency
+    return jnp.where(params.adaptive_frequency > 0, adapted, random_frequency(params, seeds))
 
 
-def _top_speed(params: Params, low: Array, high: Array) -> Array:
+def next_loudness(state: State, params: Params) -> PerBat:
+    """Equation 28 under modification 3."""
+    return jnp.where(params.scheduled_loudness > 0, _share_left(state), state.loudness)
+
+
+def loudness_after_acceptance(params: Params, loudness: PerBat, accepted: PerBat) -> PerBat:
+    """Equation 23, unless modification 3 is on."""
+    return jnp.where((accepted > 0) & (params.scheduled_loudness == 0), params.alpha * loudness, loudness)
+
+
+def top_speed(params: Params, low: Elementwise, high: Elementwise) -> Elementwise:
     """Equations 26 and 27."""
     return params.velocity_fraction * (high - low)
 
 
-def _evaluate(
-    system: System, space: SearchSpace, params: Params, propose: Callable[[], AnyDispatch], like: AnyDispatch
-) -> tuple[AnyDispatch, Array]:
-    def fitness_of(balanced: Repaired) -> Array:
-        return penalised_cost(system, balanced, params.power_penalty, params.heat_penalty)
+def first_velocity(space: SearchSpace, params: Params, seeds: Seeds, streams: AnyDispatch) -> AnyDispatch:
+    """Equation 33."""
 
-    balanced, fitness = evaluate(system, space, fitness_of, propose, like)
-    return balanced.dispatch, fitness
+    def of_block(low: Elementwise, high: Elementwise, stream: Streams) -> Block:
+        return (2 * draws.uniform_block(seeds, stream, low.dtype) - 1) * top_speed(params, low, high)
+
+    return jax.tree.map(of_block, *per_unit((space.low, space.high), seeds[None]), streams)
+
+
+def next_velocity(state: State, params: Params, frequency: PerBat) -> AnyDispatch:
+    """Equation 20, and under modification 2 equation 37."""
+    pull = jnp.where(params.toward_best > 0, -1, 1).astype(frequency.dtype) * frequency[None]
+
+    def of_block(x: Block, v: Block, best: Elementwise, low: Elementwise, high: Elementwise) -> Block:
+        limit = jnp.where(params.limit_velocity > 0, top_speed(params, low, high), jnp.inf)
+        return clamp(v + pull * (x - best), -limit, limit)
+
+    return jax.tree.map(of_block, state.position, state.velocity, *_best_and_box(state))
+
+
+def flight_or_walk(
+    state: State, params: Params, pulse: Pulse, velocity: AnyDispatch, mean_loudness: PerRun
+) -> AnyDispatch:
+    """Equation 21 for a bat that flies, and equation 22 for one that walks."""
+
+    def of_block(
+        x: Block, v: Block, stream: Streams, best: Elementwise, low: Elementwise, high: Elementwise
+    ) -> Block:
+        scale = jnp.where(params.walk_range_fraction > 0, params.walk_range_fraction * (high - low), 1)
+        longest = mean_loudness * scale
+        shortest = jnp.where(params.symmetric_walk > 0, -longest, 0)
+        walk = best + shortest + draws.uniform_block(pulse.seeds, stream, x.dtype) * (longest - shortest)
+        return blend(pulse.walks[None], walk, x + v)
+
+    return jax.tree.map(of_block, state.position, velocity, state.streams, *_best_and_box(state))
+
+
+@stage
+def acceptance(state: State, pulse: Pulse, new_fitness: PerBat) -> PerBat:
+    """Algorithm 1: 1 for a bat that is loud enough and no worse off, and otherwise 0."""
+    return jnp.where(new_fitness <= state.fitness, pulse.may_accept, 0)
+
+
+def _share_left(state: State) -> PerRun:
+    """1 - G / Gmax."""
+    return jnp.maximum(1 - (state.iteration + 1) / state.iterations, 0)
+
+
+def _best_and_box(state: State) -> tuple[AnyDispatch, ...]:
+    """X* and the limits, with an axis for the bats."""
+    best = jax.tree.map(lambda block: block[:, None], state.best)
+    return best, *per_unit((state.space.low, state.space.high), state.position.power)

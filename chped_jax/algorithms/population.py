@@ -1,54 +1,62 @@
 """What every bat search does with its population, whose blocks are [units, bats]."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
+import itertools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
+from jaxtyping import Array, Bool, Float
 
 from chped_jax.kernels import draws
-from chped_jax.kernels.arrays import least, per_unit
-from chped_jax.kernels.staging import computed_once
-from chped_jax.model.dispatch import AnyDispatch
-from chped_jax.model.system import Array, System
-from chped_jax.objective.repair import Repaired, balance, keep_in_box
+from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.selects import blend
+from chped_jax.kernels.shapes import Block, Elementwise, PerBat, PerRun, Seeds, Streams
+from chped_jax.kernels.sums import least
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.system import System
 from chped_jax.objective.space import SearchSpace
 
 
 class Info(NamedTuple):
     """What each bat did in one step."""
 
-    walked: Array
-    accepted: Array
+    walked: Bool[Array, " *bats"]
+    accepted: Bool[Array, " *bats"]
 
 
-def scatter(space: SearchSpace, seeds: Array, streams: AnyDispatch) -> AnyDispatch:
-    """A position for each seed, uniform in the box."""
+RESERVED_STREAMS = 16  # for a bat's own draws; the coordinates' streams follow
 
-    def place(low: Array, high: Array, stream: Array) -> Array:
+
+def coordinate_streams(system: System, space: SearchSpace, tied: PerRun) -> AnyDispatch:
+    """The stream that each coordinate reads: its own or, if `tied`, one shared by identical units."""
+    kinds = system.power_units, system.chp_units, system.chp_units, system.heat_units
+    streams, first = [], RESERVED_STREAMS
+    for units, is_slack in itertools.zip_longest(kinds, space.is_slack):
+        own = first + jnp.arange(len(is_slack), dtype=np.uint32)
+        shared = own if units is None else first + draws.fingerprints(units)
+        own, shared = per_unit((own, jnp.where(is_slack == 0, shared, own)), tied[None])
+        streams.append(jnp.where(tied[None] > 0, shared, own))
+        first += len(is_slack)
+    return as_dispatch(*streams)
+
+
+def scatter(space: SearchSpace, seeds: Seeds, streams: AnyDispatch) -> AnyDispatch:
+    """Equations 29 to 32: a position for each seed, uniform in the box."""
+
+    def place(low: Elementwise, high: Elementwise, stream: Streams) -> Block:
         return low + draws.uniform_block(seeds, stream, low.dtype) * (high - low)
 
     return jax.tree.map(place, *per_unit((space.low, space.high), seeds[None]), streams)
 
 
-def evaluate(
-    system: System,
-    space: SearchSpace,
-    fitness_of: Callable[[Repaired], Array],
-    propose: Callable[[], AnyDispatch],
-    like: AnyDispatch,
-) -> tuple[Repaired, Array]:
-    """The proposed positions, repaired, and their fitness."""
-    boxed = computed_once(space.always, lambda: keep_in_box(system, space, propose()), like)
-    balanced = balance(system, space, boxed)
-    fitness = computed_once(space.always, lambda: fitness_of(balanced), balanced.heat_excess)
-    return balanced, fitness
+def keep_accepted(accepted: PerBat, new: AnyDispatch, old: AnyDispatch) -> AnyDispatch:
+    """The new position where `accepted` is 1, and the old one where it is 0."""
+    return jax.tree.map(lambda new, old: blend(accepted[None], new, old), new, old)
 
 
-def fittest(position: AnyDispatch, fitness: Array) -> tuple[AnyDispatch, Array]:
+def fittest(position: AnyDispatch, fitness: PerBat) -> tuple[AnyDispatch, PerRun]:
     """X* and its fitness. NaN never wins."""
     ranked = jnp.where(jnp.isnan(fitness), jnp.inf, fitness)
     if fitness.ndim > 1:
@@ -57,13 +65,15 @@ def fittest(position: AnyDispatch, fitness: Array) -> tuple[AnyDispatch, Array]:
     return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, -1, False), (position, fitness))
 
 
-def _fittest_of_each_run(position: AnyDispatch, fitness: Array) -> tuple[AnyDispatch, Array]:
-    """For a fitness shaped [bats, runs]. A gather by flat index keeps the runs as the last axis in memory."""
+def _fittest_of_each_run(
+    position: AnyDispatch, fitness: Float[Array, "bats runs"]
+) -> tuple[AnyDispatch, PerRun]:
+    """A gather by flat index keeps the runs as the last axis in memory."""
     lowest = least(fitness)
     places = jnp.arange(fitness.size, dtype=jnp.int32).reshape(fitness.shape)
     place = least(jnp.where(fitness <= lowest[None], places, fitness.size))
 
-    def pick(block: Array) -> Array:
+    def pick(block: Float[Array, "units bats runs"]) -> Float[Array, "units runs"]:
         rows = fitness.size * jnp.arange(len(block), dtype=jnp.int32)
         return (
             block.ravel()

@@ -1,17 +1,17 @@
 """One run of an algorithm, as a scan over its iterations."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array, ArrayLike, Float
 
 from chped_jax.errors import InputError
+from chped_jax.kernels.shapes import PerRun, RandomKey
 from chped_jax.model.dispatch import AnyDispatch
-from chped_jax.model.system import Array, Budget, System
+from chped_jax.model.system import Budget, System
 from chped_jax.objective.api import as_blocks
 
 
@@ -30,22 +30,22 @@ class Algorithm:
         return self.name if self.built_in else object.__repr__(self)
 
 
-def run_key(seed: Array, run: Array) -> Array:
+def run_key(seed: ArrayLike, run: ArrayLike) -> RandomKey:
     """A run's key, from the seed and the run's index alone."""
     return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), run)
 
 
 def run(
-    algorithm: Algorithm, key: Array, system: System, params: Any, budget: Budget
-) -> tuple[AnyDispatch, Array]:
+    algorithm: Algorithm, key: RandomKey, system: System, params: Any, budget: Budget
+) -> tuple[AnyDispatch, Float[Array, " steps"]]:
     """The best position, and the best fitness after `init` and after each step."""
     best, history = _scan(algorithm, key, system, params, budget)
     return as_blocks(system, best), history
 
 
 def runs_on_last_axis(
-    algorithm: Algorithm, keys: Array, system: System, params: Any, budget: Budget
-) -> tuple[AnyDispatch, Array]:
+    algorithm: Algorithm, keys: RandomKey, system: System, params: Any, budget: Budget
+) -> tuple[AnyDispatch, Float[Array, "runs steps"]]:
     """As `vmap` of `run` over keys, demands and parameters, for our own algorithms and no network.
 
     `vmap` makes the runs the first axis, and 20 or 30 bats leave part of a CPU's wide vectors to scalar
@@ -55,11 +55,13 @@ def runs_on_last_axis(
         return jax.tree.map(jnp.transpose, _scan(algorithm, keys, system, params, budget))
 
 
-def _scan(algorithm: Algorithm, key: Array, system: System, params: Any, budget: Budget) -> tuple[Any, Array]:
+def _scan(
+    algorithm: Algorithm, key: RandomKey, system: System, params: Any, budget: Budget
+) -> tuple[Any, Float[Array, " steps *runs"]]:
     fold_in = jax.vmap(jax.random.fold_in, (0, None)) if key.ndim else jax.random.fold_in
     keys = jax.vmap(fold_in, (None, 0))(key, jnp.arange(budget.iterations + 1, dtype=jnp.uint32))
 
-    def advance(state: Any, key: Array) -> tuple[Any, Array]:
+    def advance(state: Any, key: RandomKey) -> tuple[Any, PerRun]:
         state, _ = algorithm.step(key, state, system, params)
         return state, state.best_fitness
 

@@ -4,17 +4,14 @@ The test is on a relaxation: regions become their convex hulls, zones count only
 and the loss is bounded. So a refusal is always right, and a plant that passes may still be infeasible.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np
 
-from chped_jax.checks.intervals import outside_zones
+from chped_jax.checks.intervals import allowed_intervals
+from chped_jax.checks.verdict import TOLERANCE
 from chped_jax.errors import InfeasibleError
-from chped_jax.model.system import Array, Network, System
-
-_TOLERANCE = 1e-6  # MW or MWth, as in `check`
+from chped_jax.model.system import Network, System
 
 
 def require_capacity(system: System) -> None:
@@ -46,7 +43,7 @@ def only_loses_power(network: Network) -> bool:
 
 
 def _fault(what: str, demand: float, least: float, most: float, unit: str, conditions: str = "") -> str:
-    margin = _TOLERANCE + 1e-12 * demand
+    margin = TOLERANCE + 1e-12 * demand
     if demand > most + margin:
         side, bound, gap = "at most", most, "shortfall"
     elif demand < least - margin:
@@ -80,17 +77,14 @@ def _net_power_range(system: System, spare_heat: float | None) -> tuple[float, f
     return least, most
 
 
-def _generator_limits(system: System) -> tuple[Array, Array]:
-    units, chp_power = system.power_units, system.chp_units.region[..., 0]
-    low = np.maximum(units.p_min, units.p_previous - units.ramp_down)
-    high = np.minimum(units.p_max, units.p_previous + units.ramp_up)
-    for index, zones in enumerate(units.prohibited_zones.tolist()):
-        low[index], high[index] = outside_zones(low[index], high[index], zones)
+def _generator_limits(system: System) -> tuple[np.ndarray, np.ndarray]:
+    ends = [(allowed[0][0], allowed[-1][1]) for allowed in allowed_intervals(system.power_units)]
+    (low, high), chp_power = np.reshape(ends, (-1, 2)).T, system.chp_units.region[..., 0]
     return np.append(low, chp_power.min(axis=1)), np.append(high, chp_power.max(axis=1))
 
 
 def _most_weighted_power(
-    system: System, weights: Array, low: Array, high: Array, spare_heat: float | None
+    system: System, weights: np.ndarray, low: np.ndarray, high: np.ndarray, spare_heat: float | None
 ) -> float:
     """The largest weighted sum of generator outputs: heat goes first where it adds most, or costs least."""
     first_chp = len(system.power_units.p_min)

@@ -1,12 +1,10 @@
 """What is wrong with an input, kept as data so that any reader can point at its own rows or keys."""
 
-from __future__ import annotations
-
-import difflib
 import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from chped_jax.checks.wording import shorten
 from chped_jax.errors import InputError, InputWarning
 
 KeyPath = tuple[str | int, ...]
@@ -34,7 +32,7 @@ class Finding(NamedTuple):
 
 
 class FindingsError(InputError):
-    """Every problem of one input. `source` is its file name, or what else the user knows it as."""
+    """Every mistake of one input. `source` is its file name, or what else the user knows it as."""
 
     def __init__(self, source: str, findings: Iterable[Finding]) -> None:
         self.source, self.findings = source, tuple(findings)
@@ -58,22 +56,6 @@ def refusal(source: str, cause: str) -> FindingsError:
 def warn_about(source: str, cause: str) -> None:
     """Warn of something in an input that does not stop it from being read."""
     warnings.warn(f"{source}: {cause}", InputWarning, stacklevel=2)
-
-
-def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
-    """The known word that `word` is most likely a slip for."""
-    by_lower_case = {candidate.lower(): candidate for candidate in known}
-    matches = difflib.get_close_matches(shorten(word).strip().lower(), by_lower_case, 1, likeness)
-    return by_lower_case[matches[0]] if matches else None
-
-
-def shorten(text: str, length: int = 80) -> str:
-    return text if len(text) <= length else text[: length - 3] + "..."
-
-
-def listing(items: Iterable[object], most: int = 8) -> str:
-    words = [shorten(str(item), 40) for item in items]
-    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
 
 
 def _key(key: str) -> str:

@@ -1,10 +1,28 @@
-"""What prohibited zones leave of a power unit's range. A zone is open: its ends are allowed."""
+"""What ramps and prohibited zones leave of a power unit's range. A zone is open: its ends are allowed."""
 
-from __future__ import annotations
+from collections.abc import Iterable, Iterator
 
-from collections.abc import Iterable
+import numpy as np
+
+from chped_jax.model.system import PowerUnits
 
 Interval = tuple[float, float]
+
+
+def ramp_window(units: PowerUnits) -> tuple[np.ndarray, np.ndarray]:
+    """The outputs that limits and ramps allow."""
+    low = np.maximum(units.p_min, units.p_previous - units.ramp_down)
+    return low, np.minimum(units.p_max, units.p_previous + units.ramp_up)
+
+
+def allowed_intervals(units: PowerUnits) -> Iterator[list[Interval]]:
+    """For each valid unit, in rising order."""
+    for low, high, padded in zip(*ramp_window(units), units.prohibited_zones.tolist(), strict=True):
+        zones = merge_zones(padded)
+        low, high = outside_zones(low, high, zones)
+        inner = [end for zone in zones if low <= zone[0] and zone[1] <= high for end in zone]
+        ends = low, *inner, max(low, high)  # a ramp that just reaches a limit may miss it by rounding
+        yield list(zip(ends[::2], ends[1::2], strict=True))
 
 
 def merge_zones(zones: Iterable[Interval]) -> list[Interval]:

@@ -15,3 +15,11 @@ MAX_ROWS = 200_000  # of a table or a demand profile: 22 years of hours
 MAX_CELLS = 4_000_000
 MAX_UNPACKED_BYTES = 64 * 2**20  # a workbook is a zip archive
 MAX_SCHEDULE_VALUES = 40_000_000  # a profile's rows times the plant's outputs
+
+
+# Of a sweep. Anything past these is refused before it is allocated.
+MAX_GROUPS = 1_000_000  # points of the grid
+MAX_RUNS = 100_000_000  # over all groups; each holds 9 bytes of results in memory
+MAX_BATS = 100_000
+MAX_POPULATION = 10_000_000  # bats x outputs of one run
+MAX_KEPT = 500_000_000  # numbers in the histories, or in the dispatches, of all runs

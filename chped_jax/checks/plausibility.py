@@ -1,10 +1,9 @@
 """Warnings about a valid plant that is probably not the one its author meant."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from chped_jax.checks.findings import listing, warn_about
+from chped_jax.checks.findings import warn_about
+from chped_jax.checks.wording import listing
 from chped_jax.model.names import unit_names
 from chped_jax.model.system import Losses, System
 

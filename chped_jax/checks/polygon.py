@@ -1,9 +1,6 @@
 """Whether a list of corners outlines a CHP region: a simple polygon with an area."""
 
-from __future__ import annotations
-
 import math
-from functools import lru_cache
 from itertools import combinations, groupby
 
 Corner = tuple[float, float]
@@ -19,7 +16,6 @@ def distinct_corners(corners: list[Corner]) -> list[Corner]:
     return distinct[:-1] if len(distinct) > 1 and distinct[0] == distinct[-1] else distinct
 
 
-@lru_cache(maxsize=256)  # plants repeat a few shapes, and every call on a plant validates it
 def polygon_fault(corners: tuple[Corner, ...]) -> str | None:
     """Why distinct corners are no region, or None if they are one."""
     if len(corners) < 3:

@@ -3,15 +3,13 @@
 Arrays here are shaped [dispatches, ...].
 """
 
-from __future__ import annotations
-
 import contextlib
 from typing import NamedTuple
 
 import numpy as np
 
 from chped_jax.model.dispatch import NetworkDispatch
-from chped_jax.model.system import Array, Network
+from chped_jax.model.system import Network
 
 _STEPS = 25
 _MISMATCH = 1e-10  # per unit; one more step follows
@@ -20,20 +18,24 @@ _MISMATCH = 1e-10  # per unit; one more step follows
 class NetworkState(NamedTuple):
     """What the power flow gives, in per unit, degrees, MVAr and MVA."""
 
-    bus: Array  # the buses' numbers
-    voltage: Array
-    angle: Array
-    reactive: Array  # of the power units and then the CHP units
-    loading: Array  # of each branch in service, at its busier end
+    bus: np.ndarray  # the buses' numbers
+    voltage: np.ndarray
+    angle: np.ndarray
+    reactive: np.ndarray  # of the power units and then the CHP units
+    loading: np.ndarray  # of each branch in service, at its busier end
 
 
 class NetworkAssessment(NamedTuple):
     state: NetworkState
-    loss: Array
-    excesses: dict[tuple[str, str], Array]  # by kind of thing and constraint; positive where it is broken
+    loss: np.ndarray
+    excesses: dict[
+        tuple[str, str], np.ndarray
+    ]  # by kind of thing and constraint; positive where it is broken
 
 
-def assess_network(network: Network, dispatch: NetworkDispatch, power_demand: Array) -> NetworkAssessment:
+def assess_network(
+    network: Network, dispatch: NetworkDispatch, power_demand: np.ndarray
+) -> NetworkAssessment:
     """Where the flow does not converge, the limits that depend on it are not judged."""
     wiring, base = network.wiring, network.base_mva
     start, end, unit_bus = (np.array(x, int) for x in (wiring.branch_from, wiring.branch_to, wiring.unit_bus))
@@ -79,7 +81,7 @@ def assess_network(network: Network, dispatch: NetworkDispatch, power_demand: Ar
     return NetworkAssessment(state, generation.sum(1) - power_demand, excesses)
 
 
-def _admittances(network: Network, dispatch: NetworkDispatch) -> tuple[Array, Array]:
+def _admittances(network: Network, dispatch: NetworkDispatch) -> tuple[np.ndarray, np.ndarray]:
     """The bus admittance matrix, and each branch's from-from, from-to, to-from and to-to entries."""
     wiring, count, buses = network.wiring, len(dispatch.tap), len(network.p_load)
     ratio, susceptance = np.tile(network.ratio, (count, 1)), np.tile(network.b_shunt, (count, 1))
@@ -96,8 +98,13 @@ def _admittances(network: Network, dispatch: NetworkDispatch) -> tuple[Array, Ar
 
 
 def _solve(
-    admittance: Array, injected: Array, voltage: Array, angle: Array, slack: int, supplied: Array
-) -> Array:
+    admittance: np.ndarray,
+    injected: np.ndarray,
+    voltage: np.ndarray,
+    angle: np.ndarray,
+    slack: int,
+    supplied: np.ndarray,
+) -> np.ndarray:
     """Updates `voltage` and `angle` in place. Each row stops on its own, so no other row affects it."""
     buses = np.arange(voltage.shape[1])
     turning, floating = np.delete(buses, slack), np.delete(buses, supplied)
@@ -124,7 +131,7 @@ def _solve(
     return converged & (voltage > 0).all(1)
 
 
-def _solve_each(matrices: Array, right: Array) -> Array:
+def _solve_each(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     """NaN for a singular matrix, where NumPy would refuse the whole batch."""
     with contextlib.suppress(np.linalg.LinAlgError):
         return np.linalg.solve(matrices, right[..., None])[..., 0]
@@ -133,7 +140,9 @@ def _solve_each(matrices: Array, right: Array) -> Array:
     return np.concatenate([_solve_each(a[None], b[None]) for a, b in zip(matrices, right, strict=True)])
 
 
-def _share_reactive(network: Network, at_bus: Array, bus_min: Array, bus_max: Array) -> Array:
+def _share_reactive(
+    network: Network, at_bus: np.ndarray, bus_min: np.ndarray, bus_max: np.ndarray
+) -> np.ndarray:
     """Units on one bus stand at the same fraction of their ranges, as in MATPOWER; without ranges, alike."""
     unit_bus, bus_range = np.array(network.wiring.unit_bus), bus_max - bus_min
     by_range = network.q_min + (at_bus - bus_min) / bus_range * (network.q_max - network.q_min)

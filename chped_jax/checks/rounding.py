@@ -1,14 +1,12 @@
 """Which violations of a printed dispatch may come from its rounding alone."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
 from chped_jax.checks.verdict import Assessment, assess
-from chped_jax.model.dispatch import AnyDispatch, as_dispatch
-from chped_jax.model.system import Array, System
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch, split_blocks
+from chped_jax.model.system import System
 
 
 def within_rounding(
@@ -25,10 +23,10 @@ def within_rounding(
         "chp_units": np.hypot(rounding.chp_power, rounding.chp_heat),
         "heat_units": rounding.heat,
     }
-    reach: dict[Any, Array] = {key: by_kind[key[0]] for key in assessment.excesses if key[0] in by_kind}
+    reach: dict[Any, np.ndarray] = {key: by_kind[key[0]] for key in assessment.excesses if key[0] in by_kind}
     reach["power_balance"] = np.sum(delivered * np.append(rounding.power, rounding.chp_power))
     reach["heat_balance"] = rounding.chp_heat.sum() + rounding.heat.sum()
-    amounts: dict[Any, Array] = {key: excess[:, 0] for key, excess in assessment.excesses.items()}
+    amounts: dict[Any, np.ndarray] = {key: excess[:, 0] for key, excess in assessment.excesses.items()}
     amounts |= {key: abs(gap) for key, gap in assessment.imbalances.items() if not np.isnan(gap).any()}
     if system.network is not None:
         reach = _network_reach(system, dispatch, rounding, assessment) | reach
@@ -44,13 +42,13 @@ def within_rounding(
 @np.errstate(invalid="ignore")  # a limit that is absent is infinitely far before and after
 def _network_reach(
     system: System, dispatch: AnyDispatch, rounding: AnyDispatch, at_rest: Assessment
-) -> dict[Any, Array]:
+) -> dict[Any, np.ndarray]:
     """To first order: the effects of moving one value at a time, added up."""
     point, steps = np.concatenate(dispatch), np.concatenate(rounding)
-    reach: dict[Any, Array] = dict.fromkeys([*at_rest.excesses, "network_balance"], 0.0)
+    reach: dict[Any, Any] = dict.fromkeys([*at_rest.excesses, "network_balance"], 0.0)
     for index in np.flatnonzero(steps):
         moved = point + steps * (np.arange(len(point)) == index)
-        blocks = np.split(moved[:, None], np.cumsum(system.dispatch_sizes)[:-1])
+        blocks = (block.T for block in split_blocks(system, moved[None]))
         after = assess(system, as_dispatch(*blocks), system.power_demand, system.heat_demand)
         for key, excess in after.excesses.items():
             reach[key] += np.nan_to_num(abs(excess - at_rest.excesses[key])[:, 0], posinf=0)

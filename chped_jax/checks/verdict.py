@@ -6,22 +6,21 @@ module, outputs are shaped [units, dispatches].
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from chped_jax.checks.arguments import number_below
+from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.power_flow import NetworkState, assess_network
+from chped_jax.checks.system import valid_system
 from chped_jax.errors import InputError
-from chped_jax.files.cases.fields import describe, plain
-from chped_jax.files.dispatch import block_sizes, valid_dispatch
-from chped_jax.files.load import valid_system
-from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch, outputs_of, sizes_by_block
 from chped_jax.model.names import names_of
-from chped_jax.model.system import Array, Losses, System
+from chped_jax.model.system import Losses, System
 
+TOLERANCE = 1e-6  # MW or MWth
 _OUTPUTS_AT_A_TIME = 2**15  # keeps the temporaries in the processor's cache
 
 
@@ -34,7 +33,11 @@ class Violation(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """`cost` is the fuel cost in $/h, with no penalty. An imbalance is positive for a surplus."""
+    """What `check` found. `cost` is the fuel cost in $/h, with no penalty.
+
+    `loss` and the imbalances are in MW and MWth, and an imbalance is positive for a surplus. `network` is
+    the power flow's result, if there is a network.
+    """
 
     feasible: bool
     cost: float
@@ -46,16 +49,33 @@ class Verdict(NamedTuple):
 
 
 class Assessment(NamedTuple):
-    cost: Array
-    loss: Array
-    imbalances: dict[str, Array]
-    excesses: dict[tuple[str, str], Array]  # by kind of unit and constraint; positive where it is broken
+    cost: np.ndarray
+    loss: np.ndarray
+    imbalances: dict[str, np.ndarray]
+    excesses: dict[tuple[str, str], np.ndarray]  # by kind of unit and constraint; positive where it is broken
     network: NetworkState | None
 
 
-def check(system: System, dispatch: AnyDispatch | Mapping[str, Any], tolerance: float = 1e-6) -> Verdict:
-    """The cost of a dispatch, and every constraint that it misses by more than `tolerance` MW or MWth."""
-    tolerance = _valid_tolerance(tolerance)
+def check(system: System, dispatch: AnyDispatch | Mapping[str, Any], tolerance: float = TOLERANCE) -> Verdict:
+    """Cost a dispatch and find the constraints that it breaks, in float64.
+
+    Args:
+        system: The plant.
+        dispatch: A `Dispatch`, or a mapping with its keys, in MW and MWth.
+        tolerance: How far a constraint may be missed, in its own unit of measure.
+
+    Returns:
+        A `Verdict`.
+
+    Raises:
+        InputError: The system is not valid, or the dispatch does not fit it.
+
+    Example:
+        >>> dispatch = {"power": [2], "chp_power": [160, 40], "chp_heat": [40, 75], "heat": [0]}
+        >>> chped.check(chped.load_case("chp4"), dispatch).violations
+        (Violation(constraint='power_balance', unit=None, amount=2.0),)
+    """
+    tolerance = number_below("tolerance", tolerance)
     system = valid_system(system)
     outputs = as_dispatch(*(block[:, None] for block in valid_dispatch(dispatch, system)))
     assessment = assess(system, outputs, system.power_demand, system.heat_demand)
@@ -76,15 +96,15 @@ def check_many(
     system: System,
     dispatches: AnyDispatch | Mapping[str, Any],
     *,
-    power_demand: Array = None,
-    heat_demand: Array = None,
-    tolerance: float = 1e-6,
-) -> tuple[Array, Array]:
+    power_demand: np.ndarray | None = None,
+    heat_demand: np.ndarray | None = None,
+    tolerance: float = TOLERANCE,
+) -> tuple[np.ndarray, np.ndarray]:
     """`check`'s cost and feasibility, each [N], for a valid system and blocks shaped [N, units].
 
     A demand is a number or [N]. A row with a NaN is infeasible. No row's result depends on the others.
     """
-    tolerance = _valid_tolerance(tolerance)
+    tolerance = number_below("tolerance", tolerance)
     blocks = _valid_blocks(system, dispatches)
     count = len(blocks.power)
     power_demand = _one_a_row(system.power_demand if power_demand is None else power_demand, count)
@@ -104,9 +124,11 @@ def check_many(
 
 
 @np.errstate(all="ignore")  # a diverged run is a verdict, not a warning
-def assess(system: System, outputs: AnyDispatch, power_demand: Array, heat_demand: Array) -> Assessment:
+def assess(
+    system: System, outputs: AnyDispatch, power_demand: np.ndarray, heat_demand: np.ndarray
+) -> Assessment:
     power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
-    p, pc, hc, h = outputs[:4]
+    p, pc, hc, h = outputs_of(outputs)
 
     # Equations 1 to 5.
     valve = abs(power.valve_amplitude * np.sin(power.valve_frequency * (power.p_min - p)))
@@ -145,26 +167,26 @@ def _as_columns(units: Any) -> Any:
     return type(units)(*(np.asarray(field, np.float64)[..., None] for field in units))
 
 
-def _total(terms: Array) -> Array:
+def _total(terms: np.ndarray) -> np.ndarray:
     """Unit by unit. NumPy's sum and BLAS choose their order, and so their rounding, by the shape."""
     return sum(terms, np.zeros(terms.shape[1]))
 
 
-def _loss(losses: Losses, generation: Array) -> Array:
+def _loss(losses: Losses, generation: np.ndarray) -> np.ndarray:
     """Equation 7."""
     matrix, linear, constant = _as_columns(losses)
     weights = sum((row * output for row, output in zip(matrix, generation, strict=True)), linear)
     return _total(weights * generation) + constant
 
 
-def _depth_in_zones(zones: Array, power: Array) -> Array:
+def _depth_in_zones(zones: np.ndarray, power: np.ndarray) -> np.ndarray:
     depth = np.zeros_like(power)
     for start, end in np.moveaxis(zones, 0, 2):
         depth = np.maximum(depth, np.minimum(power - start, end - power))
     return depth
 
 
-def _distance_to_region(region: Array, power: Array, heat: Array) -> Array:
+def _distance_to_region(region: np.ndarray, power: np.ndarray, heat: np.ndarray) -> np.ndarray:
     """0 inside the polygon, by the even-odd rule; otherwise the distance to its nearest edge."""
     corners = np.moveaxis(region, 0, 2)
     inside, nearest = np.zeros(power.shape, bool), np.full(power.shape, np.inf)
@@ -178,25 +200,18 @@ def _distance_to_region(region: Array, power: Array, heat: Array) -> Array:
     return np.sqrt(nearest) * ~inside
 
 
-def _valid_tolerance(tolerance: Any) -> float:
-    tolerance = plain(tolerance)
-    if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not 0 <= float(tolerance) < math.inf:
-        raise InputError(f"tolerance: must be a finite number of at least 0, not {describe(tolerance)}")
-    return float(tolerance)
-
-
 def _valid_blocks(system: System, dispatches: AnyDispatch | Mapping[str, Any]) -> AnyDispatch:
     given = dispatches._asdict() if isinstance(dispatches, AnyDispatch) else dispatches
-    arrays = {key: np.asarray(given[key], np.float64) for key in block_sizes(system) if key in given}
+    arrays = {key: np.asarray(given[key], np.float64) for key in sizes_by_block(system) if key in given}
     count = max((len(array) for array in arrays.values() if array.ndim), default=0)
-    for key, size in block_sizes(system).items():
+    for key, size in sizes_by_block(system).items():
         shape = count, size
         if arrays.setdefault(key, np.empty((count, 0))).shape != shape:
             raise InputError(f"dispatches: {key}: must have shape {shape}, not {arrays[key].shape}")
-    return as_dispatch(*map(arrays.get, block_sizes(system)))
+    return as_dispatch(*map(arrays.get, sizes_by_block(system)))
 
 
-def _one_a_row(demand: Array, count: int) -> Array:
+def _one_a_row(demand: np.ndarray, count: int) -> np.ndarray:
     if np.shape(demand) not in ((), (count,)):
         raise InputError(f"a demand must be one number or {count} numbers, not of shape {np.shape(demand)}")
     return np.broadcast_to(np.asarray(demand, np.float64), (count,))

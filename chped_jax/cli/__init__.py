@@ -1,7 +1,5 @@
 """The `chped` command. Each command imports JAX only when it runs, so that help is quick."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The commands, and the options that come before any of them."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer

@@ -1,7 +1,5 @@
 """The command's compilation cache, which spares every later process the compiling."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

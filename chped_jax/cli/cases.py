@@ -1,7 +1,5 @@
 """`chped cases`: the bundled systems."""
 
-from __future__ import annotations
-
 import os
 import tomllib
 from pathlib import Path

@@ -1,7 +1,5 @@
 """`chped convert`: a case in another format."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer

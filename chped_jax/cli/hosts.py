@@ -1,7 +1,5 @@
 """Starting JAX for a command: which kind of device, and which other processes."""
 
-from __future__ import annotations
-
 import ipaddress
 from typing import Annotated
 

@@ -1,7 +1,5 @@
 """Ctrl-C."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections.abc import Iterator

@@ -21,8 +21,17 @@ if TYPE_CHECKING:
     from chped_jax.model.system import System
     from chped_jax.solvers.profile import Schedule
 
-_DEMANDS = "power_demand", "heat_demand"
-_FIELDS = *_DEMANDS, "status", "cost", "lower_bound", "gap", "power_price", "heat_price", "reason"
+_FIELDS = (
+    "power_demand",
+    "heat_demand",
+    "status",
+    "cost",
+    "lower_bound",
+    "gap",
+    "power_price",
+    "heat_price",
+    "reason",
+)
 _MOST_FAILURES_SHOWN = 5
 
 
@@ -39,6 +48,7 @@ def solve_rows(
     from chped_jax.files.load import read_case
     from chped_jax.files.tables.demands import load_demands
     from chped_jax.files.tables.target import writable_path
+    from chped_jax.model.system import DEMANDS
     from chped_jax.solvers.profile import solve_profile
 
     with on_interrupt("Nothing was written"):
@@ -48,7 +58,7 @@ def solve_rows(
         target = None if out is None else writable_path(out, suffixes, [source.path, demand])
         demands = (
             _demands(key, option, profile, source, demand)
-            for key, option in zip(_DEMANDS, (power_demand, heat_demand), strict=True)
+            for key, option in zip(DEMANDS, (power_demand, heat_demand), strict=True)
         )
         use_compilation_cache()
         schedule = solve_profile(source.system, *demands, gap=gap, progress=True)
@@ -73,6 +83,8 @@ def solve_rows(
 
 def _demands(key: str, option: float | None, profile: DemandTable, source: CaseFile, path: str) -> Any:
     """The table's column, or else the one value that holds for every row."""
+    from chped_jax.model.system import makes_heat
+
     column, flag = getattr(profile, key), "--" + key.replace("_", "-")
     if column is not None and option is not None:
         raise refusal(path, f"has a column for {key}, and {flag} gives it too; keep one")
@@ -81,7 +93,7 @@ def _demands(key: str, option: float | None, profile: DemandTable, source: CaseF
     if key in source.absent and key == "power_demand":
         raise refusal(path, f"has no column {key}, and the case has no such demand; add one, or {flag}")
     value = float(getattr(source.system, key))
-    if option is None and (value or sum(source.system.block_sizes[2:])):
+    if option is None and (value or makes_heat(source.system)):
         warn_about(path, f"has no column {key}, so every row has the case's, {value:.12g}")
     return value
 

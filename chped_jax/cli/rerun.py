@@ -1,7 +1,5 @@
 """`chped rerun`."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer

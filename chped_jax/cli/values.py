@@ -1,11 +1,9 @@
 """Lists of numbers as they are typed on the command line."""
 
-from __future__ import annotations
-
 from decimal import Decimal, DecimalException
 
+from chped_jax.checks.limits import MAX_GROUPS
 from chped_jax.errors import InputError
-from chped_jax.sweeps import limits
 
 _FORMS = "give numbers such as 0.1,0.5 or a range START:STOP:STEP such as 0.1:0.9:0.1"
 _SWITCHES = {"on": "1", "true": "1", "off": "0", "false": "0"}
@@ -43,7 +41,7 @@ def _steps(place: str, start: Decimal, stop: Decimal, step: Decimal) -> list[flo
     if step == 0 or (stop - start) / step < 0:
         raise InputError(f"{place}: a step of {step} never gets from {start} to {stop}")
     steps = (stop - start) / step
-    if steps >= limits.GROUPS:
+    if steps >= MAX_GROUPS:
         size = f"{int(steps) + 1:,}" if steps < 10**18 else f"{steps:.0e}"
-        raise InputError(f"{place}: the range has {size} values; the limit is {limits.GROUPS:,}")
+        raise InputError(f"{place}: the range has {size} values; the limit is {MAX_GROUPS:,}")
     return [float(start + index * step) for index in range(int(steps) + 1)]

@@ -1,7 +1,5 @@
 """Writing a file so that it is either whole or not there."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections.abc import Iterator

@@ -1,26 +1,25 @@
-"""The ways to get a valid System: from a name or file, from plain data, or from an edited System."""
+"""A case from a bundled name or a file of any format."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from chped_jax.checks.findings import FindingsError, refusal, warn_about
+from chped_jax.checks.arguments import number_fault
+from chped_jax.checks.findings import Finding, FindingsError, refusal, warn_about
 from chped_jax.checks.plausibility import warn_of_slips
-from chped_jax.files.cases.build import build_system
+from chped_jax.checks.wording import as_python, describe
 from chped_jax.files.cases.bundled import bundled_cases, suggest_bundled
-from chped_jax.files.cases.document import document_from_system
-from chped_jax.files.cases.fields import describe, plain, read_keys
-from chped_jax.files.cases.schema import FORMAT, Case, Demands, validate_case
+from chped_jax.files.cases.read import case_from_document
+from chped_jax.files.cases.schema import FORMAT, Case
 from chped_jax.files.matpower.case import with_matpower_tables
 from chped_jax.files.source import parse_sheets_or_document
 from chped_jax.files.tables.plant import PlantReader
 from chped_jax.files.tables.unit_header import known_titles
 from chped_jax.files.text import read_bytes
-from chped_jax.model.system import System
+from chped_jax.model.system import DEMANDS, System
 
 
 def load_case(
@@ -29,10 +28,23 @@ def load_case(
     power_demand: float | None = None,
     heat_demand: float | None = None,
 ) -> System:
-    """A bundled case by its name, or a TOML, JSON, CSV, TSV, xlsx or MATPOWER file, as NumPy float64 arrays.
+    """Read a plant.
 
-    `power_demand` (MW) and `heat_demand` (MWth) replace the case's own. Raises one InputError that
-    lists every problem of the file.
+    Args:
+        name_or_path: A bundled name, such as "chp24", or a TOML, JSON, CSV, TSV, xlsx or MATPOWER file.
+        power_demand: MW, in place of the case's own.
+        heat_demand: MWth, in place of the case's own.
+
+    Returns:
+        A valid `System` of NumPy float64 arrays.
+
+    Raises:
+        InputError: It lists every mistake in the file, each with its place.
+
+    Example:
+        >>> system = chped.load_case("chp24", heat_demand=1000)
+        >>> print(system.power_demand, system.heat_demand, system.power_units.p_max.shape)
+        2350.0 1000.0 (13,)
     """
     return read_case(name_or_path, power_demand, heat_demand).system
 
@@ -52,25 +64,26 @@ def read_case(
     needs_demand: bool = True,
 ) -> CaseFile:
     """Without `needs_demand`, 0 stands in for a power demand that is absent."""
-    demands = {"power_demand": plain(power_demand), "heat_demand": plain(heat_demand)}
-    overrides = read_keys(Demands, demands, "demand override").model_dump(exclude_none=True)
+    demands = zip(DEMANDS, map(as_python, (power_demand, heat_demand)), strict=True)
+    overrides = {key: demand for key, demand in demands if demand is not None}
+    if faults := [Finding((key,), cause) for key in overrides if (cause := number_fault(overrides[key], 0))]:
+        raise FindingsError("demand override", faults)
     path = _locate(name_or_path)
     if path.lower().endswith(".m"):
         document = {"format": FORMAT, "network": {"matpower": os.path.basename(path)}}
-        case = validate_case(with_matpower_tables(document, path) | overrides, path)
+        case, system = case_from_document(with_matpower_tables(document, path) | overrides, path)
         absent = {"heat_demand"} - overrides.keys()
     else:
-        case, absent = case_from_bytes(read_bytes(path), path, overrides, needs_demand=needs_demand)
-    system = build_system(case)
+        _, case, system, absent = case_from_bytes(
+            read_bytes(path), path, overrides, needs_demand=needs_demand
+        )
     warn_of_slips(system, path, "power_demand" not in absent)
     about = replace(system.about, name=system.about.name or Path(path).stem)
     return CaseFile(path, case, system._replace(about=about), absent)
 
 
-def case_from_bytes(
-    data: bytes, path: str, overrides: dict[str, float], *, needs_demand: bool
-) -> tuple[Case, set[str]]:
-    """The valid case in a document or a table, and the demands that it lacks."""
+def case_from_bytes(data: bytes, path: str, overrides: dict[str, float], *, needs_demand: bool) -> CaseFile:
+    """From a document or a table."""
     content, table = parse_sheets_or_document(data, path, known_titles), None
     if isinstance(content, tuple):
         document, findings = content
@@ -78,30 +91,20 @@ def case_from_bytes(
         table = PlantReader(content, path)
         document, findings = table.document, []
     document = with_matpower_tables(document, path) | overrides
-    absent = {key for key in Demands.model_fields if document.get(key) is None}
+    absent = {key for key in DEMANDS if document.get(key) is None}
     if document.get("network") is not None:
         absent.discard("power_demand")
     if "power_demand" in absent and not needs_demand:
         document["power_demand"] = 0.0
     try:
-        case = validate_case(document, path, findings)
+        case, system = case_from_document(document, path, findings)
     except FindingsError as error:
         raise FindingsError(path, table.findings(error.findings) if table else error.findings) from None
     if table and table.findings():
         raise FindingsError(path, table.findings())
     if table and needs_demand and "heat_demand" in absent and (case.chp_units or case.heat_units):
         warn_about(path, "the table gives no heat demand, so it is 0; add --heat-demand MWTH")
-    return case, absent
-
-
-def system_from_document(document: Mapping[str, Any], source: str = "case") -> System:
-    """A System from plain data in case format 1. Messages call the data `source`."""
-    return build_system(validate_case(document, source))
-
-
-def valid_system(system: System) -> System:
-    """A System that was built or edited in Python, held to the rules of a file and made NumPy float64."""
-    return system_from_document(document_from_system(system), "system")._replace(about=system.about)
+    return CaseFile(path, case, system, absent)
 
 
 def _locate(name_or_path: str | os.PathLike[str]) -> str:

@@ -10,18 +10,18 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from chped_jax.checks.findings import Finding, KeyPath, refusal
+from chped_jax.checks.system import valid_system
+from chped_jax.checks.wording import describe
 from chped_jax.errors import InputError
 from chped_jax.files.atomic import replacing
-from chped_jax.files.cases.build import build_system
 from chped_jax.files.cases.document import document_from_system
-from chped_jax.files.cases.fields import describe
-from chped_jax.files.cases.schema import UNIT_KINDS, validate_case
+from chped_jax.files.cases.read import system_from_document
 from chped_jax.files.cases.toml_text import toml_text
-from chped_jax.files.load import CaseFile, case_from_bytes, valid_system
+from chped_jax.files.load import CaseFile, case_from_bytes
 from chped_jax.files.tables.layout import as_rows, as_sheets
 from chped_jax.files.tables.target import DELIMITERS, writable_path, write_text_table
 from chped_jax.files.tables.workbook import write_workbook
-from chped_jax.model.system import System
+from chped_jax.model.system import UNIT_KINDS, System
 
 _TABLE_SUFFIXES = *DELIMITERS, ".xlsx"
 _SUFFIXES = ".toml", ".json", *_TABLE_SUFFIXES
@@ -29,9 +29,19 @@ _ZERO_BY_DEFAULT = "cubic", "valve_amplitude", "valve_frequency"
 
 
 def save_case(system: System, path: str | os.PathLike[str]) -> None:
-    """Write a plant as TOML, JSON, CSV, TSV or xlsx, by the path's suffix. `load_case` reads it back exactly.
+    """Write a plant, so that `load_case` reads it back exactly.
 
-    Raises InputError, and writes nothing, if the format cannot hold the plant.
+    Args:
+        system: The plant.
+        path: Its suffix gives the format: .toml, .json, .csv, .tsv or .xlsx. A file there is replaced.
+
+    Raises:
+        InputError: The plant is not valid, or the format cannot hold it. Nothing is written then.
+
+    Example:
+        >>> chped.save_case(chped.load_case("chp7"), "plant.xlsx")
+        >>> print(chped.load_case("plant.xlsx").power_demand)
+        600.0
     """
     if not isinstance(path, str | os.PathLike):
         raise refusal("path", f"must be a path, not {describe(path)}")
@@ -89,10 +99,10 @@ def _encode(document: dict[str, Any], suffix: str) -> bytes:
 
 def _lost_in(data: bytes, document: dict[str, Any], path: str) -> str | None:
     stand_in = {} if "network" in document else {"power_demand": 0}
-    wanted = document_from_system(build_system(validate_case(stand_in | document, path)))
+    wanted = document_from_system(system_from_document(stand_in | document, path))
     try:
         with warnings.catch_warnings(action="ignore"):  # they were given when the case was read
-            found = document_from_system(build_system(case_from_bytes(data, path, {}, needs_demand=False)[0]))
+            found = document_from_system(case_from_bytes(data, path, {}, needs_demand=False).system)
     except InputError as error:
         return f"it would be refused ({str(error).removeprefix(f'{path}: ')})"
     return next(map(str, _differences(wanted, found, ())), None)

@@ -1,7 +1,5 @@
 """Whether a file is a table or a document, and its sheets if it is a table."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

@@ -1,14 +1,13 @@
 """The one place where a user's file becomes bytes, and then text."""
 
-from __future__ import annotations
-
 import codecs
 import json
 import os
 import re
 
-from chped_jax.checks.findings import refusal, shorten, warn_about
+from chped_jax.checks.findings import refusal, warn_about
 from chped_jax.checks.limits import MAX_FILE_BYTES
+from chped_jax.checks.wording import shorten
 
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _FOREIGN_WORD = re.compile(r"[A-Za-z]{0,20}[^\x00-\x7f][^\s,;\"']{0,20}")

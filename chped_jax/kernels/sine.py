@@ -1,10 +1,10 @@
 """The sine without a library call, which XLA's CPU back end makes one float64 at a time."""
 
-from __future__ import annotations
+from typing import Any
 
 import jax.numpy as jnp
 
-from chped_jax.model.system import Array
+from chped_jax.kernels.shapes import Elementwise
 
 # sin(pi t) / t on |t| <= 1/2 as a polynomial in t squared, interpolated at Chebyshev points.
 _COEFFICIENTS = (
@@ -18,20 +18,20 @@ _COEFFICIENTS = (
 )
 
 
-def abs_sine_of_half_turns(t: Array) -> Array:
+def abs_sine_of_half_turns(t: Elementwise) -> Elementwise:
     """|sin(pi t)|, within 1e-13. Its gradient is finite everywhere."""
     return jnp.abs(_near_zero(t - jnp.round(t)))
 
 
-def sine_of_half_turns(t: Array) -> Array:
+def sine_of_half_turns(t: Elementwise) -> Elementwise:
     """sin(pi t), within 1e-13."""
     t = t - 2 * jnp.round(0.5 * t)
     return _near_zero(jnp.where(t > 0.5, 1 - t, jnp.where(t < -0.5, -1 - t, t)))
 
 
-def _near_zero(t: Array) -> Array:
+def _near_zero(t: Elementwise) -> Elementwise:
     square = t * t
-    series = _COEFFICIENTS[-1]
+    series: Any = _COEFFICIENTS[-1]
     for coefficient in _COEFFICIENTS[-2::-1]:
         series = series * square + coefficient
     return t * series

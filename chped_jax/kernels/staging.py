@@ -1,26 +1,51 @@
-"""Control over what XLA fuses on the CPU."""
+"""Control over what XLA fuses on the CPU.
 
-from __future__ import annotations
+XLA's CPU back end copies a cheap-looking producer into every consumer, so that a bat's fitness is worked
+out again for each of its coordinates, and it drops optimisation barriers before it does. It cannot fuse
+across a branch, so a stage is a branch that is always taken. Other platforms see no branch.
+"""
 
+import functools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, NamedTuple, ParamSpec
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.interpreters import ad
+from jaxtyping import Bool
 
-from chped_jax.model.system import Array
+from chped_jax.kernels.shapes import Tree
 
-Tree = TypeVar("Tree")
+Arguments = ParamSpec("Arguments")
 
 
-def computed_once(always: Array, compute: Callable[[], Tree], like: Tree) -> Tree:
-    """`compute()`, which is shaped as `like`, held in memory and not recomputed by each consumer.
+class StageFlag(NamedTuple):
+    """True, but not known to be until run time. If it is batched, stages give the same values more slowly."""
 
-    XLA's CPU back end copies a cheap-looking producer into every consumer, so that a bat's fitness is
-    worked out again for each of its coordinates, and it drops optimisation barriers before it does.
-    It cannot fuse across a branch. `always` must be true, unknown until run time, and not batched;
-    a batched one gives the same values, more slowly. Other platforms see a constant, and no branch.
-    """
-    always = lax.platform_dependent(always, cpu=lambda flag: flag, default=jnp.ones_like)
-    return lax.cond(always, compute, lambda: jax.tree.map(jnp.zeros_like, like))
+    is_set: Bool[Any, ""]
+
+
+def stage(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
+    """The function's result is computed once and stored. An argument must hold a `StageFlag`."""
+
+    @functools.wraps(function)
+    def staged(*arguments: Arguments.args, **named: Arguments.kwargs) -> Tree:
+        leaves = jax.tree.leaves((arguments, named), is_leaf=lambda node: isinstance(node, StageFlag))
+        flag = next(leaf for leaf in leaves if isinstance(leaf, StageFlag))
+        types: list[Tree] = []
+
+        def taken() -> Tree:
+            result = function(*arguments, **named)
+            types.append(jax.tree.map(jax.typeof, result))
+            return result
+
+        def never_taken() -> Tree:
+            if not types:  # JAX traces the branch that is taken first, but does not promise to
+                jax.eval_shape(taken)
+            return jax.tree.map(ad.zeros_like_aval, types[0])
+
+        is_set = lax.platform_dependent(flag.is_set, cpu=lambda is_set: is_set, default=jnp.ones_like)
+        return lax.cond(is_set, taken, never_taken)
+
+    return staged

@@ -1,19 +1,19 @@
-"""Fuel costs in $/h, equations 1 to 5. Outputs are shaped [units, ...]."""
-
-from __future__ import annotations
+"""Fuel costs in $/h, equations 1 to 5."""
 
 import math
 
 import jax
 import jax.numpy as jnp
 
-from chped_jax.kernels.arrays import cast, per_unit, total
+from chped_jax.kernels.arrays import cast, per_unit
+from chped_jax.kernels.shapes import Block, PerBat
 from chped_jax.kernels.sine import abs_sine_of_half_turns
+from chped_jax.kernels.sums import total
 from chped_jax.model.dispatch import AnyDispatch
-from chped_jax.model.system import Array, ChpUnits, ExtraCost, HeatUnits, PowerUnits, System
+from chped_jax.model.system import ChpUnits, ExtraCost, HeatUnits, PowerUnits, System
 
 
-def power_cost(units: PowerUnits, power: Array) -> Array:
+def power_cost(units: PowerUnits, power: Block) -> Block:
     """Equations 2 and 3, with an optional cubic term."""
     u = per_unit(cast(units, power.dtype), power)
     smooth = u.const + power * (u.linear + power * (u.quadratic + power * u.cubic))
@@ -21,20 +21,20 @@ def power_cost(units: PowerUnits, power: Array) -> Array:
     return smooth + abs(u.valve_amplitude) * abs_sine_of_half_turns(arches)
 
 
-def heat_cost(units: HeatUnits, heat: Array) -> Array:
+def heat_cost(units: HeatUnits, heat: Block) -> Block:
     """Equation 4."""
     u = per_unit(cast(units, heat.dtype), heat)
     return u.const + heat * (u.linear + heat * u.quadratic)
 
 
-def chp_cost(units: ChpUnits, power: Array, heat: Array) -> Array:
+def chp_cost(units: ChpUnits, power: Block, heat: Block) -> Block:
     """Equation 5."""
     u = per_unit(cast(units, power.dtype), power)
     of_power = power * (u.p_linear + power * u.p_quadratic + heat * u.cross)
     return u.const + of_power + heat * (u.h_linear + heat * u.h_quadratic)
 
 
-def extra_cost(extra: ExtraCost, dispatch: AnyDispatch) -> Array:
+def extra_cost(extra: ExtraCost, dispatch: AnyDispatch) -> PerBat:
     """A user's term, which is written for one dispatch at a time."""
     if dispatch.power.ndim > 1:
         return jax.vmap(extra_cost, (None, 1))(extra, dispatch)
@@ -42,7 +42,7 @@ def extra_cost(extra: ExtraCost, dispatch: AnyDispatch) -> Array:
     return jnp.asarray(extra.term.function(dispatch, **extra.numbers), dispatch.power.dtype)
 
 
-def cost(system: System, dispatch: AnyDispatch) -> Array:
+def cost(system: System, dispatch: AnyDispatch) -> PerBat:
     """Equation 1: the fuel cost of a dispatch, whether or not it is feasible."""
     fuel = (
         total(power_cost(system.power_units, dispatch.power))

@@ -1,22 +1,23 @@
 """The power balance with losses, and the slack output that meets it: equations 6, 7 and 17."""
 
-from __future__ import annotations
-
 import jax.numpy as jnp
+from jaxtyping import Array, Int
 
-from chped_jax.kernels.arrays import per_unit, times, total
-from chped_jax.model.system import Array, Losses
+from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.shapes import Block, PerBat
+from chped_jax.kernels.sums import times, total
+from chped_jax.model.system import Losses
 
 
-def transmission_loss(losses: Losses, generation: Array) -> Array:
-    """Equation 7, for outputs shaped [generators, ...]."""
+def transmission_loss(losses: Losses, generation: Block) -> PerBat:
+    """Equation 7."""
     mixed = times(losses.B, generation)
     return total(generation * (mixed + per_unit(losses.B0, generation))) + losses.B00
 
 
 def slack_power_with_losses(
-    losses: Losses, slack: Array, others: Array, uncovered: Array
-) -> tuple[Array, Array]:
+    losses: Losses, slack: Int[Array, ""], others: Block, uncovered: PerBat
+) -> tuple[PerBat, PerBat]:
     """Equation 17 in closed form: the slack's output, and the MW still missing if no output will do.
 
     `others` holds every generator's output with 0 for the slack, whose index is `slack`, and

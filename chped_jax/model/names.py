@@ -1,7 +1,5 @@
 """What units are called in results and messages."""
 
-from __future__ import annotations
-
 from chped_jax.model.system import System
 
 # The paper's symbols for a power unit, a CHP unit and a boiler.

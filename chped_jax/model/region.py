@@ -1,40 +1,41 @@
 """CHP regions as simple polygons: equations 10, 11 and 13 to 16 for any shape."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array, Bool, Float
 
-from chped_jax.kernels.arrays import clamp, per_unit
-from chped_jax.model.system import Array
+from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.selects import clamp
+from chped_jax.kernels.shapes import Block, PerUnit
 
 
 class Edges(NamedTuple):
-    """Every region's edges, each from its lower end to its upper end. Fields are [edges, units]."""
+    """Every region's edges, each from its lower end to its upper end."""
 
-    h_low: Array
-    h_high: Array
-    p_start: Array  # P at h_low; a level edge's smaller P
-    slope: Array  # dP/dH; 0 on a level edge
-    width: Array  # a level edge's length; 0 on any other
-    left_slope: Array  # the slope where the edge bounds the region from the left, else 0
-    right_slope: Array
+    h_low: Float[Array, "edges units"]
+    h_high: Float[Array, "edges units"]
+    p_start: Float[Array, "edges units"]  # P at h_low; a level edge's smaller P
+    slope: Float[Array, "edges units"]  # dP/dH; 0 on a level edge
+    width: Float[Array, "edges units"]  # a level edge's length; 0 on any other
+    left_slope: Float[
+        Array, "edges units"
+    ]  # the slope where the edge bounds the region from the left, else 0
+    right_slope: Float[Array, "edges units"]
 
 
 class Regions(NamedTuple):
     """Regions in the form that the repair reads."""
 
     edges: Edges
-    floor_left: Array  # [units]: the ends of the lowest slice
-    floor_right: Array
-    plain: Array  # []: every slice at one H is one interval, whose ends move without a jump
+    floor_left: PerUnit  # the ends of the lowest slice
+    floor_right: PerUnit
+    plain: Bool[Array, ""]  # every slice at one H is one interval, whose ends move without a jump
 
 
-def trace_regions(corners: Array) -> Regions:
-    """From corners shaped [units, corners, 2]."""
+def trace_regions(corners: Float[Array, "units corners 2"]) -> Regions:
     p, h = corners[..., 0].T, corners[..., 1].T
     p_next, h_next = jnp.roll(p, -1, 0), jnp.roll(h, -1, 0)
     rises, level = h_next > h, h_next == h
@@ -63,7 +64,7 @@ def trace_regions(corners: Array) -> Regions:
     )
 
 
-def nearest_power_in_region(regions: Regions, power: Array, heat: Callable[[], Array]) -> Array:
+def nearest_power_in_region(regions: Regions, power: Block, heat: Callable[[], Block]) -> Block:
     """Equation 39: the allowed P nearest to `power` at `heat()`, which is in the region's range.
 
     The heat comes as a function so that it is worked out inside the branch, and never stored.
@@ -77,7 +78,7 @@ def nearest_power_in_region(regions: Regions, power: Array, heat: Callable[[], A
     )
 
 
-def _clamp_to_slice(regions: Regions, power: Array, heat: Array) -> Array:
+def _clamp_to_slice(regions: Regions, power: Block, heat: Block) -> Block:
     left, right = per_unit((regions.floor_left, regions.floor_right), heat)
     for index in range(len(regions.edges.slope)):
         edge = per_unit(Edges(*(field[index] for field in regions.edges)), heat)
@@ -86,8 +87,8 @@ def _clamp_to_slice(regions: Regions, power: Array, heat: Array) -> Array:
     return clamp(power, left, right)
 
 
-def _nearest_on_any_slice(regions: Regions, power: Array, heat: Array) -> Array:
-    def visit(found: tuple[Array, Array], edge: Edges) -> tuple[tuple[Array, Array], None]:
+def _nearest_on_any_slice(regions: Regions, power: Block, heat: Block) -> Block:
+    def visit(found: tuple[Block, Bool[Array, " units *bats"]], edge: Edges) -> tuple:
         nearest, inside = found
         edge = per_unit(edge, heat)
         crossing = edge.p_start + (heat - edge.h_low) * edge.slope

@@ -1,62 +1,69 @@
-"""A plant and a dispatch of it, as pytrees. Fields are named as in the case format."""
+"""A plant as a pytree, with fields named as in the case format.
 
-from __future__ import annotations
+Its arrays are NumPy's on the host, and JAX's inside a transformation.
+"""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
+from jaxtyping import Float
 
-# A NumPy array on the host, a JAX array or tracer inside a transformation.
-Array: TypeAlias = Any
+UNIT_KINDS = "power_units", "chp_units", "heat_units"
+DEMANDS = "power_demand", "heat_demand"
+# What an array holds where a case sets no limit.
+NO_LIMIT = dict.fromkeys(("ramp_up", "ramp_down", "rating", "angle_max", "q_max"), math.inf)
+NO_LIMIT |= dict.fromkeys(("angle_min", "q_min"), -math.inf)
 
 
 class PowerUnits(NamedTuple):
-    """Pure power units. Every field is [units] unless noted."""
+    """Units that make power alone."""
 
-    const: Array
-    linear: Array
-    quadratic: Array
-    cubic: Array
-    valve_amplitude: Array
-    valve_frequency: Array
-    p_min: Array
-    p_max: Array
-    prohibited_zones: Array  # [units, zones, 2]: open, disjoint intervals, padded with (0, 0)
-    p_previous: Array  # 0 without ramps
-    ramp_up: Array  # inf without a limit
-    ramp_down: Array
+    const: Float[Any, " units"]
+    linear: Float[Any, " units"]
+    quadratic: Float[Any, " units"]
+    cubic: Float[Any, " units"]
+    valve_amplitude: Float[Any, " units"]
+    valve_frequency: Float[Any, " units"]
+    p_min: Float[Any, " units"]
+    p_max: Float[Any, " units"]
+    prohibited_zones: Float[Any, "units zones 2"]  # open, disjoint intervals, padded with (0, 0)
+    p_previous: Float[Any, " units"]  # 0 without ramps
+    ramp_up: Float[Any, " units"]  # inf without a limit
+    ramp_down: Float[Any, " units"]
 
 
 class ChpUnits(NamedTuple):
-    """Cogeneration units. Every field is [units] unless noted."""
+    """Cogeneration units."""
 
-    const: Array
-    p_linear: Array
-    p_quadratic: Array
-    h_linear: Array
-    h_quadratic: Array
-    cross: Array
-    region: Array  # [units, corners, 2]: (P, H) in either direction, padded by repeating the last corner
+    const: Float[Any, " units"]
+    p_linear: Float[Any, " units"]
+    p_quadratic: Float[Any, " units"]
+    h_linear: Float[Any, " units"]
+    h_quadratic: Float[Any, " units"]
+    cross: Float[Any, " units"]
+    region: Float[Any, "units corners 2"]  # (P, H) in either direction, padded by repeating the last corner
 
 
 class HeatUnits(NamedTuple):
-    """Boilers. Every field is [units]."""
+    """Boilers."""
 
-    const: Array
-    linear: Array
-    quadratic: Array
-    h_min: Array
-    h_max: Array
+    const: Float[Any, " units"]
+    linear: Float[Any, " units"]
+    quadratic: Float[Any, " units"]
+    h_min: Float[Any, " units"]
+    h_max: Float[Any, " units"]
 
 
 class Losses(NamedTuple):
     """Loss coefficients in MW terms, over the power units and then the CHP units."""
 
-    B: Array  # [generators, generators], not necessarily symmetric
-    B0: Array  # [generators]
-    B00: Array  # []
+    B: Float[Any, "generators generators"]  # not necessarily symmetric
+    B0: Float[Any, " generators"]
+    B00: Float[Any, ""]
 
 
 @jax.tree_util.register_static
@@ -77,28 +84,28 @@ class Network(NamedTuple):
     """An AC network in MW, MVAr, per unit and degrees. A limit that is absent is infinite."""
 
     wiring: Wiring
-    base_mva: Array
-    p_load: Array  # [buses], as are the next six. Loads are scaled so that they add up to the power demand
-    q_load: Array
-    g_shunt: Array
-    b_shunt: Array
-    v_min: Array
-    v_max: Array
-    angle: Array  # the slack bus keeps it; elsewhere a power flow starts from it
-    r: Array  # [branches in service], as are the next seven
-    x: Array
-    b: Array
-    ratio: Array
-    shift: Array
-    rating: Array
-    angle_min: Array
-    angle_max: Array
-    q_min: Array  # [power units and then CHP units]
-    q_max: Array
-    tap_min: Array  # [controlled taps]
-    tap_max: Array
-    shunt_min: Array  # [controlled shunts]
-    shunt_max: Array
+    base_mva: Float[Any, ""]
+    p_load: Float[Any, " buses"]  # loads are scaled so that they add up to the power demand
+    q_load: Float[Any, " buses"]
+    g_shunt: Float[Any, " buses"]
+    b_shunt: Float[Any, " buses"]
+    v_min: Float[Any, " buses"]
+    v_max: Float[Any, " buses"]
+    angle: Float[Any, " buses"]  # the slack bus keeps it; elsewhere a power flow starts from it
+    r: Float[Any, " branches"]  # of those in service
+    x: Float[Any, " branches"]
+    b: Float[Any, " branches"]
+    ratio: Float[Any, " branches"]
+    shift: Float[Any, " branches"]
+    rating: Float[Any, " branches"]
+    angle_min: Float[Any, " branches"]
+    angle_max: Float[Any, " branches"]
+    q_min: Float[Any, " generators"]
+    q_max: Float[Any, " generators"]
+    tap_min: Float[Any, " taps"]
+    tap_max: Float[Any, " taps"]
+    shunt_min: Float[Any, " shunts"]
+    shunt_max: Float[Any, " shunts"]
 
 
 class Budget(NamedTuple):
@@ -127,7 +134,7 @@ class CostTerm:
     """A user's function of one dispatch. Its repr shows only an address, so no program of it is stored."""
 
     name: str
-    function: Callable[..., Array] | None  # None where only the record of a sweep is at hand
+    function: Callable | None  # None where only the record of a sweep is at hand
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CostTerm) and other.function is self.function
@@ -138,14 +145,32 @@ class CostTerm:
 
 class ExtraCost(NamedTuple):
     term: CostTerm
-    numbers: dict[str, Array]  # its keyword arguments
+    numbers: dict[str, Float[Any, ""]]  # its keyword arguments
+
+
+class BlockSizes(NamedTuple):
+    """How many outputs each block of a dispatch has."""
+
+    power: int
+    chp_power: int
+    chp_heat: int
+    heat: int
 
 
 class System(NamedTuple):
-    """A plant with its demands. A kind of unit that is absent has arrays of length 0."""
+    """A plant with its demands, in MW, MWth and $/h. A kind of unit that is absent has arrays of length 0.
 
-    power_demand: Array  # [], MW
-    heat_demand: Array  # [], MWth
+    It is a pytree whose every number is a leaf. `load_case` makes one, and `_replace` changes it.
+
+    Example:
+        >>> system = chped.load_case("chp4")
+        >>> cheaper = system._replace(heat_units=system.heat_units._replace(linear=[20.0]))
+        >>> print(system.power_demand, system.heat_units.linear, cheaper.heat_units.linear)
+        200.0 [23.4] [20.0]
+    """
+
+    power_demand: Float[Any, ""]  # MW
+    heat_demand: Float[Any, ""]  # MWth
     power_units: PowerUnits
     chp_units: ChpUnits
     heat_units: HeatUnits
@@ -155,10 +180,10 @@ class System(NamedTuple):
     extra_cost: ExtraCost | None = None  # internal: a sweep sets it for the length of a run
 
     @property
-    def block_sizes(self) -> tuple[int, ...]:
+    def block_sizes(self) -> BlockSizes:
         """The lengths of `power`, `chp_power`, `chp_heat` and `heat` in a dispatch."""
         kinds = self.power_units, self.chp_units, self.chp_units, self.heat_units
-        return tuple(units.const.shape[-1] for units in kinds)
+        return BlockSizes(*(units.const.shape[-1] for units in kinds))
 
     @property
     def dispatch_sizes(self) -> tuple[int, ...]:
@@ -167,3 +192,12 @@ class System(NamedTuple):
             return self.block_sizes
         wiring = self.network.wiring
         return *self.block_sizes, len(wiring.unit_bus), len(wiring.tap_branch), len(wiring.shunt_bus)
+
+
+def float_type(system: System) -> jnp.dtype:
+    """The precision to compute in: that of the system's coefficients, as far as JAX's settings allow."""
+    return jnp.result_type(system.power_units.const, float)
+
+
+def makes_heat(system: System) -> bool:
+    return system.block_sizes.chp_heat + system.block_sizes.heat > 0

@@ -1,14 +1,15 @@
 """The outputs that a power unit may take: equation 9, narrowed by ramps and prohibited zones."""
 
-from __future__ import annotations
-
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
-from chped_jax.kernels.arrays import clamp, per_unit
-from chped_jax.model.system import Array, PowerUnits
+from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.selects import clamp
+from chped_jax.kernels.shapes import Block, PerUnit
+from chped_jax.model.system import PowerUnits
 
 
-def power_limits(units: PowerUnits) -> tuple[Array, Array]:
+def power_limits(units: PowerUnits) -> tuple[PerUnit, PerUnit]:
     """Each unit's lowest and highest allowed output. Neither lies inside a zone."""
     low = jnp.maximum(units.p_min, units.p_previous - units.ramp_down)
     high = jnp.minimum(units.p_max, units.p_previous + units.ramp_up)
@@ -18,7 +19,9 @@ def power_limits(units: PowerUnits) -> tuple[Array, Array]:
     return low, high
 
 
-def nearest_allowed_power(power: Array, low: Array, high: Array, zones: Array) -> Array:
+def nearest_allowed_power(
+    power: Block, low: PerUnit, high: PerUnit, zones: Float[Array, "units zones 2"]
+) -> Block:
     """Equation 38; a point inside a zone then moves to the zone's nearer end."""
     clamped = power = clamp(power, *per_unit((low, high), power))
     for start, end in per_unit(jnp.moveaxis(zones, 0, -1), power):

@@ -1,14 +1,14 @@
 """The last step of a run: take a slack that rests just outside its limits back inside."""
 
-from __future__ import annotations
-
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array, Float, Int
 
 from chped_jax.kernels.arrays import cast
-from chped_jax.model.dispatch import AnyDispatch, as_dispatch
-from chped_jax.model.system import Array, System
+from chped_jax.kernels.shapes import Scalar
+from chped_jax.model.dispatch import AnyDispatch, Dispatch, outputs_of, with_outputs
+from chped_jax.model.system import System
 from chped_jax.objective.repair import balance, keep_in_box
 from chped_jax.objective.space import search_space
 
@@ -32,11 +32,14 @@ def settle(system: System, dispatch: AnyDispatch) -> AnyDispatch:
     # Five probes find each unit's room by repair alone: as it is, power up, down, heat up, down.
     power_probe = power_reach * jnp.asarray([0, 1, -1, 0, 0], dtype)
     heat_probe = heat_reach * jnp.asarray([0, 0, 0, 1, -1], dtype)
-    probes = as_dispatch(
-        power_probe, power_probe, heat_probe, heat_probe, *[0 * heat_probe] * len(dispatch[4:])
+    probes = with_outputs(
+        jax.tree.map(lambda _: 0 * heat_probe, dispatch),
+        Dispatch(power_probe, power_probe, heat_probe, heat_probe),
     )
 
-    def one_round(_: Array, carry: tuple[AnyDispatch, AnyDispatch]) -> tuple[AnyDispatch, AnyDispatch]:
+    def one_round(
+        _: Int[Array, ""], carry: tuple[AnyDispatch, AnyDispatch]
+    ) -> tuple[AnyDispatch, AnyDispatch]:
         probed = jax.tree.map(lambda x, probe: x[:, None] + probe[None], carry[0], probes)
         balanced = balance(system, space, keep_in_box(system, space, probed))
         repaired, power_excess, heat_excess = balanced.dispatch, balanced.power_excess, balanced.heat_excess
@@ -44,13 +47,14 @@ def settle(system: System, dispatch: AnyDispatch) -> AnyDispatch:
         power, chp_power = _share(power_excess[0], power_reach, moved.power[:, 1:3], moved.chp_power[:, 1:3])
         chp_heat, heat = _share(heat_excess[0], heat_reach, moved.chp_heat[:, 3:], moved.heat[:, 3:])
         current = jax.tree.map(lambda x: x[:, 0], repaired)
-        return as_dispatch(*map(jnp.add, current, (power, chp_power, chp_heat, heat)), *current[4:]), current
+        shared = jax.tree.map(jnp.add, outputs_of(current), Dispatch(power, chp_power, chp_heat, heat))
+        return with_outputs(current, shared), current
 
     return lax.fori_loop(0, _ROUNDS, one_round, (dispatch, dispatch))[1]
 
 
-def _share(excess: Array, reach: Array, *rooms: Array) -> list[Array]:
-    """Each unit's part of `excess`, in proportion to its room; `rooms` are [units, (up, down)]."""
+def _share(excess: Scalar, reach: Scalar, *rooms: Float[Array, "_ 2"]) -> list[Float[Array, " _"]]:
+    """Each unit's part of `excess`, in proportion to its room; `rooms` are up and down."""
     usable = [jnp.where(excess > 0, room[:, 0], room[:, 1]) for room in rooms]
     whole = sum(room.sum() for room in usable)
     fraction = jnp.clip(excess / jnp.where(whole != 0, whole, jnp.inf), 0, 1)

@@ -1,17 +1,18 @@
 """What a search needs to know of a plant's limits, worked out once a run."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, Int
 
-from chped_jax.model.dispatch import AnyDispatch, Dispatch, NetworkDispatch, as_dispatch
+from chped_jax.kernels.shapes import Scalar
+from chped_jax.kernels.staging import StageFlag
+from chped_jax.model.dispatch import AnyDispatch, Dispatch, NetworkDispatch, as_dispatch, controls_of
 from chped_jax.model.network.power_flow import EXACT, ReferenceFlow, reference_flow
 from chped_jax.model.region import Regions, trace_regions
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import System
 from chped_jax.model.zones import power_limits
 
 _SEARCH_MISMATCH = 1e-6  # per unit: enough to rank bats. A run's result is solved again exactly
@@ -21,11 +22,11 @@ class SearchSpace(NamedTuple):
     low: AnyDispatch  # the box around every allowed output and control
     high: AnyDispatch
     is_slack: AnyDispatch  # 1 at one power output and one heat output, where the plant has any; else 0
-    power_slack: Array  # its index among the power units and then the CHP units
-    heat_slack_limits: tuple[Array, Array]
+    power_slack: Int[Array, ""]  # its index among the power units and then the CHP units
+    heat_slack_limits: tuple[Scalar, Scalar]
     regions: Regions
-    anchor: ReferenceFlow | None  # with a network
-    always: Array  # for `computed_once`
+    reference_flow: ReferenceFlow | None  # with a network
+    stage_flag: StageFlag
 
 
 def box(system: System) -> tuple[AnyDispatch, AnyDispatch]:
@@ -56,17 +57,22 @@ def search_space(system: System, near: AnyDispatch | None = None) -> SearchSpace
     power_slack, power, chp_power = _first_movable(span.power, span.chp_power, eligible)
     _, heat, chp_heat = _first_movable(span.heat, span.chp_heat, True)
     h_low, h_high = ((end.heat * heat).sum() + (end.chp_heat * chp_heat).sum() for end in (low, high))
-    is_slack = as_dispatch(power, chp_power, chp_heat, heat, *map(jnp.zeros_like, low[4:]))
-    anchor = None
+    controls = map(jnp.zeros_like, controls_of(low).values())
+    is_slack = as_dispatch(power, chp_power, chp_heat, heat, *controls)
+    reference = None
     if isinstance(near, NetworkDispatch):
-        anchor = reference_flow(system, near, EXACT)
+        reference = reference_flow(system, near, EXACT)
     elif isinstance(low, NetworkDispatch):
-        anchor = reference_flow(system, _typical(system, low, span), _SEARCH_MISMATCH)
+        reference = reference_flow(system, _typical(system, low, span), _SEARCH_MISMATCH)
     regions = trace_regions(system.chp_units.region)
-    return SearchSpace(low, high, is_slack, power_slack, (h_low, h_high), regions, anchor, power_slack >= 0)
+    return SearchSpace(
+        low, high, is_slack, power_slack, (h_low, h_high), regions, reference, StageFlag(power_slack >= 0)
+    )
 
 
-def _first_movable(pure_ranges: Array, chp_ranges: Array, eligible: Array) -> tuple[Array, Array, Array]:
+def _first_movable(
+    pure_ranges: Float[Array, " pure"], chp_ranges: Float[Array, " chp"], eligible: np.ndarray | bool
+) -> tuple[Int[Array, ""], Float[Array, " pure"], Float[Array, " chp"]]:
     """The slack's index and its two masks. It is the paper's first pure unit, or the next with a range."""
     ranges = jnp.concatenate([pure_ranges, chp_ranges])
     index = jnp.argmax(jnp.where(eligible, jnp.sign(ranges), -2)) if len(ranges) else jnp.zeros((), int)

@@ -1,7 +1,5 @@
 """How the best fitness falls over a run."""
 
-from __future__ import annotations
-
 import textwrap
 
 import matplotlib
@@ -13,7 +11,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from chped_jax.errors import InputError
-from chped_jax.model.system import Array
 from chped_jax.plots import style
 from chped_jax.plots.grid import describe_sweep, swept
 from chped_jax.plots.text import fitted
@@ -31,7 +28,17 @@ def plot_convergence(result: SweepResult) -> Figure:
     """The median run's best fitness by iteration, for each point of the grid, and the band around it.
 
     Of more than nine points, nine are drawn that span the best to the worst. Of more than three, only the
-    best has its band. Raises InputError if the sweep kept no histories.
+    best has its band.
+
+    Args:
+        result: A sweep that kept its histories.
+
+    Returns:
+        A matplotlib Figure, in $/h.
+
+    Example:
+        >>> result = chped.sweep(chped.load_case("chp4"), runs=5, history=True)
+        >>> chped.plots.plot_convergence(result).savefig("convergence.png")
     """
     if result.history is None:
         raise InputError("this sweep kept no histories; run it with --history, or history=True in Python")
@@ -64,7 +71,7 @@ def plot_convergence(result: SweepResult) -> Figure:
     return style.finish(figure, describe_sweep(result), f"Median of {which}, feasible or not{choice}")
 
 
-def _legend_texts(result: SweepResult, groups: Array) -> tuple[str, list[str]]:
+def _legend_texts(result: SweepResult, groups: np.ndarray) -> tuple[str, list[str]]:
     """The swept parameters' names once, and their values for each group."""
     names = swept(result)
     rows = [[f"{result.groups[group].params[name]:.8g}" for name in names] or ["median"] for group in groups]
@@ -72,7 +79,7 @@ def _legend_texts(result: SweepResult, groups: Array) -> tuple[str, list[str]]:
     return heading, labels
 
 
-def _percentiles(histories: Array) -> tuple[Array, Array]:
+def _percentiles(histories: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Some iterations, and [3, those]: the 10th, 50th and 90th percentile over runs."""
     iterations = np.unique(np.linspace(0, histories.shape[1] - 1, _MOST_POINTS).round().astype(int))
     # Interpolating next to an infinite fitness would give NaN.
@@ -80,7 +87,9 @@ def _percentiles(histories: Array) -> tuple[Array, Array]:
     return iterations, np.where(np.isfinite(band), band, np.nan)
 
 
-def _draw_median(axes: Axes, iterations: Array, band: Array, shaded: bool = True, **look: object) -> Line2D:
+def _draw_median(
+    axes: Axes, iterations: np.ndarray, band: np.ndarray, shaded: bool = True, **look: object
+) -> Line2D:
     (line,) = axes.plot(iterations, band[1], linewidth=1.6)
     line.set(**look)
     if shaded:
@@ -88,7 +97,7 @@ def _draw_median(axes: Axes, iterations: Array, band: Array, shaded: bool = True
     return line
 
 
-def frame_fitness(axes: Axes, bands: list[Array], *marks: float) -> None:
+def frame_fitness(axes: Axes, bands: list[np.ndarray], *marks: float) -> None:
     """Label the axes, and leave the first iterations' penalties out of view: they dwarf all that follows."""
     style.plain_axes(axes)
     axes.set_xlim(0, max(np.max(line.get_xdata()) for line in axes.lines))

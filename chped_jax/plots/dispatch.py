@@ -1,7 +1,5 @@
 """A dispatch against each unit's limits."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -13,12 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from rich.cells import cell_len
 
+from chped_jax.checks.dispatch import valid_dispatch
+from chped_jax.checks.intervals import Interval
 from chped_jax.checks.verdict import check
-from chped_jax.files.dispatch import valid_dispatch
 from chped_jax.model.dispatch import AnyDispatch
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import System
 from chped_jax.plots import style
-from chped_jax.plots.ranges import Bar, Interval, bars_of
+from chped_jax.plots.ranges import Bar, bars_of
 from chped_jax.plots.text import fitted
 
 _ROWS_A_PANEL, _MOST_COLUMNS = 40, 4
@@ -34,7 +33,19 @@ class _Panel(NamedTuple):
 
 
 def plot_dispatch(system: System, dispatch: AnyDispatch | Mapping[str, Any]) -> Figure:
-    """A row for each unit's power and heat, and for each control of a network, on a bar of its limits."""
+    """A row for each unit's power and heat, and for each control of a network, on a bar of its limits.
+
+    Args:
+        system: The plant.
+        dispatch: A `Dispatch`, or a mapping with its keys, in MW and MWth.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> system = chped.load_case("chp4")
+        >>> chped.plots.plot_dispatch(system, chped.solve(system).dispatch).savefig("dispatch.png")
+    """
     cost = check(system, dispatch).cost
     quantities = bars_of(system, valid_dispatch(dispatch, system))
     panels = [panel for label, bars in quantities.items() for panel in _split(label, bars)]
@@ -80,7 +91,7 @@ def _split(label: str, bars: list[Bar]) -> list[_Panel]:
 
 def _draw_panel(axes: Axes, panel: _Panel, rows: int) -> None:
     bars, named = panel.bars, len(panel.bars) <= _ROWS_A_PANEL
-    places: Array = 1 + np.arange(len(bars))
+    places: np.ndarray = 1 + np.arange(len(bars))
     thickness = 7 if named else max(400 / len(bars), 0.3)
     limits = [(place, *bar.limits) for place, bar in zip(places, bars, strict=True)]
     allowed = [(place, *part) for place, one in zip(places, bars, strict=True) for part in one.allowed]

@@ -1,11 +1,8 @@
 """A sweep's runs, arranged by the parameters that it varied."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from chped_jax.errors import InputError
-from chped_jax.model.system import Array
 from chped_jax.plots.text import fitted
 from chped_jax.sweeps.result import SweepResult
 
@@ -23,7 +20,7 @@ def swept(result: SweepResult) -> list[str]:
     return [name for name, values in result.grid.items() if len(values) > 1]
 
 
-def costs_by(result: SweepResult, *names: str) -> tuple[list[Array], Array]:
+def costs_by(result: SweepResult, *names: str) -> tuple[list[np.ndarray], np.ndarray]:
     """Each named parameter's sorted values, and costs shaped [*values, every run that has them].
 
     An infeasible run's cost is NaN.
@@ -38,7 +35,7 @@ def costs_by(result: SweepResult, *names: str) -> tuple[list[Array], Array]:
     return [result.grid[name][order] for name, order in zip(names, orders, strict=True)], cost
 
 
-def mean_of_feasible(cost: Array) -> Array:
+def mean_of_feasible(cost: np.ndarray) -> np.ndarray:
     """Over the last axis. NaN where no run is feasible."""
     with np.errstate(invalid="ignore"):
         return np.nansum(cost, axis=-1) / np.isfinite(cost).sum(axis=-1)
@@ -60,7 +57,7 @@ def parameter_label(name: str) -> str:
     return fitted(name, 40) + (f" ({_UNITS[name]})" if name in _UNITS else "")
 
 
-def value_labels(values: Array) -> list[str]:
+def value_labels(values: np.ndarray) -> list[str]:
     """As short as tells them apart."""
     attempts = ([f"{value:,.{digits}g}" for value in values] for digits in range(6, 18))
     return next(labels for labels in attempts if len(set(labels)) == len(set(values)))

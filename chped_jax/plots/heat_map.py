@@ -1,7 +1,5 @@
 """Cost over a grid of two parameters."""
 
-from __future__ import annotations
-
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +8,6 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from chped_jax.errors import InputError
-from chped_jax.model.system import Array
 from chped_jax.plots import grid, style
 from chped_jax.sweeps.result import SweepResult
 
@@ -21,9 +18,20 @@ _MOST_LETTERS_ACROSS, _MOST_WRITTEN_ROWS = 84, 16
 def plot_heat_map(
     result: SweepResult, x: str | None = None, y: str | None = None, *, statistic: str = "mean"
 ) -> Figure:
-    """The "mean" or "min" cost of the feasible runs at each pair of values of `x` and `y`.
+    """The feasible runs' cost at each pair of values of two parameters.
 
-    They default to the first two parameters swept; runs that differ in others are pooled.
+    Args:
+        result: A sweep. Runs that differ in other parameters are pooled.
+        x: The parameter across; by default the first one swept.
+        y: The parameter upwards; by default the next.
+        statistic: "mean" or "min".
+
+    Returns:
+        A matplotlib Figure, in $/h.
+
+    Example:
+        >>> result = chped.sweep(chped.load_case("chp4"), grid={"symmetric_walk": [0, 1]}, runs=5)
+        >>> chped.plots.plot_heat_map(result, statistic="min").savefig("heat-map.png")
     """
     if statistic not in ("mean", "min"):
         raise InputError(f"statistic: must be 'mean' or 'min', not {statistic!r}")
@@ -59,7 +67,7 @@ def plot_heat_map(
     return style.finish(figure, grid.describe_sweep(result), pool)
 
 
-def _write_costs(axes: Axes, image: AxesImage, cells: Array) -> None:
+def _write_costs(axes: Axes, image: AxesImage, cells: np.ndarray) -> None:
     """Each cell's figure, if there is room for it."""
     form = ",.0f" if np.nanmax(cells) - np.nanmin(cells) > 50 else ",.2f"
     letters = len(format(np.nanmax(abs(cells)), form)) + 1

@@ -1,17 +1,14 @@
 """Each output and control of a dispatch, beside the values that it may take."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from chped_jax.checks.intervals import Interval, allowed_intervals
 from chped_jax.model.dispatch import AnyDispatch, NetworkDispatch
-from chped_jax.model.names import names_of
-from chped_jax.model.system import Array, System
+from chped_jax.model.names import names_of, unit_names
+from chped_jax.model.system import System
 from chped_jax.plots.style import HEAT, POWER
-
-Interval = tuple[float, float]
 
 _UNSEEN = 1e-3  # MW: published dispatches are rounded, and no figure could show less
 
@@ -63,7 +60,7 @@ def chp_bars(system: System, dispatch: AnyDispatch, axis: int) -> list[Bar]:
     return bars
 
 
-def _cut(along: Array, across: Array, level: float) -> list[Interval]:
+def _cut(along: np.ndarray, across: np.ndarray, level: float) -> list[Interval]:
     """Where the line across = level lies inside a polygon, by the even-odd rule."""
     crosses = (across < level) != (np.roll(across, -1) < level)
     run, rise = ((np.roll(corners, -1) - corners)[crosses] for corners in (along, across))
@@ -71,19 +68,12 @@ def _cut(along: Array, across: Array, level: float) -> list[Interval]:
     return list(zip(crossings[::2], crossings[1::2], strict=True))
 
 
-def _power_units(system: System, power: Array) -> list[Bar]:
-    units, bars = system.power_units, []
-    lows = np.maximum(units.p_min, units.p_previous - units.ramp_down)
-    highs = np.minimum(units.p_max, units.p_previous + units.ramp_up)
-    for index, name in enumerate(names_of(system, "power_units")):
-        zones = sorted((start, end) for start, end in units.prohibited_zones[index] if start < end)
-        gaps = np.reshape([-np.inf, *np.ravel(zones), np.inf], (-1, 2))
-        clipped = [(max(start, lows[index]), min(end, highs[index])) for start, end in gaps]
-        allowed = [(start, end) for start, end in clipped if start <= end]
-        bars.append(Bar(str(name), power[index], (units.p_min[index], units.p_max[index]), allowed))
-    return bars
+def _power_units(system: System, power: np.ndarray) -> list[Bar]:
+    units = system.power_units
+    limits = zip(units.p_min, units.p_max, strict=True)
+    return list(map(Bar, unit_names(system, "power_units"), power, limits, allowed_intervals(units)))
 
 
-def _boxed(names: Any, *values_and_limits: Array) -> list[Bar]:
+def _boxed(names: Any, *values_and_limits: np.ndarray) -> list[Bar]:
     rows = zip(names, *values_and_limits, strict=True)
     return [Bar(name, value, (low, high), [(low, high)]) for name, value, low, high in rows]

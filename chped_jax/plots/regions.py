@@ -1,7 +1,5 @@
 """The CHP units' feasible regions, with their operating points."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -12,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from chped_jax.checks.dispatch import valid_dispatch
+from chped_jax.checks.system import valid_system
 from chped_jax.errors import InputError
-from chped_jax.files.dispatch import valid_dispatch
-from chped_jax.files.load import valid_system
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.names import unit_names
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import System
 from chped_jax.plots import style
 from chped_jax.plots.ranges import chp_bars
 from chped_jax.plots.text import fitted, some_of
@@ -27,9 +25,17 @@ _MARKS = ("o", "black"), ("s", style.ORANGE), ("^", style.GREEN), ("D", style.PU
 
 
 def plot_regions(system: System, dispatch: AnyDispatch | Mapping[str, Any] | None = None) -> Figure:
-    """A panel for each CHP region, with the operating point of every unit that has it.
+    """A panel for each CHP region. Beyond 48 different ones, the last panel holds all the rest.
 
-    Beyond 48 different regions, the last panel holds all the rest. Raises InputError without a CHP unit.
+    Args:
+        system: A plant with a CHP unit.
+        dispatch: If given, each unit's operating point is marked.
+
+    Returns:
+        A matplotlib Figure, in MW against MWth.
+
+    Example:
+        >>> chped.plots.plot_regions(chped.load_case("chp4")).savefig("regions.png")
     """
     system = valid_system(system)
     regions, names = system.chp_units.region, np.array(unit_names(system, "chp_units"), object)
@@ -60,10 +66,10 @@ def plot_regions(system: System, dispatch: AnyDispatch | Mapping[str, Any] | Non
     return style.finish(figure, f"{plant}{': ' * bool(plant)}CHP regions")
 
 
-def _draw_outlines(axes: Axes, regions: Array) -> None:
+def _draw_outlines(axes: Axes, regions: np.ndarray) -> None:
     fill = style.PALE_BLUE if len(regions) == 1 else "none"
     axes.add_collection(
-        PolyCollection(regions[..., ::-1], facecolor=fill, edgecolor=style.BLUE, linewidth=1.2)
+        PolyCollection(list(regions[..., ::-1]), facecolor=fill, edgecolor=style.BLUE, linewidth=1.2)
     )
     axes.margins(0.08)
     axes.autoscale_view()
@@ -73,7 +79,7 @@ def _draw_outlines(axes: Axes, regions: Array) -> None:
     style.number_axis(axes.yaxis, style.POWER)
 
 
-def _draw_points(axes: Axes, names: Array, points: Array, outside: Array) -> None:
+def _draw_points(axes: Axes, names: np.ndarray, points: np.ndarray, outside: np.ndarray) -> None:
     """Named in a legend, as labels beside points that nearly coincide could not be read."""
     together = defaultdict(list)
     for unit, point in enumerate(points):

@@ -1,7 +1,5 @@
 """Figures to files: whole or not at all, and the same bytes for the same figure."""
 
-from __future__ import annotations
-
 import warnings
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,6 @@
 """The outputs over a demand profile, stacked."""
 
-from __future__ import annotations
-
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from chped_jax.errors import InputError
-from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.dispatch import AnyDispatch, Dispatch
 from chped_jax.model.names import unit_names
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import DEMANDS, System
 from chped_jax.plots import style
 from chped_jax.plots.text import fitted
 
@@ -30,20 +29,35 @@ _KINDS = {
 class _Layer(NamedTuple):
     name: str
     colour: str
-    output: Array
+    output: np.ndarray
 
 
 def plot_schedule(
     system: System,
     dispatch: AnyDispatch,
-    power_demand: Array,
-    heat_demand: Array,
+    power_demand: np.ndarray,
+    heat_demand: np.ndarray,
     labels: Sequence[Any] | None = None,
 ) -> Figure:
-    """Stacked power and heat against the demands, for blocks shaped [rows, units] and a label for each row.
+    """Stacked power and heat against the demands.
 
-    A row with a NaN is marked as infeasible. Of more than seven units, the seven that vary most have their
-    own layers. Beyond 750 rows, a step is the mean of several.
+    Of more than seven units, the seven that vary most have their own layers. Beyond 750 rows, a step is the
+    mean of several.
+
+    Args:
+        system: The plant.
+        dispatch: Blocks shaped [rows, units]. A row with a NaN is marked as infeasible.
+        power_demand: MW, for each row or for all.
+        heat_demand: MWth, in the same way.
+        labels: One for each row, such as its time.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> system = chped.load_case("chp4")
+        >>> dispatch = chped.solve_profile(system, [200, 250]).dispatch
+        >>> chped.plots.plot_schedule(system, dispatch, [200, 250], 115).savefig("schedule.png")
     """
     blocks, demands = _valid_rows(system, dispatch, (power_demand, heat_demand), labels)
     power, chp_power, chp_heat, heat = blocks
@@ -72,15 +86,19 @@ def plot_schedule(
 
 
 def _valid_rows(
-    system: System, dispatch: AnyDispatch, demands: tuple[Array, Array], labels: Sequence[Any] | None
-) -> tuple[list[Array], list[Array]]:
-    blocks = [np.asarray(block, np.float64) for block in dispatch[:4]]
+    system: System,
+    dispatch: AnyDispatch,
+    demands: tuple[np.ndarray, np.ndarray],
+    labels: Sequence[Any] | None,
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    outputs = itertools.islice(dispatch, len(Dispatch._fields))
+    blocks = [np.asarray(block, np.float64) for block in outputs]
     rows = len(blocks[0]) if blocks[0].ndim == 2 else 0
     if not rows or [block.shape for block in blocks] != [(rows, size) for size in system.block_sizes]:
         shapes = ", ".join(str(block.shape) for block in blocks)
-        wanted = f"one or more rows of {system.block_sizes} units"
+        wanted = f"one or more rows of {tuple(system.block_sizes)} units"
         raise InputError(f"dispatch: the blocks must have {wanted}, not the shapes {shapes}")
-    for name, demand in zip(("power_demand", "heat_demand"), demands, strict=True):
+    for name, demand in zip(DEMANDS, demands, strict=True):
         if demand is None or np.shape(demand) not in ((), (rows,)):
             raise InputError(f"{name}: must be one number, or one for each of the {rows:,} rows")
     if labels is not None and len(labels) != rows:
@@ -89,7 +107,7 @@ def _valid_rows(
 
 
 def _layers(
-    system: System, outputs: dict[str, Array], feasible: Array, colours: dict[tuple[str, int], str]
+    system: System, outputs: dict[str, np.ndarray], feasible: np.ndarray, colours: dict[tuple[str, int], str]
 ) -> list[_Layer]:
     """From the bottom up. `colours` remembers each unit's, so that a CHP unit has one in both panels."""
     units = [(kind, index) for kind, block in outputs.items() for index in range(block.shape[1])]
@@ -109,11 +127,13 @@ def _layers(
     return layers + [_Layer(fitted(names[k][i]), colours[k, i], outputs[k][:, i]) for k, i in chosen]
 
 
-def _draw_stack(axes: Axes, layers: list[_Layer], demand: Array, feasible: Array, step: int) -> None:
+def _draw_stack(
+    axes: Axes, layers: list[_Layer], demand: np.ndarray, feasible: np.ndarray, step: int
+) -> None:
     starts = np.arange(0, len(feasible), step)
     edges = np.append(starts, len(feasible)) + 0.5  # rows count from 1
 
-    def mean(values: Array) -> Array:
+    def mean(values: np.ndarray) -> np.ndarray:
         """Over each step's feasible rows, so that the stack and the demand stay comparable."""
         with np.errstate(invalid="ignore"):
             return np.add.reduceat(np.where(feasible, values, 0), starts) / np.add.reduceat(feasible, starts)

@@ -1,14 +1,11 @@
 """The spread of cost, and the success rate, against one parameter."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chped_jax.model.system import Array
 from chped_jax.plots import style
 from chped_jax.plots.grid import costs_by, describe_pool, describe_sweep, parameter_label, swept, value_labels
 from chped_jax.sweeps.result import SweepResult
@@ -18,9 +15,17 @@ _RANGE, _HALF, _MEDIAN = "cheapest to dearest", "middle half", "median"
 
 
 def plot_spread(result: SweepResult, parameter: str | None = None) -> Figure:
-    """The feasible runs' costs at each value of `parameter`, which is by default the first one swept.
+    """The feasible runs' costs at each value of a parameter: a box each, or beyond 24 values a band.
 
-    Runs that differ in other parameters are pooled. Up to 24 values get a box each, and more a band.
+    Args:
+        result: A sweep. Runs that differ in other parameters are pooled.
+        parameter: By default the first one swept.
+
+    Returns:
+        A matplotlib Figure, in $/h, with the share of feasible runs.
+
+    Example:
+        >>> chped.plots.plot_spread(chped.sweep(chped.load_case("chp4"), runs=5), "r0").savefig("spread.png")
     """
     names = [parameter] if parameter is not None else (swept(result) or list(result.grid))[:1]
     axis_values, cost = costs_by(result, *names)
@@ -63,12 +68,12 @@ def plot_spread(result: SweepResult, parameter: str | None = None) -> Figure:
     )
 
 
-def _quartiles(cost: Array) -> Array:
+def _quartiles(cost: np.ndarray) -> np.ndarray:
     feasible = cost[np.isfinite(cost)]
     return np.quantile(feasible, np.linspace(0, 1, 5)) if len(feasible) else np.full(5, np.nan)
 
 
-def _draw_boxes(axes: Axes, quartiles: Array) -> dict[str, Any]:
+def _draw_boxes(axes: Axes, quartiles: np.ndarray) -> dict[str, Any]:
     places = np.flatnonzero(np.isfinite(quartiles[0]))
     least, lower, median, upper, most = quartiles[:, places]
     axes.use_sticky_edges = False
@@ -79,7 +84,7 @@ def _draw_boxes(axes: Axes, quartiles: Array) -> dict[str, Any]:
     }
 
 
-def _draw_bands(axes: Axes, values: Array, quartiles: Array) -> dict[str, Any]:
+def _draw_bands(axes: Axes, values: np.ndarray, quartiles: np.ndarray) -> dict[str, Any]:
     least, lower, median, upper, most = quartiles
     return {
         _RANGE: axes.fill_between(values, least, most, color=style.PALE_BLUE, linewidth=0),

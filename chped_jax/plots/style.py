@@ -1,7 +1,5 @@
 """The look that all figures share. It is set artist by artist, so the caller's rcParams stay as they are."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Users' names in figures: shown as typed, short enough to fit, and in a font that has their letters."""
 
-from __future__ import annotations
-
 import functools
 import unicodedata
 from collections.abc import Sequence

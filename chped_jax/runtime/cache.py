@@ -4,8 +4,6 @@ JAX's own disk cache is keyed by the traced program, and tracing a sweep takes l
 This one is keyed by what goes into the trace.
 """
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import hashlib

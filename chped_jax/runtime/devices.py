@@ -1,7 +1,5 @@
 """The devices that a sweep runs on, and a record of all that can change its bits."""
 
-from __future__ import annotations
-
 import os
 import platform
 from importlib.metadata import version

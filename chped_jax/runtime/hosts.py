@@ -4,8 +4,6 @@ They go through its coordination service, and not through device collectives: re
 already on the host, and the devices need no link to each other.
 """
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Compiled programs that take rows in batches of one shape, on every core or device."""
 
-from __future__ import annotations
-
 import functools
 import os
 from collections.abc import Callable, Iterable, Sequence

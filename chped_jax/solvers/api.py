@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from chped_jax.errors import InputError
-from chped_jax.files.load import valid_system
+from chped_jax.checks.arguments import number_below
+from chped_jax.checks.system import valid_system
 from chped_jax.model.system import System
 from chped_jax.runtime.programs import Seconds
 from chped_jax.solvers.period.solver import PeriodSolver, beyond_capacity
@@ -19,19 +18,36 @@ from chped_jax.solvers.solution import Solution
 
 
 def solve(system: System, *, gap: float | None = None, time_limit: float | None = None) -> Solution:
-    """The cheapest dispatch, a lower bound that proves it, and the marginal prices.
+    """Find the cheapest dispatch, a lower bound that proves it, and the marginal prices.
 
-    The search ends when the bound is within $0.001/h of the cost, or sooner at a relative `gap` or after
-    `time_limit` seconds, compiling aside. Without a time limit the result is the same on every call.
+    The search ends when the bound is within 0.001 $/h of the cost. Without a time limit the result is the
+    same on every call. Over an AC network it is a local optimum, with a bound.
+
+    Args:
+        system: The plant.
+        gap: End sooner, once (cost - bound) / cost is this small.
+        time_limit: End after this many seconds, compiling aside, with the best so far.
+
+    Returns:
+        A `Solution`. A demand that cannot be met gives the status "infeasible", not an error.
+
+    Raises:
+        InputError: The system or an argument is not valid.
+
+    Example:
+        >>> best = chped.solve(chped.load_case("chp4"))
+        >>> print(best.status, round(best.cost, 3), round(best.power_price, 2))
+        optimal 9257.075 26.78
     """
     started = time.perf_counter()
-    gap, time_limit = within("gap", gap, 1), within("time_limit", time_limit, math.inf)
+    gap = None if gap is None else number_below("gap", gap, 1)
+    seconds = math.inf if time_limit is None else number_below("time_limit", time_limit)
     system = valid_system(system)
     compiling = 0.0
     if not (solution := beyond_capacity(system)):
         solver = make_solver(system)
         compiling = solver.compile_seconds
-        deadline = math.inf if time_limit is None else started + compiling + time_limit
+        deadline = started + compiling + seconds
         (solution,) = solver.solve(np.array([[system.power_demand, system.heat_demand]]), gap, deadline)
     return replace(solution, seconds=Seconds(compiling, time.perf_counter() - started - compiling))
 
@@ -42,12 +58,3 @@ def make_solver(system: System) -> Any:
     from chped_jax.solvers.network.solver import NetworkSolver  # it loads SciPy's optimisers
 
     return NetworkSolver(system)
-
-
-def within(name: str, value: Any, limit: float) -> float | None:
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < limit:
-        rule = "a finite number of at least 0" if limit == math.inf else f"at least 0 and below {limit}"
-        raise InputError(f"{name}: must be {rule}, not {value!r}")
-    return float(value)

@@ -1,15 +1,15 @@
 """A unit's allowed outputs, cut into convex parts on which its cost is smooth."""
 
-from __future__ import annotations
-
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
-from chped_jax.model.system import Array, PowerUnits
+from chped_jax.checks.intervals import Interval, allowed_intervals, ramp_window
+from chped_jax.model.system import PowerUnits
 
 
-def convex_parts(corners: Array) -> list[Array]:
+def convex_parts(corners: np.ndarray) -> list[np.ndarray]:
     """The region itself if it is convex; otherwise trapezoids between the heights of its corners."""
     corners = corners[(corners != np.roll(corners, 1, 0)).any(1)]
     edges = np.roll(corners, -1, 0) - corners
@@ -28,21 +28,19 @@ def convex_parts(corners: Array) -> list[Array]:
     return parts
 
 
-def smooth_ranges(unit: PowerUnits, most_cuts: int) -> list[tuple[float, float]]:
-    """One unit's allowed stretches, cut at its valve points unless it has more than `most_cuts`."""
-    low = max(unit.p_min, unit.p_previous - unit.ramp_down)
-    high = min(unit.p_max, unit.p_previous + unit.ramp_up)
-    zones = sorted((start, end) for start, end in unit.prohibited_zones if start < end)
-    gaps = zip([-np.inf, *(end for _, end in zones)], [*(start for start, _ in zones), np.inf], strict=True)
-    allowed = [(max(start, low), min(end, high)) for start, end in gaps if max(start, low) <= min(end, high)]
-    valve_points: Array = []
-    if unit.valve_amplitude and unit.valve_frequency:
-        period = np.pi / abs(unit.valve_frequency)
-        first, last = np.ceil((low - unit.p_min) / period), np.floor((high - unit.p_min) / period)
-        if last - first < most_cuts:
-            valve_points = unit.p_min + period * np.arange(first, last + 1)
-    return [
-        smooth
-        for start, end in allowed
-        for smooth in pairwise([start, *(point for point in valve_points if start < point < end), end])
-    ]
+def smooth_ranges(units: PowerUnits, most_cuts: int) -> Iterator[list[Interval]]:
+    """Each unit's allowed intervals, cut at its valve points unless it has more than `most_cuts`."""
+    windows = ramp_window(units)
+    for unit, allowed in enumerate(allowed_intervals(units)):
+        origin, cuts = units.p_min[unit], np.empty(0)
+        if units.valve_amplitude[unit] and units.valve_frequency[unit]:
+            period = np.pi / abs(units.valve_frequency[unit])
+            low, high = (ends[unit] for ends in windows)
+            first, last = np.ceil((low - origin) / period), np.floor((high - origin) / period)
+            if last - first < most_cuts:
+                cuts = origin + period * np.arange(first, last + 1)
+        yield [
+            smooth
+            for start, end in allowed
+            for smooth in pairwise([start, *(point for point in cuts if start < point < end), end])
+        ]

@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from chped_jax.checks.findings import listing, warn_about
+from chped_jax.checks.arguments import number_below
+from chped_jax.checks.findings import warn_about
 from chped_jax.checks.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_SCHEDULE_VALUES
+from chped_jax.checks.system import valid_system
+from chped_jax.checks.wording import listing
 from chped_jax.errors import InputError
-from chped_jax.files.load import valid_system
-from chped_jax.model.dispatch import AnyDispatch, as_dispatch
-from chped_jax.model.system import Array, System
+from chped_jax.model.dispatch import AnyDispatch, split_blocks
+from chped_jax.model.system import System
 from chped_jax.runtime.programs import Seconds, in_threads
 from chped_jax.runtime.progress import progress_of
-from chped_jax.solvers.api import make_solver, within
+from chped_jax.solvers.api import make_solver
 
 _FIGURES = "cost", "lower_bound", "gap", "power_price", "heat_price"
 
@@ -27,16 +29,16 @@ _FIGURES = "cost", "lower_bound", "gap", "power_price", "heat_price"
 class Schedule:
     """A `Solution` for each row: arrays are [rows], with NaN for a figure that does not exist."""
 
-    power_demand: Array
-    heat_demand: Array
-    status: Array  # "optimal", "feasible", "infeasible" or "unknown"
-    cost: Array
-    lower_bound: Array
-    gap: Array
-    power_price: Array
-    heat_price: Array
+    power_demand: np.ndarray
+    heat_demand: np.ndarray
+    status: np.ndarray  # "optimal", "feasible", "infeasible" or "unknown"
+    cost: np.ndarray
+    lower_bound: np.ndarray
+    gap: np.ndarray
+    power_price: np.ndarray
+    heat_price: np.ndarray
     dispatch: AnyDispatch = field(repr=False)  # blocks are [rows, units]
-    reason: Array = field(repr=False)  # why the status is not "optimal", or None
+    reason: np.ndarray = field(repr=False)  # why the status is not "optimal", or None
     seconds: Seconds
 
 
@@ -48,13 +50,27 @@ def solve_profile(
     gap: float | None = None,
     progress: bool = False,
 ) -> Schedule:
-    """`solve` for each row of demands, in MW and MWth. A row with no dispatch does not stop the others.
+    """`solve` for each of many demands. Rows are independent: ramps are not applied from one to the next.
 
-    A demand is an array, or one number for every row; `heat_demand` is the system's own by default. Rows
-    are independent: ramps are not applied from one to the next.
+    Args:
+        system: The plant.
+        power_demand: MW: an array, or one number for every row.
+        heat_demand: MWth, in the same way. By default the system's own.
+        gap: As for `solve`, for each row.
+        progress: Show progress on standard error.
+
+    Returns:
+        A `Schedule`. A row with no dispatch does not stop the others.
+
+    Raises:
+        InputError: The system or an argument is not valid.
+
+    Example:
+        >>> chped.solve_profile(chped.load_case("chp4"), [200, 900]).status.tolist()
+        ['optimal', 'infeasible']
     """
     started = time.perf_counter()
-    gap, system = within("gap", gap, 1), valid_system(system)
+    gap, system = None if gap is None else number_below("gap", gap, 1), valid_system(system)
     demands = _rows(system, power_demand, system.heat_demand if heat_demand is None else heat_demand)
     if np.isfinite([system.power_units.ramp_up, system.power_units.ramp_down]).any():
         cause = "ramp limits are not applied between rows: in every row they count from the case's p_previous"
@@ -79,18 +95,18 @@ def solve_profile(
             advance(int(repeats[start : start + step].sum()))
 
     with progress_of("demands", len(demands), shown=progress) as advance:
-        # While the host branches for one part, the cores examine the other's nodes.
+        # While the host branches for one part, the cores evaluate the other's nodes.
         in_threads(solve_part, range(0, count, step), 2 if system.network is None else 1)
     return Schedule(
         power_demand=demands[:, 0],
         heat_demand=demands[:, 1],
-        dispatch=as_dispatch(*np.split(outputs[places], np.cumsum(system.dispatch_sizes)[:-1], axis=1)),
+        dispatch=split_blocks(system, outputs[places]),
         seconds=Seconds(solver.compile_seconds, time.perf_counter() - started - solver.compile_seconds),
         **{key: column[places] for key, column in columns.items()},
     )
 
 
-def _rows(system: System, power_demand: Any, heat_demand: Any) -> Array:
+def _rows(system: System, power_demand: Any, heat_demand: Any) -> np.ndarray:
     power, heat = _column("power_demand", power_demand), _column("heat_demand", heat_demand)
     if power.ndim and heat.ndim and len(power) != len(heat):
         raise InputError(
@@ -103,7 +119,7 @@ def _rows(system: System, power_demand: Any, heat_demand: Any) -> Array:
     return rows
 
 
-def _column(name: str, values: Any) -> Array:
+def _column(name: str, values: Any) -> np.ndarray:
     try:
         array = np.asarray(values)
     except (TypeError, ValueError):

@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from chped_jax.checks.capacity import require_capacity
-from chped_jax.model.system import System
+from chped_jax.model.system import DEMANDS, System
 from chped_jax.runtime.devices import local_devices
 from chped_jax.sweeps.execute import execute
 from chped_jax.sweeps.folder.access import ResultsFolder
-from chped_jax.sweeps.plan import DEMANDS, make_plan
+from chped_jax.sweeps.plan import make_plan
 from chped_jax.sweeps.result import SweepResult
 
 
@@ -33,14 +33,42 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> SweepResult:
-    """Run an algorithm `runs` times at every combination of `r0` and the values in `grid`.
+    """Run a search many times at every combination of some parameters' values.
 
-    `algorithm` is a name, or anything with `Params`, `init` and `step`. `extra_cost` is a JAX function of
-    one dispatch, in $/h. `r0` defaults to 0.1 ... 0.9, and `bats` and `iterations` to the case's budget.
-    With `out`, results are stored as they come, and the same call resumes. Raises InputError for a bad
-    argument, and InfeasibleError for a demand that the plant cannot meet.
+    Run i has the same random numbers at every combination. Every cost and verdict is `check`'s.
+
+    Args:
+        system: The plant.
+        algorithm: "mba", "ba" or "mba-plus", or anything with `Params`, `init` and `step`.
+        r0: A pulse rate or several, from 0 to 1. By default 0.1, 0.2, ... 0.9.
+        grid: Values for other fields of `Params`, for `power_demand` (MW), for `heat_demand` (MWth) or for
+            the extra cost's arguments, by name.
+        extra_cost: A JAX function from one dispatch to $/h, added to the fuel cost. Its further arguments
+            that have a number as default become parameters.
+        runs: How many at each combination.
+        seed: From 0 to 2**32 - 1.
+        bats: The size of a population. By default the case's budget, or else 20 (40 for "ba").
+        iterations: The steps in a run. By default the case's budget, or else 200.
+        dtype: "float64", or "float32" for the search alone.
+        device: "cpu", "gpu" or "tpu"; all local devices of the kind are used. By default JAX's choice.
+        history: Keep each run's best fitness after every iteration.
+        dispatches: Keep every run's dispatch, and not only the best.
+        out: A folder to store the results in as they come. The same call resumes there.
+        progress: Show progress on standard error.
+
+    Returns:
+        A `SweepResult`: `best` is the cheapest feasible run, `groups` has each combination's statistics,
+        and `cost` ($/h) and `feasible` are shaped [combinations, runs].
+
+    Raises:
+        InputError: The system or an argument is not valid.
+        InfeasibleError: The plant cannot meet its demand.
+
+    Example:
+        >>> result = chped.sweep(chped.load_case("chp4"), r0=[0.5, 0.9], grid={"symmetric_walk": 1}, runs=20)
+        >>> result.cost.shape, result.groups[1].params, round(result.best.cost, -2)
+        ((2, 20), {'r0': 0.9, 'symmetric_walk': 1.0}, 9300.0)
     """
-    sizes: dict[str, Any] = {"runs": runs, "bats": bats, "iterations": iterations}
     plan = make_plan(
         system,
         algorithm,
@@ -51,7 +79,9 @@ def sweep(
         dtype=dtype,
         history=history,
         dispatches=dispatches,
-        **sizes,
+        runs=runs,
+        bats=bats,
+        iterations=iterations,
     )
     devices, folder = local_devices(device), None if out is None else ResultsFolder(out)
     if not plan.grid.keys() & DEMANDS:

@@ -1,7 +1,5 @@
 """Carries a plan out piece by piece: in turns over the hosts, and past whatever a folder holds already."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import time

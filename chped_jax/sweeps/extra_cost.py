@@ -1,7 +1,5 @@
 """A user's own cost term in a sweep."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Collection
 from numbers import Real
@@ -11,11 +9,11 @@ import jax
 import jax.numpy as jnp
 
 from chped_jax.errors import InputError
+from chped_jax.kernels.shapes import Scalar
 from chped_jax.model.cost import extra_cost
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
-from chped_jax.model.system import Array, CostTerm, ExtraCost, System
-
-_RESULT_COLUMNS = "run", "cost", "feasible"
+from chped_jax.model.system import CostTerm, ExtraCost, System
+from chped_jax.sweeps.registry import RESULT_COLUMNS
 
 
 def read_extra_cost(function: Any, system: System, taken: Collection[str]) -> ExtraCost:
@@ -30,7 +28,7 @@ def read_extra_cost(function: Any, system: System, taken: Collection[str]) -> Ex
         for argument in arguments
         if isinstance(argument.default, Real) and not isinstance(argument.default, bool)
     }
-    for name in numbers.keys() & {*taken, *_RESULT_COLUMNS}:
+    for name in numbers.keys() & {*taken, *RESULT_COLUMNS}:
         raise InputError(f"extra_cost: its argument {name} has a name that the sweep uses; rename it")
     with jax.enable_x64(True):
         blocks = as_dispatch(*(jax.ShapeDtypeStruct((size,), float) for size in system.dispatch_sizes))
@@ -46,7 +44,7 @@ def read_extra_cost(function: Any, system: System, taken: Collection[str]) -> Ex
 def extra_cost_tile(term: CostTerm) -> Callable:
     """The term's numbers and a dispatch, for each run, to its value."""
 
-    def one_run(numbers: dict[str, Array], dispatch: AnyDispatch) -> Array:
+    def one_run(numbers: dict[str, Scalar], dispatch: AnyDispatch) -> Scalar:
         return extra_cost(ExtraCost(term, numbers), dispatch)
 
     return jax.vmap(one_run)

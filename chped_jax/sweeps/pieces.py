@@ -10,16 +10,15 @@ import jax
 import numpy as np
 
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
-from chped_jax.model.system import Array
 from chped_jax.sweeps.plan import SweepPlan
 
 
 class Piece(NamedTuple):
     start: int  # its first job
-    cost: Array
-    feasible: Array
+    cost: np.ndarray
+    feasible: np.ndarray
     dispatches: AnyDispatch  # of every run if the plan keeps them, and otherwise of the cheapest alone
-    history: Array | None
+    history: np.ndarray | None
     seconds: float
     environment: dict[str, Any]
 

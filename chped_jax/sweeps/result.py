@@ -1,7 +1,5 @@
 """What a sweep found."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,7 +7,7 @@ import jax
 import numpy as np
 
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import System
 from chped_jax.runtime.programs import Seconds
 from chped_jax.sweeps.pieces import Piece
 from chped_jax.sweeps.plan import SweepPlan
@@ -47,19 +45,29 @@ class SweepResult:
     iterations: int
     seed: int
     dtype: str
-    grid: dict[str, Array] = field(repr=False)  # each parameter's values; in `groups` the last varies fastest
+    grid: dict[str, np.ndarray] = field(
+        repr=False
+    )  # each parameter's values; in `groups` the last varies fastest
     groups: tuple[Group, ...] = field(repr=False)
     best: Best | None
-    cost: Array = field(repr=False)  # with no penalty, feasible or not
-    feasible: Array = field(repr=False)
-    history: Array | None = field(repr=False)  # [groups, runs, iterations + 1]: best fitness so far
+    cost: np.ndarray = field(repr=False)  # with no penalty, feasible or not
+    feasible: np.ndarray = field(repr=False)
+    history: np.ndarray | None = field(repr=False)  # [groups, runs, iterations + 1]: best fitness so far
     dispatches: AnyDispatch | None = field(repr=False)  # blocks are [groups, runs, units]
     first_run: int = field(repr=False)  # the index of column 0: above 0 only for the rerun of one run
     evaluations: int
     seconds: Seconds
 
     def to_pandas(self) -> Any:
-        """A DataFrame with the columns of runs.csv. `.set_index([*grid, "run"]).to_xarray()` gives xarray."""
+        """The runs as a DataFrame. `.set_index([*grid, "run"]).to_xarray()` then gives xarray.
+
+        Returns:
+            The columns of runs.csv: the grid's parameters, `run`, `cost` in $/h and `feasible`.
+
+        Example:
+            >>> list(chped.sweep(chped.load_case("chp4"), runs=2).to_pandas())
+            ['r0', 'run', 'cost', 'feasible']
+        """
         try:
             import pandas
         except ImportError:
@@ -123,7 +131,7 @@ class ResultBuilder:
         )
 
 
-def _summarise(plan: SweepPlan, cost: Array, feasible: Array) -> tuple[Group, ...]:
+def _summarise(plan: SweepPlan, cost: np.ndarray, feasible: np.ndarray) -> tuple[Group, ...]:
     counts = feasible.sum(axis=1)
     with np.errstate(all="ignore"):
         mean = cost.sum(axis=1, where=feasible) / counts

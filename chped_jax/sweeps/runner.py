@@ -1,7 +1,5 @@
 """Runs a plan's jobs, tile by tile, on every core or device, and checks what comes back."""
 
-from __future__ import annotations
-
 import time
 
 import jax
@@ -9,13 +7,13 @@ import numpy as np
 
 from chped_jax.checks.verdict import check_many
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
-from chped_jax.model.system import About, Array
+from chped_jax.model.system import About
 from chped_jax.runtime.devices import environment
 from chped_jax.runtime.programs import Program, in_threads
-from chped_jax.sweeps.algorithms import code_of
 from chped_jax.sweeps.extra_cost import extra_cost_tile
 from chped_jax.sweeps.pieces import Piece
-from chped_jax.sweeps.plan import SweepPlan
+from chped_jax.sweeps.plan import RunInputs, SweepPlan
+from chped_jax.sweeps.registry import code_of
 from chped_jax.sweeps.tile import runs_per_tile, search_tile, settle_tile, tile_arguments
 
 
@@ -28,15 +26,16 @@ class TileRunner:
         self._system = plan.system._replace(about=About())
         jobs = np.zeros(runs_per_tile(plan, devices[0]), int)
         positions = as_dispatch(*(np.zeros((len(jobs), size)) for size in plan.system.dispatch_sizes))
-        static = code_of(plan.algorithm), plan.budget, plan.extra_cost, plan.extra_names
+        static = code_of(plan.algorithm), plan.budget, plan.extra_cost
+        inputs = plan.inputs(jobs)
         recipes: tuple = (
-            (search_tile, static, *tile_arguments(plan, jobs), devices, True),
-            (settle_tile, (), (self._system,), (plan.settings(jobs), positions), devices),
+            (search_tile, static, *tile_arguments(plan, jobs, inputs), devices, True),
+            (settle_tile, (), (self._system,), (_demands(inputs), positions), devices),
         )
         self._search, self._settle = in_threads(lambda recipe: Program(*recipe), recipes, 2)
         self._extra_cost = None
         if plan.extra_cost is not None:
-            rows = self._extra_numbers(plan.settings(jobs)), positions
+            rows = inputs.extra_numbers, positions
             self._extra_cost = Program(extra_cost_tile, (plan.extra_cost,), (), rows, devices)
             self._extra_cost.avoid_lapack_deadlock()
         if plan.has_own_code:  # ours makes its LAPACK calls one matrix at a time
@@ -45,30 +44,32 @@ class TileRunner:
 
     def compute(self, jobs: range) -> Piece:
         started, plan, numbers = time.perf_counter(), self._plan, np.arange(jobs.start, jobs.stop)
+        inputs = plan.inputs(numbers)
         found = self._search(
-            *tile_arguments(plan, numbers), lambda both: (both[0], both[1] if plan.history else None)
+            *tile_arguments(plan, numbers, inputs), lambda both: (both[0], both[1] if plan.history else None)
         )
         dispatches, history = jax.tree.map(lambda array: array.astype(np.float64, copy=False), found)
-        settings = plan.settings(numbers)
-        cost, feasible = self._check(dispatches, settings)
+        cost, feasible = self._check(dispatches, inputs)
         if len(outside := np.flatnonzero(~feasible)):
-            settled = self._settle(
-                (self._system,), jax.tree.map(lambda x: x[outside], (settings, dispatches))
-            )
-            cost[outside], feasible[outside] = self._check(settled, settings[outside])
+            demands, resting = jax.tree.map(lambda x: x[outside], (_demands(inputs), dispatches))
+            settled = self._settle((self._system,), (demands, resting))
+            cost[outside], feasible[outside] = self._check(settled, demands)
             for block, new in zip(dispatches, settled, strict=True):
                 block[outside] = new
         if self._extra_cost is not None:
-            cost += self._extra_cost((), (self._extra_numbers(settings), dispatches))
+            cost += self._extra_cost((), (inputs.extra_numbers, dispatches))
             feasible &= np.isfinite(cost)
         piece = Piece(
             jobs.start, cost, feasible, dispatches, history, time.perf_counter() - started, self._environment
         )
         return piece if plan.dispatches else piece.with_one_dispatch()
 
-    def _extra_numbers(self, settings: Array) -> dict[str, Array]:
-        names = self._plan.extra_names
-        return dict(zip(names, settings.T[settings.shape[1] - len(names) :], strict=True))
+    def _check(self, dispatches: AnyDispatch, inputs: RunInputs) -> tuple[np.ndarray, np.ndarray]:
+        return check_many(
+            self._system, dispatches, power_demand=inputs.power_demand, heat_demand=inputs.heat_demand
+        )
 
-    def _check(self, dispatches: AnyDispatch, settings: Array) -> tuple[Array, Array]:
-        return check_many(self._system, dispatches, power_demand=settings[:, 0], heat_demand=settings[:, 1])
+
+def _demands(inputs: RunInputs) -> RunInputs:
+    """So that all algorithms share one settling program."""
+    return inputs._replace(params={}, extra_numbers={})

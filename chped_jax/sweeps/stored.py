@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from chped_jax.checks.arguments import whole_number
 from chped_jax.checks.findings import refusal, warn_about
 from chped_jax.errors import InputError
-from chped_jax.files.dispatch import load_dispatch
 from chped_jax.model.dispatch import as_dispatch
-from chped_jax.model.system import Array
 from chped_jax.runtime.devices import differences, environment, local_devices
 from chped_jax.runtime.programs import Seconds
 from chped_jax.sweeps.execute import execute
 from chped_jax.sweeps.folder.access import ResultsFolder
 from chped_jax.sweeps.folder.manifest import Manifest, read_manifest
 from chped_jax.sweeps.folder.tables import read_runs
+from chped_jax.sweeps.grid import valid_axis
 from chped_jax.sweeps.pieces import Piece, decode
-from chped_jax.sweeps.plan import SweepPlan, precision, valid_axis, whole_number
+from chped_jax.sweeps.plan import SweepPlan, precision
 from chped_jax.sweeps.result import ResultBuilder, SweepResult
 
 
@@ -38,7 +38,22 @@ class Rerun(NamedTuple):
 
 
 def load_results(path: str | os.PathLike[str]) -> SweepResult:
-    """The finished sweep in a results folder. Its `seconds.run` adds up the time spent on its pieces."""
+    """Open a finished sweep.
+
+    Args:
+        path: The folder that was the sweep's `out`.
+
+    Returns:
+        Its `SweepResult`, whose `seconds.run` adds up the time spent on its pieces.
+
+    Raises:
+        InputError: The folder holds no finished sweep.
+
+    Example:
+        >>> _ = chped.sweep(chped.load_case("chp4"), r0=0.9, runs=20, out="results")
+        >>> chped.load_results("results").cost.shape
+        (1, 20)
+    """
     folder = ResultsFolder(path)
     manifest = read_manifest(folder.manifest)
     builder, seconds, lost = ResultBuilder(manifest.plan), 0.0, []
@@ -73,8 +88,25 @@ def rerun(
 ) -> Rerun:
     """Compute a stored sweep again from its manifest, and compare. The folder is not changed.
 
-    `run` picks one run, and `where` some values of the grid, as in {"r0": 0.9}. `algorithm` and
-    `extra_cost` are needed only if the sweep had your own.
+    Args:
+        path: The folder that was the sweep's `out`.
+        run: Only the run with this index.
+        where: Only these values of the grid, as in {"r0": 0.9}.
+        algorithm: Your own, if the sweep had it.
+        extra_cost: Your own, if the sweep had it.
+        dtype: Another precision than the sweep's.
+        device: As for `sweep`.
+        history: Keep each run's best fitness after every iteration.
+        progress: Show progress on standard error.
+
+    Returns:
+        `identical` (None if there is nothing to compare with), the numbers of runs `compared` and
+        `differing`, the `largest_difference` in $/h, `differences` of version or device, and the `result`.
+
+    Example:
+        >>> _ = chped.sweep(chped.load_case("chp4"), r0=0.9, runs=20, out="results")
+        >>> chped.rerun("results", run=3).identical
+        True
     """
     folder = ResultsFolder(path)
     manifest = read_manifest(folder.manifest, algorithm, extra_cost)
@@ -113,13 +145,13 @@ def _stored_piece(folder: ResultsFolder, manifest: Manifest, jobs: range) -> Pie
 def _from_tables(folder: ResultsFolder, plan: SweepPlan) -> ResultBuilder:
     cost, feasible = read_runs(folder.runs, plan)
     best = as_dispatch(*map(np.zeros, plan.system.dispatch_sizes))
-    best = load_dispatch(str(folder.best), plan.system) if feasible.any() else best
+    best = folder.read_best(plan.system) if feasible.any() else best
     builder = ResultBuilder(plan)
     builder.add(Piece(0, cost, feasible, jax.tree.map(lambda block: block[None], best), None, 0.0, {}))
     return builder
 
 
-def _part_of(whole: SweepPlan, run: int | None, where: Mapping[str, Any]) -> tuple[SweepPlan, Array]:
+def _part_of(whole: SweepPlan, run: int | None, where: Mapping[str, Any]) -> tuple[SweepPlan, np.ndarray]:
     """A plan for some runs of another, and their jobs in that one."""
     places = {name: np.arange(len(axis)) for name, axis in whole.grid.items()}
     for name, values in where.items():
@@ -140,8 +172,8 @@ def _part_of(whole: SweepPlan, run: int | None, where: Mapping[str, Any]) -> tup
 
 
 def _stored_runs(
-    folder: ResultsFolder, manifest: Manifest, jobs: Array
-) -> tuple[Array, Array, Array, list[dict]]:
+    folder: ResultsFolder, manifest: Manifest, jobs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict]]:
     """The jobs' costs and feasibility, which of them are stored, and where they were computed."""
     count, piece_jobs, origins = manifest.plan.jobs, manifest.piece_jobs(), [manifest.environment]
     cost, feasible, known = np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool)

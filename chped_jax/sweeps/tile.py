@@ -4,20 +4,19 @@ A tile's shape depends on the plant, the budget and the kind of device, and on n
 therefore passes through the same instructions, and gives the same bits, whatever runs beside it.
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Array, UInt32
 
 from chped_jax.algorithms.run import Algorithm, run, run_key, runs_on_last_axis
-from chped_jax.model.dispatch import AnyDispatch
-from chped_jax.model.system import About, Array, Budget, CostTerm, ExtraCost, System
+from chped_jax.kernels.shapes import RandomKey
+from chped_jax.model.system import About, Budget, CostTerm, ExtraCost, System
 from chped_jax.objective.settle import settle
 from chped_jax.runtime.programs import usable_cores
-from chped_jax.sweeps.plan import SweepPlan, numbers_per_bat
+from chped_jax.sweeps.plan import RunInputs, SweepPlan, numbers_per_bat
 
 # Numbers in one array of a tile's populations. On a CPU a handful of such arrays fill a core's cache.
 _CPU_TILE_NUMBERS = 60_000
@@ -49,45 +48,33 @@ def runs_per_piece(plan: SweepPlan, devices: tuple) -> int:
     return at_once * int(np.clip(_PIECE_NUMBERS // work, 1, 64))
 
 
-def search_tile(
-    algorithm: Algorithm, budget: Budget, term: CostTerm | None = None, extra_names: Sequence[str] = ()
-) -> Callable:
+def search_tile(algorithm: Algorithm, budget: Budget, term: CostTerm | None = None) -> Callable:
     """`tile_arguments` to each run's best position and history."""
 
-    def one_run(system: System, seed: Array, index: Array, settings: Array) -> tuple[AnyDispatch, Array]:
-        end = 2 + len(algorithm.Params._fields)
-        params = algorithm.Params(*settings[2:end])
-        if term is not None:
-            system = system._replace(
-                extra_cost=ExtraCost(term, dict(zip(extra_names, settings[end:], strict=True)))
-            )
-        return run(algorithm, run_key(seed, index), _with_demands(system, settings), params, budget)
+    def one_run(system: System, key: RandomKey, inputs: RunInputs) -> tuple:
+        extra_cost = ExtraCost(term, inputs.extra_numbers) if term else None
+        system = inputs.applied_to(system)._replace(extra_cost=extra_cost)
+        return run(algorithm, key, system, algorithm.Params(**inputs.params), budget)
 
-    def all_runs(system: System, seed: Array, indices: Array, settings: Array) -> tuple[AnyDispatch, Array]:
+    def all_runs(
+        system: System, seed: UInt32[Array, ""], indices: UInt32[Array, " runs"], inputs: RunInputs
+    ) -> tuple:
+        keys = jax.vmap(run_key, (None, 0))(seed, indices)
         if not algorithm.built_in or term or system.network or len(indices) < _FEWEST_ON_LAST_AXIS:
-            return jax.vmap(one_run, (None, None, 0, 0))(system, seed, indices, settings)
-        keys, params = jax.vmap(run_key, (None, 0))(seed, indices), algorithm.Params(*settings[2:])
-        return runs_on_last_axis(algorithm, keys, _with_demands(system, settings), params, budget)
+            return jax.vmap(one_run, (None, 0, 0))(system, keys, inputs)
+        params = algorithm.Params(**inputs.params)
+        return runs_on_last_axis(algorithm, keys, inputs.applied_to(system), params, budget)
 
     return all_runs
 
 
 def settle_tile() -> Callable:
-    """A system, `Plan.settings` and positions to settled dispatches."""
-    return jax.vmap(
-        lambda system, settings, best: settle(_with_demands(system, settings), best), (None, 0, 0)
-    )
+    """A system, and each run's inputs and best position, to settled dispatches."""
+    return jax.vmap(lambda system, inputs, best: settle(inputs.applied_to(system), best), (None, 0, 0))
 
 
-def tile_arguments(plan: SweepPlan, jobs: Array) -> tuple[tuple[System, Array], tuple[Array, Array]]:
-    """The system without its names and the seed; and each job's run index and settings."""
-    numbers = plan.system._replace(about=About()), plan.settings(jobs)
-    system, settings = jax.tree.map(lambda leaf: np.asarray(leaf, plan.dtype), numbers)
-    return (system, np.uint32(plan.seed)), (
-        (plan.first_run + jobs % plan.runs).astype(np.uint32),
-        tuple(settings.T),
-    )
-
-
-def _with_demands(system: System, settings: Array) -> System:
-    return system._replace(power_demand=settings[0], heat_demand=settings[1])
+def tile_arguments(plan: SweepPlan, jobs: np.ndarray, inputs: RunInputs) -> tuple[tuple, tuple]:
+    """What all runs share, and what each has, in the search's precision. The system loses its names."""
+    system = plan.system._replace(about=About())
+    system, inputs = jax.tree.map(lambda leaf: np.asarray(leaf, plan.dtype), (system, inputs))
+    return (system, np.uint32(plan.seed)), ((plan.first_run + jobs % plan.runs).astype(np.uint32), inputs)

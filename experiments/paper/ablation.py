@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import chped_jax as chped
-from chped_jax.model.system import Array, Budget, System
-from chped_jax.sweeps.plan import PAPER_PULSE_RATES
+from chped_jax.model.system import Budget, System
+from chped_jax.sweeps.grid import PAPER_PULSE_RATES
 from experiments.paper.paired import Difference, paired_difference
 from experiments.paper.protocol import SEED
 
@@ -45,8 +45,8 @@ BA, MBA = (0, 0, 0), (1, 1, 1)
 class Ablation(NamedTuple):
     """Costs, with NaN for a run that failed. The last axis is the seed."""
 
-    factorials: dict[str, Array]  # by reading: [off or on for each modification, rates, seeds]
-    readings: dict[str, Array]  # MBA: [rates, seeds]
+    factorials: dict[str, np.ndarray]  # by reading: [off or on for each modification, rates, seeds]
+    readings: dict[str, np.ndarray]  # MBA: [rates, seeds]
 
     def against_ba(self, reading: str, switches: tuple[int, ...] = MBA) -> Difference:
         return paired_difference(self.factorials[reading][switches], self.factorials[reading][BA])
@@ -58,7 +58,7 @@ class Ablation(NamedTuple):
 
 
 def run_ablation(system: System, budget: Budget, factorial_seeds: int, reading_seeds: int) -> Ablation:
-    def costs(grid: Mapping[str, Any], rates: tuple[float, ...], seeds: int) -> Array:
+    def costs(grid: Mapping[str, Any], rates: tuple[float, ...], seeds: int) -> np.ndarray:
         full = {**grid, "r0": rates}
         result = chped.sweep(system, "mba", grid=full, runs=seeds, seed=SEED, **budget._asdict())
         shape = [len(values) for values in result.grid.values() if len(values) > 1]

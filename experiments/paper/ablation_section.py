@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from chped_jax.model.system import Array
 from experiments.paper import ablation, verdicts
 from experiments.paper.ablation import AS_PRINTED, BA, MBA, MODIFICATIONS, READINGS, WIDE_WALK
 from experiments.paper.markdown import above, blocks, interval, listed, number, paragraph, table
@@ -44,7 +43,7 @@ def _by_case(study: Study, corner: str, rows: Mapping[str, Callable[[Measured], 
     return table(headers, [[label, *map(cell, study)] for label, cell in rows.items()])
 
 
-def _against(costs: Array, baseline: Array) -> str:
+def _against(costs: np.ndarray, baseline: np.ndarray) -> str:
     """The baseline itself shows its mean."""
     succeeded = np.isfinite(costs)
     if np.shares_memory(costs, baseline):

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from chped_jax.sweeps.plan import PAPER_PULSE_RATES
+from chped_jax.sweeps.grid import PAPER_PULSE_RATES
 from experiments.paper.markdown import above, blocks, interval, listed, number, paragraph, table
 from experiments.paper.measure import NAMES, Measured
 from experiments.paper.protocol import Trials

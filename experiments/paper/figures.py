@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 import chped_jax as chped
 from chped_jax.plots import plot_regions, style
 from chped_jax.plots.convergence import frame_fitness
-from chped_jax.sweeps.plan import PAPER_PULSE_RATES
+from chped_jax.sweeps.grid import PAPER_PULSE_RATES
 from experiments.paper.ablation import FACTORIAL_READINGS, MODIFICATIONS
 from experiments.paper.measure import NAMES, Measured
 from experiments.paper.paired import CONFIDENCE

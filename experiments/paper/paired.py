@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from chped_jax.model.system import Array
-
 CONFIDENCE = 0.99  # the page holds some hundred intervals: at 95%, several would mislead by chance
 
 
@@ -25,7 +23,7 @@ class Difference(NamedTuple):
         return int(np.sign(self.mean)) if abs(self.mean) > self.margin else 0
 
 
-def paired_difference(values: Array, baseline: Array) -> Difference:
+def paired_difference(values: np.ndarray, baseline: np.ndarray) -> Difference:
     """Student's interval for values - baseline, shaped [..., seeds]. A pair with a NaN is left out.
 
     A seed's pairs start from the same population, so they are averaged into one observation first.

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chped_jax.model.system import Array, Budget, System
+from chped_jax.model.system import Budget, System
 from chped_jax.runtime.devices import local_devices
 from chped_jax.sweeps.execute import execute
-from chped_jax.sweeps.plan import PAPER_PULSE_RATES, make_plan
+from chped_jax.sweeps.grid import PAPER_PULSE_RATES
+from chped_jax.sweeps.plan import make_plan
 from chped_jax.sweeps.result import SweepResult
 
 SEED = 0
@@ -22,14 +23,14 @@ class Trials(NamedTuple):
     """One algorithm on one case. The first axis of each array is the pulse rate."""
 
     budget: Budget
-    cost: Array  # [rates, wanted]: the successful runs in order, then NaN if too few were found
-    history: Array  # [rates, wanted, iterations + 1], of the same runs
-    attempts: Array  # the runs up to the last success that counts, or all that were made
-    by_seed: Array  # [rates, wanted]: the first runs, with NaN for a failure, to pair with another's
+    cost: np.ndarray  # [rates, wanted]: the successful runs in order, then NaN if too few were found
+    history: np.ndarray  # [rates, wanted, iterations + 1], of the same runs
+    attempts: np.ndarray  # the runs up to the last success that counts, or all that were made
+    by_seed: np.ndarray  # [rates, wanted]: the first runs, with NaN for a failure, to pair with another's
     seconds_a_run: float
 
     @property
-    def successes(self) -> Array:
+    def successes(self) -> np.ndarray:
         return np.isfinite(self.cost).sum(axis=1)
 
     @property
@@ -75,7 +76,7 @@ def run_protocol(system: System, algorithm: str, budget: Budget, wanted: int) ->
         result = some_runs(system, algorithm, budget, rates[short], runs)
 
 
-def some_runs(system: System, algorithm: str, budget: Budget, rates: Array, runs: range) -> SweepResult:
+def some_runs(system: System, algorithm: str, budget: Budget, rates: np.ndarray, runs: range) -> SweepResult:
     """As `chped.sweep`, but from any run on, so that going on repeats nothing."""
     plan = make_plan(
         system,

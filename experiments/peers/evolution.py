@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from evosax import algorithms
 
 import chped_jax as chped
-from chped_jax.model.system import Array
 from experiments.peers.watch import Search, Watch
 
 _GENERATIONS_PER_CALL = 50
@@ -44,13 +43,13 @@ def _strategy(system: chped.System, kind: Any, size: int) -> Callable[..., Searc
     low, high = chped.bounds(system, flat=True)
     strategy = kind(population_size=size, solution=low)
 
-    def fitness(system: chped.System, points: Array) -> Array:
+    def fitness(system: chped.System, points: jax.Array) -> jax.Array:
         inside = jnp.clip(points, 0, 1)
         outside = jnp.square(points - inside).sum(1)
         return chped.fitness(system, low + inside * (high - low)) + _OUTSIDE_PENALTY * outside
 
     @jax.jit
-    def start(system: chped.System, seed: Array, params: Any) -> tuple[Array, Any]:
+    def start(system: chped.System, seed: jax.Array, params: Any) -> tuple[jax.Array, Any]:
         key, place_key, init_key = jax.random.split(jax.random.key(seed), 3)
         if kind is algorithms.CMA_ES:
             return key, strategy.init(init_key, jnp.full_like(low, 0.5), params)
@@ -58,8 +57,8 @@ def _strategy(system: chped.System, kind: Any, size: int) -> Callable[..., Searc
         return key, strategy.init(init_key, points, fitness(system, points), params)
 
     @jax.jit
-    def advance(system: chped.System, key: Array, state: Any, params: Any) -> tuple[Array, Any]:
-        def generation(state: Any, key: Array) -> tuple[Any, None]:
+    def advance(system: chped.System, key: jax.Array, state: Any, params: Any) -> tuple[jax.Array, Any]:
+        def generation(state: Any, key: jax.Array) -> tuple[Any, None]:
             points, state = strategy.ask(key, state, params)
             return strategy.tell(key, points, fitness(system, points), state, params)[0], None
 

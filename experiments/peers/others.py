@@ -11,7 +11,6 @@ import jax
 import numpy as np
 
 import chped_jax as chped
-from chped_jax.model.system import Array
 from experiments.peers.watch import Finished, Search, Watch
 
 _ITERATIONS = 200
@@ -40,7 +39,7 @@ def niapy_bats(system: chped.System) -> dict[str, Search]:
 
     def search(variant: Any, seed: int, watch: Watch) -> None:
         class Plant(Problem):
-            def _evaluate(self, point: Array) -> float:
+            def _evaluate(self, point: np.ndarray) -> float:
                 return objective(watch, point)
 
         algorithm = variant(population_size=40, seed=seed)
@@ -59,7 +58,7 @@ def scipy_evolution(system: chped.System) -> dict[str, Search]:
     fitness = jax.jit(lambda plant, columns: chped.fitness(plant, columns.T))
 
     def search(strategy: str, rate: float, seed: int, watch: Watch) -> None:
-        def objective(columns: Array) -> Array:
+        def objective(columns: np.ndarray) -> np.ndarray:
             values = np.array(fitness(plant, columns))
             watch.saw(values.min(), len(values))
             return values
@@ -104,7 +103,7 @@ def scip(system: chped.System) -> dict[str, Search]:
     }
 
 
-def _objective_of_one_point(system: chped.System) -> Callable[[Watch, Array], float]:
+def _objective_of_one_point(system: chped.System) -> Callable[[Watch, np.ndarray], float]:
     """The baseline's compiled one: for a single point it is quicker than any call into JAX."""
     import numba
 
@@ -113,7 +112,7 @@ def _objective_of_one_point(system: chped.System) -> Callable[[Watch, Array], fl
     plant = baseline.flatten(system)
     score = numba.njit(lambda point: baseline.repair_and_score(plant, point.copy()))
 
-    def objective(watch: Watch, point: Array) -> float:
+    def objective(watch: Watch, point: np.ndarray) -> float:
         watch.saw(value := score(point), 1)
         return value
 

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 import chped_jax as chped
-from chped_jax.sweeps.algorithms import default_budget
 from chped_jax.sweeps.plan import make_plan
+from chped_jax.sweeps.registry import default_budget
 from chped_jax.sweeps.tile import runs_per_tile
 from experiments.peers.watch import Search, Watch
 

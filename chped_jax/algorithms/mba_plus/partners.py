@@ -4,23 +4,26 @@ A fixed slack would be knocked off its valve point, or out of its limits, by nea
 gets only what the partner cannot take. Fit is a matter of MW alone: no cost is evaluated.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
-from chped_jax.algorithms.mba_plus.anchors import Anchors, Ladder, distance_to_rung, is_between_rungs
-from chped_jax.algorithms.mba_plus.moves import Move, directions
+from chped_jax.algorithms.mba_plus.anchors import Ladder, distance_to_rung, is_between_rungs
+from chped_jax.algorithms.mba_plus.moves import Step, directions
 from chped_jax.kernels import draws
-from chped_jax.kernels.arrays import at_most, clamp, least, per_unit, total
-from chped_jax.kernels.staging import computed_once
+from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.selects import at_most, clamp
+from chped_jax.kernels.shapes import Block, Elementwise, PerBat
+from chped_jax.kernels.staging import stage
+from chped_jax.kernels.sums import least, total
 from chped_jax.model.dispatch import AnyDispatch, Dispatch
 from chped_jax.model.losses import transmission_loss
 from chped_jax.model.region import nearest_power_in_region
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import Losses
 from chped_jax.model.zones import nearest_allowed_power
-from chped_jax.objective.space import SearchSpace
 
 # Misfits, in MW for each MW to be placed. A unit that is pushed off its rung has 1 at most.
 _CHP_MISFIT = 1.3
@@ -28,95 +31,109 @@ _OVERFLOW_MISFIT = 2
 _MOVER_MISFIT = 9  # it would only undo the move
 
 
-def rebalance(
-    system: System,
-    space: SearchSpace,
-    anchors: Anchors,
-    move: Move,
-    seeds: Array,
-    streams: AnyDispatch,
-    start: Callable[[], AnyDispatch],
-    moved: Dispatch,
-) -> Callable[[], Dispatch]:
-    """`moved`, with heat and then power balanced. Functions stand for arrays that need not be stored."""
-    low, high = per_unit((space.low, space.high), moved.power)
+class Partner(NamedTuple):
+    """For each bat, the unit with the lowest score, which takes up what one balance needs."""
 
-    def per_bat(compute: Callable[[], Array]) -> Array:
-        return computed_once(space.always, compute, move.blur)
+    need: PerBat
+    pure_scores: Float[Array, " pure_units *bats"]
+    chp_scores: Float[Array, " chp_units *bats"]
+    lowest: PerBat
 
-    def choose_partner(pure: str, chp: str, need: Array, pure_misfit: Callable[[], Array]) -> Callable:
-        """A function for the two blocks' masks, which are 1 at the unit with the least blurred misfit."""
+    def given(
+        self, amount: PerBat
+    ) -> tuple[Float[Array, " pure_units *bats"], Float[Array, " chp_units *bats"]]:
+        """`amount` at the partner, and 0 at every other unit."""
+        pure, chp = (
+            (scores <= self.lowest[None]).astype(amount.dtype) * amount[None]
+            for scores in (self.pure_scores, self.chp_scores)
+        )
+        return pure, chp
 
-        def scores() -> tuple[Array, Array]:
-            wanted = getattr(moved, chp) + need[None]
-            overflow = abs(wanted - clamp(wanted, getattr(low, chp), getattr(high, chp)))
-            chp_misfit = _CHP_MISFIT * abs(need)[None] + _OVERFLOW_MISFIT * overflow
-            return pure_misfit() + handicap(pure), chp_misfit + handicap(chp)
 
-        def handicap(block: str) -> Array:
-            blur = move.blur[None] * _rough_uniform(seeds, getattr(streams, block), need.dtype)
-            way = getattr(directions(move, system.block_sizes), block)
-            return abs(need)[None] * (blur + _MOVER_MISFIT * abs(way))
+def rebalance(step: Step, moved: Dispatch) -> Callable[[], Dispatch]:
+    """`moved` with heat and then power balanced, as a function, since the result need not be stored."""
+    heat = _choose_partner(step, moved, "heat", _heat_need(step, moved))
+    pressed = moved.chp_power + heat.given(step.move.press * heat.need)[1]
+    chp_power = nearest_power_in_region(step.space.regions, pressed, partial(_chp_heat, step, moved, heat))
+    moved = moved._replace(chp_power=chp_power)
+    power = _choose_partner(step, moved, "power", _power_need(step, moved))
+    if step.system.losses is not None:
+        power = power._replace(need=_need_with_losses(step, step.system.losses, moved, power, heat))
+    return partial(_answered, step, moved, power, heat)
 
-        blocks = computed_once(space.always, scores, (getattr(moved, pure), getattr(moved, chp)))
-        lowest = per_bat(lambda: at_most(*map(least, blocks)))
-        return lambda: [(block <= lowest[None]).astype(need.dtype) for block in blocks]
 
-    heat_need = per_bat(lambda: system.heat_demand - total(moved.chp_heat) - total(moved.heat))
+@stage
+def _heat_need(step: Step, moved: Dispatch) -> PerBat:
+    return step.system.heat_demand - total(moved.chp_heat) - total(moved.heat)
 
-    def boiler_misfit() -> Array:
-        wanted = moved.heat + heat_need[None]
-        return _misfit(anchors.heat, moved.heat, wanted, clamp(wanted, low.heat, high.heat))
 
-    heat_partner = choose_partner("heat", "chp_heat", heat_need, boiler_misfit)
-
-    def chp_heat() -> Array:
-        return clamp(moved.chp_heat + heat_partner()[1] * heat_need[None], low.chp_heat, high.chp_heat)
-
-    pressed = moved.chp_power + heat_partner()[1] * (move.press * heat_need)[None]
-    moved = moved._replace(chp_power=nearest_power_in_region(space.regions, pressed, chp_heat))
-
-    # The losses at the start are a close guess at those after a move and its partner's answer.
-    lossless = system.losses is None and system.network is None
-    power_need = per_bat(
-        lambda: (system.power_demand if lossless else _generation(start())) - _generation(moved)
+@stage
+def _power_need(step: Step, moved: Dispatch) -> PerBat:
+    """The losses at the start are a close guess at those after a move and its partner's answer."""
+    lossless = step.system.losses is None and step.system.network is None
+    return (step.system.power_demand if lossless else _generation(step.starting_points())) - _generation(
+        moved
     )
 
-    def power_misfit() -> Array:
-        wanted, zones = moved.power + power_need[None], system.power_units.prohibited_zones
+
+@stage
+def _need_with_losses(step: Step, losses: Losses, moved: Dispatch, power: Partner, heat: Partner) -> PerBat:
+    guess = _answered(step, moved, power, heat)
+    loss = transmission_loss(losses, jnp.concatenate([guess.power, guess.chp_power]))
+    return step.system.power_demand + loss - _generation(moved)
+
+
+def _choose_partner(step: Step, moved: Dispatch, product: str, need: PerBat) -> Partner:
+    scores = _scores(step, moved, product, need)
+    return Partner(need, *scores, _lowest(step, scores))
+
+
+@stage
+def _scores(step: Step, moved: Dispatch, product: str, need: PerBat) -> tuple[Elementwise, Elementwise]:
+    """The blurred misfits of the units that make `product` alone, and of the CHP units."""
+    space, chp = step.space, f"chp_{product}"
+    low, high = per_unit((space.low, space.high), moved.power)
+
+    def handicap(block: str) -> Block:
+        rand = draws.rough_uniform_block(step.seeds, getattr(step.streams, block), need.dtype)
+        way = getattr(directions(step.move, step.system.block_sizes), block)
+        return abs(need)[None] * (step.move.blur[None] * rand + _MOVER_MISFIT * abs(way))
+
+    wanted = getattr(moved, chp) + need[None]
+    overflow = abs(wanted - clamp(wanted, getattr(low, chp), getattr(high, chp)))
+    chp_misfit = _CHP_MISFIT * abs(need)[None] + _OVERFLOW_MISFIT * overflow
+    output, zones = getattr(moved, product), step.system.power_units.prohibited_zones
+    wanted = output + need[None]
+    if product == "power":
         allowed = nearest_allowed_power(wanted, space.low.power, space.high.power, zones)
-        return _misfit(anchors.power, moved.power, wanted, allowed)
-
-    power_partner = choose_partner("power", "chp_power", power_need, power_misfit)
-
-    def answered(need: Array) -> Dispatch:
-        power, chp_power = (mask * need[None] for mask in power_partner())
-        heat = heat_partner()[0] * heat_need[None]
-        return Dispatch(moved.power + power, moved.chp_power + chp_power, chp_heat(), moved.heat + heat)
-
-    if (losses := system.losses) is None:
-        return lambda: answered(power_need)
-
-    def corrected_need() -> Array:
-        guess = answered(power_need)
-        loss = transmission_loss(losses, jnp.concatenate([guess.power, guess.chp_power]))
-        return system.power_demand + loss - _generation(moved)
-
-    need = per_bat(corrected_need)
-    return lambda: answered(need)
+    else:
+        allowed = clamp(wanted, low.heat, high.heat)
+    misfit = _misfit(getattr(step.anchors, product), output, wanted, allowed)
+    return misfit + handicap(product), chp_misfit + handicap(chp)
 
 
-def _misfit(ladder: Ladder, output: Array, wanted: Array, allowed: Array) -> Array:
+@stage
+def _lowest(_: Step, scores: tuple[Elementwise, Elementwise]) -> PerBat:
+    return at_most(*map(least, scores))
+
+
+def _answered(step: Step, moved: Dispatch, power: Partner, heat: Partner) -> Dispatch:
+    (pure, chp), (boilers, _) = power.given(power.need), heat.given(heat.need)
+    return Dispatch(
+        moved.power + pure, moved.chp_power + chp, _chp_heat(step, moved, heat), moved.heat + boilers
+    )
+
+
+def _chp_heat(step: Step, moved: Dispatch, heat: Partner) -> Block:
+    limits = per_unit((step.space.low.chp_heat, step.space.high.chp_heat), moved.power)
+    return clamp(moved.chp_heat + heat.given(heat.need)[1], *limits)
+
+
+def _misfit(ladder: Ladder, output: Block, wanted: Block, allowed: Block) -> Block:
     """A unit that is between rungs already has none to lose."""
     off_rung = jnp.where(is_between_rungs(ladder, output), 0, distance_to_rung(ladder, allowed))
     return off_rung + _OVERFLOW_MISFIT * abs(wanted - allowed)
 
 
-def _rough_uniform(seeds: Array, streams: Array, dtype: jnp.dtype) -> Array:
-    """[streams, bats] in [0, 1) by one multiplication each: random enough to shuffle the units."""
-    word = (draws.mix(streams) | 1)[:, None] * seeds[None]
-    return (word >> 8).astype(jnp.int32).astype(dtype) * 2.0**-24
-
-
-def _generation(position: AnyDispatch) -> Array:
+def _generation(position: AnyDispatch) -> PerBat:
     return total(position.power) + total(position.chp_power)

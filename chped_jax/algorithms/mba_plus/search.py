@@ -1,4 +1,4 @@
-"""A bat search whose moves know valve points, region corners and the balances. Ours, not the paper's."""
+"""The population of `mba-plus`, and one iteration of it."""
 
 from __future__ import annotations
 
@@ -7,21 +7,23 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Bool
 
 from chped_jax.algorithms.mba_plus.anchors import Anchors, find_anchors
-from chped_jax.algorithms.mba_plus.moves import Move, draw_move, make_move, starting_points
-from chped_jax.algorithms.mba_plus.network_moves import lenient, tune, with_tunings
+from chped_jax.algorithms.mba_plus.moves import Step, draw_move, make_move
+from chped_jax.algorithms.mba_plus.network_moves import lenient_fitness, tuned_controls, with_tunings
 from chped_jax.algorithms.mba_plus.partners import rebalance
-from chped_jax.algorithms.population import Info, evaluate, fittest, scatter
+from chped_jax.algorithms.population import Info, coordinate_streams, fittest, keep_accepted, scatter
 from chped_jax.kernels import draws
-from chped_jax.kernels.arrays import blend, cast, float_type, per_unit
-from chped_jax.kernels.staging import computed_once
-from chped_jax.model.dispatch import AnyDispatch, Dispatch, as_dispatch
-from chped_jax.model.system import Array, System
-from chped_jax.objective.repair import linearly_penalised_cost
+from chped_jax.kernels.arrays import cast, per_unit
+from chped_jax.kernels.selects import blend
+from chped_jax.kernels.shapes import Parameter, PerBat, PerRun, RandomKey, Scalar, Seeds
+from chped_jax.kernels.staging import stage
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.system import System, float_type
+from chped_jax.objective.fitness import linear_fitness
+from chped_jax.objective.repair import repair_move
 from chped_jax.objective.space import SearchSpace, search_space
-
-__all__ = ["Params", "init", "step"]
 
 _LEAPS_LEFT_WHEN_SILENT = 0.6  # as a share of `leap_rate`
 
@@ -29,110 +31,120 @@ _LEAPS_LEFT_WHEN_SILENT = 0.6  # as a share of `leap_rate`
 class Params(NamedTuple):
     """Every field is a traced number."""
 
-    r0: Array = 0.8  # the pulse rate: the share of moves that start from the best position
-    leap_rate: Array = 0.95  # at full loudness, the share of moves that go to a valve point, limit or corner
-    penalty: Array = 1e4  # in $/h for each MW or MWth that a slack lies outside its limits
+    r0: Parameter = 0.8  # the pulse rate: the share of moves that start from the best position
+    leap_rate: Parameter = (
+        0.95  # at full loudness, the share of moves that go to a valve point, limit or corner
+    )
+    penalty: Parameter = 1e4  # in $/h for each MW or MWth that a slack lies outside its limits
 
 
 class State(NamedTuple):
     """A population. The blocks of `position` are [units, bats]."""
 
     position: AnyDispatch
-    fitness: Array  # [bats]
+    fitness: PerBat
     best: AnyDispatch  # its blocks are [units]
-    best_fitness: Array
-    iteration: Array  # the steps taken
-    iterations: Array
+    best_fitness: PerRun
+    iteration: Scalar  # the steps taken
+    iterations: Scalar
     space: SearchSpace  # internal
     anchors: Anchors  # internal
     streams: AnyDispatch  # internal
-    network_excess: Array  # internal
+    network_excess: PerBat | None  # internal
 
 
-def init(key: Array, system: System, params: Params, bats: int = 20, iterations: int = 200) -> State:
-    """A random population for a run of `iterations` steps."""
+def init(key: RandomKey, system: System, params: Params, bats: int = 20, iterations: int = 200) -> State:
+    """A random population.
+
+    Args:
+        key: A JAX random key.
+        system: The plant.
+        params: A `Params`.
+        bats: The size of the population.
+        iterations: The steps that the run will take, over which loudness falls.
+
+    Returns:
+        The first state. Its `best` is a dispatch, and its `best_fitness` is in $/h.
+
+    Example:
+        >>> key, system = jax.random.key(0), chped.load_case("chp4")
+        >>> jax.jit(chped.mba_plus.init)(key, system, chped.mba_plus.Params()).position.chp_power.shape
+        (2, 20)
+    """
     dtype = float_type(system)
     system, params = cast((system, params), dtype)
     space = search_space(system)
-    streams = draws.coordinate_streams(system, space, tied=jnp.zeros_like(params.r0))
+    streams = coordinate_streams(system, space, tied=jnp.zeros_like(params.r0))
     placed = scatter(space, draws.bat_seeds(key, bats), streams)
-    fitness_of = partial(linearly_penalised_cost, system, penalty=params.penalty)
-    balanced, fitness = evaluate(system, space, fitness_of, lambda: placed, placed)
-    return State(
-        balanced.dispatch,
-        fitness,
-        *fittest(balanced.dispatch, fitness),
-        *cast((0, iterations), dtype),
-        space,
-        find_anchors(system, space),
-        streams,
-        None if system.network is None else balanced.network_excess,
-    )
+    repaired = repair_move(system, space, lambda: placed)
+    position, fitness = repaired.dispatch, linear_fitness(system, repaired, params.penalty)
+    best, counts = fittest(position, fitness), (jnp.zeros((), dtype), jnp.asarray(iterations, dtype))
+    excess = None if system.network is None else repaired.network_excess
+    return State(position, fitness, *best, *counts, space, find_anchors(system, space), streams, excess)
 
 
-def step(key: Array, state: State, system: System, params: Params) -> tuple[State, Info]:
-    """One iteration, in which every bat flies or walks and is evaluated once."""
-    space, anchors = state.space, state.anchors
-    anchors = anchors._replace(
-        power=per_unit(anchors.power, state.position.power), heat=per_unit(anchors.heat, state.position.power)
-    )
+def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[State, Info]:
+    """One iteration, in which every bat moves once and is evaluated once.
+
+    Args:
+        key: A JAX random key, new for each step.
+        state: From `init`, or the last step.
+        system: The plant that `init` was given.
+        params: A `Params`.
+
+    Returns:
+        The next state, and which bats `walked` and were `accepted`.
+
+    Example:
+        >>> key, system, params = jax.random.key(0), chped.load_case("chp4"), chped.mba_plus.Params()
+        >>> first = jax.jit(chped.mba_plus.init)(key, system, params)
+        >>> second, _ = jax.jit(chped.mba_plus.step)(jax.random.key(1), first, system, params)
+        >>> print(second.iteration, second.best_fitness <= first.best_fitness)
+        1.0 True
+    """
     system, params = cast((system, params), state.fitness.dtype)
+    space, anchors = state.space, state.anchors
+    anchors = Anchors(*per_unit((anchors.power, anchors.heat), state.position.power), anchors.corners)
     loudness = jnp.maximum(1 - state.iteration / state.iterations, 0)
     leap_rate = params.leap_rate * blend(loudness, 1, _LEAPS_LEFT_WHEN_SILENT)
-    bats = len(state.fitness)
-    seeds = computed_once(
-        space.always, lambda: draws.bat_seeds(key, bats), jnp.zeros(state.fitness.shape, jnp.uint32)
-    )
-    move = computed_once(
-        space.always,
-        lambda: draw_move(seeds, anchors, params.r0, leap_rate, loudness),
-        Move(*[state.fitness] * len(Move._fields)),
-    )
+    seeds = _draw_seeds(key, state)
+    move = draw_move(space, anchors, seeds, params.r0, leap_rate, loudness)
+    this = Step(system, space, anchors, seeds, state.streams, move, state.position, state.best)
 
-    def ranked(fitness: Array, network_excess: Array) -> Array:
-        return (
-            fitness if system.network is None else lenient(fitness, network_excess, params.penalty, loudness)
-        )
+    def ranked(fitness: PerBat, excess: PerBat | None) -> PerBat:
+        return fitness if excess is None else lenient_fitness(fitness, excess, params.penalty, loudness)
 
-    def start() -> AnyDispatch:
-        return starting_points(move, state.position, leader)
-
-    leader, controls = state.best, []
+    controls = {}
     if system.network is not None:
-        leader, _ = fittest(state.position, ranked(state.fitness, state.network_excess))
         move, tunes = with_tunings(move, seeds)
-        controls = tune(space, move, tunes, seeds, state.streams, start())
+        leader, _ = fittest(state.position, ranked(state.fitness, state.network_excess))
+        this = this._replace(move=move, leader=leader)
+        controls = tuned_controls(this, tunes)
+    outputs = rebalance(this, make_move(this))
+    repaired = repair_move(system, space, lambda: as_dispatch(*outputs(), *controls.values()))
+    new_fitness = linear_fitness(system, repaired, params.penalty)
+    excess = None if system.network is None else repaired.network_excess
+    accepted = ranked(new_fitness, excess) <= ranked(state.fitness, state.network_excess)
 
-    moved = computed_once(
-        space.always, lambda: make_move(system, space, anchors, move, start()), Dispatch(*state.position[:4])
-    )
-    outputs = rebalance(system, space, anchors, move, seeds, state.streams, start, moved)
-
-    def propose() -> AnyDispatch:
-        return as_dispatch(*outputs(), *controls)
-
-    fitness_of = partial(linearly_penalised_cost, system, penalty=params.penalty)
-    balanced, new_fitness = evaluate(system, space, fitness_of, propose, state.position)
-
-    accepted = ranked(new_fitness, balanced.network_excess) <= ranked(state.fitness, state.network_excess)
-    weight = computed_once(space.always, lambda: accepted.astype(new_fitness.dtype), new_fitness)
-    position = jax.tree.map(lambda new, old: blend(weight[None], new, old), balanced.dispatch, state.position)
+    position = keep_accepted(_as_weight(state, accepted), repaired.dispatch, state.position)
     fitness = jnp.where(accepted, new_fitness, state.fitness)
-    best, excess = fittest(position, fitness), None
-    if system.network is not None:  # a bat may give up the best position for one that passes a limit
-        excess = jnp.where(accepted, balanced.network_excess, state.network_excess)
-        best = jax.tree.map(
-            partial(jnp.where, best[1] < state.best_fitness), best, (state.best, state.best_fitness)
-        )
-    state = State(
-        position,
-        fitness,
-        *best,
-        state.iteration + 1,
-        state.iterations,
-        space,
-        state.anchors,
-        state.streams,
-        excess,
+    best, best_fitness = fittest(position, fitness)
+    if excess is not None and state.network_excess is not None:
+        excess = jnp.where(accepted, excess, state.network_excess)
+        # A bat may give up the best position for one that passes a limit.
+        better_of = partial(jnp.where, best_fitness < state.best_fitness)
+        best, best_fitness = jax.tree.map(better_of, (best, best_fitness), (state.best, state.best_fitness))
+    state = state._replace(position=position, fitness=fitness, best=best, best_fitness=best_fitness)
+    return state._replace(iteration=state.iteration + 1, network_excess=excess), Info(
+        move.walks > 0, accepted
     )
-    return state, Info(move.walks > 0, accepted)
+
+
+@stage
+def _draw_seeds(key: RandomKey, state: State) -> Seeds:
+    return draws.bat_seeds(key, len(state.fitness))
+
+
+@stage
+def _as_weight(state: State, accepted: Bool[Array, " *bats"]) -> PerBat:
+    return accepted.astype(state.fitness.dtype)

@@ -1,66 +1,66 @@
-"""A valid case as a System of NumPy float64 arrays."""
-
-from __future__ import annotations
+"""A case's keys as a System of NumPy float64 arrays, which is not yet checked."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from chped_jax.checks.units import padded_regions, padded_zones
 from chped_jax.files.cases.network_arrays import build_network
-from chped_jax.files.cases.schema import UNIT_KINDS, Case, LossSection
-from chped_jax.files.cases.unit_schema import Unit
+from chped_jax.files.cases.schema import Case, LossSection, Unit
 from chped_jax.model.names import copy_names
-from chped_jax.model.system import About, Array, Budget, ChpUnits, HeatUnits, Losses, PowerUnits, System
+from chped_jax.model.system import (
+    NO_LIMIT,
+    UNIT_KINDS,
+    About,
+    Budget,
+    ChpUnits,
+    HeatUnits,
+    Losses,
+    PowerUnits,
+    System,
+)
 
-# What a System holds for a key that a case leaves out.
-WHEN_ABSENT = {"p_previous": 0.0, "ramp_up": math.inf, "ramp_down": math.inf}
+_PADDED = {"prohibited_zones": padded_zones, "region": padded_regions}
+_WHEN_ABSENT = NO_LIMIT | {"p_previous": 0.0}
 
 
 def build_system(case: Case) -> System:
     generators = [unit for unit in (*case.power_units, *case.chp_units) for _ in range(unit.count)]
     network = build_network(case.network, generators) if case.network else None
+    power_demand = math.fsum(network.p_load) if network and case.power_demand is None else case.power_demand
     return System(
-        power_demand=_array(
-            math.fsum(network.p_load) if network and case.power_demand is None else case.power_demand
-        ),
-        heat_demand=_array(case.heat_demand),
+        power_demand=np.array(power_demand, np.float64),
+        heat_demand=np.array(case.heat_demand, np.float64),
         power_units=PowerUnits(*_columns(case.power_units, PowerUnits._fields)),
         chp_units=ChpUnits(*_columns(case.chp_units, ChpUnits._fields)),
         heat_units=HeatUnits(*_columns(case.heat_units, HeatUnits._fields)),
-        # With no generator there is no power to lose.
-        losses=_losses_in_megawatts(case.losses) if case.losses and case.losses.B else None,
+        losses=_losses_in_megawatts(case.losses, len(generators)) if case.losses else None,
         about=_about(case),
         network=network,
     )
 
 
-def _array(values: object) -> Array:
-    return np.array(values, dtype=np.float64)
+def entries_of(units: Sequence[Unit]) -> np.ndarray:
+    """For each unit of the System, the entry of the case that it is a copy of."""
+    return np.repeat(np.arange(len(units)), [unit.count for unit in units])
 
 
-def _columns(units: Sequence[Unit], keys: Sequence[str]) -> list[Array]:
-    rows = np.repeat(np.arange(len(units)), [unit.count for unit in units])
+def _columns(units: Sequence[Unit], keys: Sequence[str]) -> list[np.ndarray]:
+    rows = entries_of(units)
     return [_column(key, [getattr(unit, key) for unit in units])[rows] for key in keys]
 
 
-def _column(key: str, values: list) -> Array:
-    if key == "prohibited_zones":
-        width = max(map(len, values), default=0)
-        padded = [zones + [(0, 0)] * (width - len(zones)) for zones in values]
-    elif key == "region":
-        width = max(map(len, values), default=3)
-        padded = [corners + corners[-1:] * (width - len(corners)) for corners in values]
-    else:
-        return _array([WHEN_ABSENT[key] if value is None else value for value in values])
-    return _array(padded).reshape(len(values), width, 2)
+def _column(key: str, values: list) -> np.ndarray:
+    if key in _PADDED:
+        return _PADDED[key](values)
+    return np.array([_WHEN_ABSENT[key] if value is None else value for value in values], np.float64)
 
 
-def _losses_in_megawatts(losses: LossSection) -> Losses:
-    base = losses.base_mva or 1.0
-    return Losses(
-        _array(losses.B) / base, _array(losses.B0 or [0] * len(losses.B)), _array(losses.B00 * base)
-    )
+def _losses_in_megawatts(losses: LossSection, generators: int) -> Losses:
+    base, linear = losses.base_mva or 1.0, [0] * generators if losses.B0 is None else losses.B0
+    matrix = np.array(losses.B, np.float64) if losses.B else np.empty((0, 0))
+    return Losses(matrix / base, np.array(linear, np.float64), np.array(losses.B00 * base))
 
 
 def _about(case: Case) -> About:

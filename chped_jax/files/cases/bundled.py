@@ -1,11 +1,9 @@
 """The test systems that come with the package."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 
-from chped_jax.checks.findings import nearest
+from chped_jax.checks.wording import nearest
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 

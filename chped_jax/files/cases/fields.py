@@ -1,15 +1,15 @@
 """The kinds of value that documents hold, and pydantic's findings on them in a user's words."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
-from chped_jax.checks.findings import Finding, FindingsError, KeyPath, nearest, shorten
+from chped_jax.checks.arguments import number_fault
+from chped_jax.checks.findings import Finding, FindingsError, KeyPath
 from chped_jax.checks.limits import MAX_MAGNITUDE
+from chped_jax.checks.wording import describe, unknown_key
 
 
 def whole_if_possible(value: Any) -> Any:
@@ -17,8 +17,8 @@ def whole_if_possible(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
-NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=MAX_MAGNITUDE)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(ge=1e-3, le=MAX_MAGNITUDE)]  # for keys that a System does not keep
 Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(whole_if_possible)]
 
 
@@ -28,49 +28,26 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, defer_build=True)
 
 
-AnySection = TypeVar("AnyTable", bound=Section)
+AnySection = TypeVar("AnySection", bound=Section)
 
 
 def read_keys(
-    schema: type[AnySection], document: Any, source: str, earlier: Sequence[Finding] = (), context: Any = None
+    schema: type[AnySection], document: Any, source: str, earlier: Sequence[Finding] = ()
 ) -> AnySection:
-    """The document as `schema`, or one DocumentError with the `earlier` problems and all others."""
+    """The document as `schema`, or one FindingsError with the `earlier` findings and all others."""
     findings = list(earlier)
     try:
-        table = schema.model_validate(document, context=context)
+        section = schema.model_validate(document)
     except ValidationError as error:
         findings += [Finding(found["loc"], _cause(schema, found)) for found in error.errors()]
     if findings:
-        raise FindingsError(source, (p._replace(unit=_unit_name(document, p.path)) for p in findings))
-    return table
-
-
-def plain(value: Any) -> Any:
-    """A NumPy or JAX array as Python numbers and lists; anything else as it is."""
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def describe(value: Any) -> str:
-    """A value as its author would recognise it, and never a long one."""
-    if value is None or isinstance(value, bool):
-        return {None: "null", True: "true", False: "false"}[value]
-    if isinstance(value, str):
-        return f"the text {shorten(value)!r}"
-    if isinstance(value, Mapping):
-        return "a table"
-    if isinstance(value, list | tuple):
-        return f"a list of {len(value):,}"
-    if isinstance(value, int) and value.bit_length() > 64:
-        return "a number of 20 digits or more"
-    return f"{value:.12g}" if isinstance(value, float) else shorten(str(value))
+        raise FindingsError(source, findings)
+    return section
 
 
 _REQUIREMENTS = {
-    "float_type": "must be a number",
-    "finite_number": "must be a finite number",
     "int_type": "must be a whole number",
     "string_type": "must be text in quotes",
-    "string_too_long": "must have at most {max_length} characters",
     "bool_type": "must be true or false",
     "too_long": "must have at most {max_length:,} entries",
     "list_type": "must be a list",
@@ -87,16 +64,12 @@ def _cause(schema: type[Section], found: ErrorDetails) -> str:
     if kind == "missing":
         return "is missing; add this key"
     if kind == "extra_forbidden":
-        known = _known_keys(schema, found["loc"][:-1])
-        guess = nearest(str(found["loc"][-1]), known)
-        return f"unknown key; did you mean {guess}?" if guess else f"unknown key; use {', '.join(known)}"
-    if kind == "float_type" and type(value) is int:  # too large to become a float
-        kind = "finite_number"
+        return unknown_key(str(found["loc"][-1]), _known_keys(schema, found["loc"][:-1]))
+    if kind in ("float_type", "finite_number"):
+        return str(number_fault(value))
     if kind not in _REQUIREMENTS:
         return found["msg"]
-    is_quoted_number = kind == "float_type" and isinstance(value, str)
-    remedy = "; write one as in 1234.5, with no quotes or unit" if is_quoted_number else ""
-    return f"{_REQUIREMENTS[kind].format(**details)}, not {describe(value)}{remedy}"
+    return f"{_REQUIREMENTS[kind].format(**details)}, not {describe(value)}"
 
 
 def _known_keys(schema: Any, path: KeyPath) -> dict[str, Any]:
@@ -106,11 +79,3 @@ def _known_keys(schema: Any, path: KeyPath) -> dict[str, Any]:
     keys = {field.alias or name: field.annotation for name, field in schema.model_fields.items()}
     steps = tuple(step for step in path if isinstance(step, str))
     return _known_keys(keys[steps[0]], steps[1:]) if steps else keys
-
-
-def _unit_name(document: Any, path: KeyPath) -> str:
-    try:
-        name = document[path[0]][path[1]].get("name")
-    except (LookupError, TypeError, AttributeError):
-        return ""
-    return name if isinstance(name, str) else ""

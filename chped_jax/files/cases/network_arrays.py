@@ -1,66 +1,89 @@
-"""Between a valid `network` section and the Network of arrays, in both directions."""
+"""Between a `network` section and the Network of arrays, in both directions."""
 
-from __future__ import annotations
-
-import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from chped_jax.checks.findings import Finding, KeyPath
 from chped_jax.files.cases.network_schema import NetworkSection
-from chped_jax.files.cases.unit_schema import Generator
-from chped_jax.model.system import Array, Network, Wiring
+from chped_jax.files.cases.schema import Case, Generator
+from chped_jax.model.system import NO_LIMIT, UNIT_KINDS, Network, Wiring
 
 _BUS_KEYS = "p_load", "q_load", "g_shunt", "b_shunt", "v_min", "v_max", "angle"
 _BRANCH_KEYS = "r", "x", "b", "ratio", "shift", "rating", "angle_min", "angle_max"
-_NO_LIMIT = {"angle_min": -math.inf, "angle_max": math.inf, "q_min": -math.inf, "q_max": math.inf}
 
 
-def build_network(table: NetworkSection, units: Sequence[Generator]) -> Network:
+def unresolved_references(case: Case, network: NetworkSection) -> Iterator[Finding]:
+    """Buses and branches that the case names, and that the network does not have."""
+    places: list[tuple[KeyPath, int | None]] = [
+        ((kind, index, "bus"), unit.bus)
+        for kind in UNIT_KINDS[:2]
+        for index, unit in enumerate(getattr(case, kind))
+    ]
+    places += [(("network", "shunts", i, "bus"), shunt.bus) for i, shunt in enumerate(network.shunts)]
+    for index, branch in enumerate(network.branches):
+        if branch.in_service:
+            path = "network", "branches", index
+            places += [((*path, "from"), branch.from_bus), ((*path, "to"), branch.to_bus)]
+    known = {bus.bus for bus in network.buses}
+    for place, bus in [*places, (("network", "slack_bus"), network.slack_bus)]:
+        if bus is None:
+            yield Finding(place, "is missing; with a network, every power and CHP unit needs its bus")
+        elif bus not in known:
+            yield Finding(place, f"unknown bus {bus}: the network has no such bus in service")
+    for index, tap in enumerate(network.taps):
+        found, ends = network.circuits(tap), f"from bus {tap.from_bus} to bus {tap.to_bus}"
+        path = "network", "taps", index
+        if len(found) > 1:
+            yield Finding(path, f"{len(found)} branches run {ends}; say which with circuit = 1, 2, ...")
+        elif not found or not found[0].in_service:
+            yield Finding(path, f"no such branch in service runs {ends}; a tap sits at a branch's from end")
+
+
+def build_network(section: NetworkSection, units: Sequence[Generator]) -> Network:
     """`units` has each counted unit as often as it counts."""
-    place = {bus.bus: index for index, bus in enumerate(table.buses)}
-    branches = [branch for branch in table.branches if branch.in_service]
+    place = {bus.bus: index for index, bus in enumerate(section.buses)}
+    branches = [branch for branch in section.branches if branch.in_service]
     branch_place = {id(branch): index for index, branch in enumerate(branches)}
     wiring = Wiring(
-        bus_numbers=tuple(place),
-        slack_bus=place[table.slack_bus],
+        bus_numbers=tuple(bus.bus for bus in section.buses),
+        slack_bus=place[section.slack_bus],
         branch_from=tuple(place[branch.from_bus] for branch in branches),
         branch_to=tuple(place[branch.to_bus] for branch in branches),
         unit_bus=tuple(place[unit.bus] for unit in units if unit.bus),
-        tap_branch=tuple(branch_place[id(table.circuits(tap)[0])] for tap in table.taps),
-        shunt_bus=tuple(place[shunt.bus] for shunt in table.shunts),
+        tap_branch=tuple(branch_place[id(section.circuits(tap)[0])] for tap in section.taps),
+        shunt_bus=tuple(place[shunt.bus] for shunt in section.shunts),
     )
     arrays = (
-        _columns(table.buses, _BUS_KEYS)
+        _columns(section.buses, _BUS_KEYS)
         | _columns(branches, _BRANCH_KEYS)
         | _columns(units, ("q_min", "q_max"))
     )
-    arrays["v_min"], arrays["v_max"] = np.array([table.voltage_limits(bus) for bus in table.buses]).T
-    arrays["ratio"][arrays["ratio"] == 0] = 1
-    arrays["rating"][arrays["rating"] == 0] = math.inf
-    for name, controls in (("tap", table.taps), ("shunt", table.shunts)):
+    for key in filter(lambda key: getattr(section, key), ("v_min", "v_max")):
+        arrays[key][:] = getattr(section, key)
+    for name, controls in (("tap", section.taps), ("shunt", section.shunts)):
         arrays |= {f"{name}_{end}": limits for end, limits in _columns(controls, ("min", "max")).items()}
-    return Network(wiring, np.array(table.base_mva), **arrays)
+    return Network(wiring, np.array(section.base_mva), **arrays)
 
 
-def _columns(rows: Sequence[Any], keys: Sequence[str]) -> dict[str, Array]:
+def _columns(rows: Sequence[Any], keys: Sequence[str]) -> dict[str, np.ndarray]:
     def cell(row: Any, key: str) -> float:
-        return _NO_LIMIT[key] if getattr(row, key) is None else getattr(row, key)
+        return NO_LIMIT[key] if getattr(row, key) is None else getattr(row, key)
 
     return {key: np.array([cell(row, key) for row in rows], np.float64) for key in keys}
 
 
 def network_document(network: Network) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """The section, and the keys that each power and CHP unit gains. ValueError if the arrays do not fit."""
+    """The section, and the keys that each power and CHP unit gains."""
     wiring, numbers = network.wiring, network.wiring.bus_numbers
 
     def rows(places: Sequence[dict[str, Any]], keys: Sequence[str], prefix: str = "") -> list[dict[str, Any]]:
         columns = [np.asarray(getattr(network, prefix + key)).tolist() for key in keys]
-        absent = _NO_LIMIT | {"rating": math.inf}
         return [
-            place | {key: value for key, value in zip(keys, values, strict=True) if value != absent.get(key)}
+            place
+            | {key: value for key, value in zip(keys, values, strict=True) if value != NO_LIMIT.get(key)}
             for place, *values in zip(places, *columns, strict=True)
         ]
 

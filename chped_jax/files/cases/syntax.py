@@ -1,7 +1,5 @@
 """A TOML or JSON file as a document: plain dicts, lists, numbers and text."""
 
-from __future__ import annotations
-
 import json
 import re
 import tomllib
@@ -10,8 +8,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from chped_jax.checks.findings import Finding, KeyPath, refusal, shorten
+from chped_jax.checks.findings import Finding, KeyPath, refusal
 from chped_jax.checks.limits import MAX_FILE_BYTES
+from chped_jax.checks.wording import shorten
 from chped_jax.files.text import read_text
 
 

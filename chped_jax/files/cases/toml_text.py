@@ -1,7 +1,5 @@
 """A case's document as TOML, laid out like the bundled cases: a region on one line, a matrix row by row."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from typing import Any

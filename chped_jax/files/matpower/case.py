@@ -1,12 +1,11 @@
 """A MATPOWER case as the tables of case format 1."""
 
-from __future__ import annotations
-
 import math
 import os
 from typing import Any
 
-from chped_jax.checks.findings import refusal, shorten, warn_about
+from chped_jax.checks.findings import refusal, warn_about
+from chped_jax.checks.wording import shorten
 from chped_jax.files.cases.fields import whole_if_possible
 from chped_jax.files.matpower.matlab import read_assignments
 

@@ -1,11 +1,10 @@
 """The literal assignments of a MATLAB function file. Nothing is executed, and anything else is refused."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 
-from chped_jax.checks.findings import refusal, shorten
+from chped_jax.checks.findings import refusal
+from chped_jax.checks.wording import shorten
 from chped_jax.files.text import read_text
 
 _TEXT = r"""'[^'\n]*'|"[^"\n]*\""""

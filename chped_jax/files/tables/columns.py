@@ -1,14 +1,12 @@
 """A header's columns, the rows under it, and their cells as values in MW terms."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from chped_jax.checks.findings import listing, shorten
+from chped_jax.checks.wording import listing, shorten
 from chped_jax.files.tables.delimited import SPACE, WIDE_SPACE
 from chped_jax.files.tables.measures import Measure, parse_measure, split_title
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number

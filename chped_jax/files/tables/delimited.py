@@ -1,7 +1,5 @@
 """Tables in text: comma, semicolon or tab separated, Markdown, or lined up with spaces."""
 
-from __future__ import annotations
-
 import csv
 import io
 import itertools

@@ -1,12 +1,11 @@
 """A table of demands, one row a period."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 
-from chped_jax.checks.findings import listing, nearest, refusal, shorten
+from chped_jax.checks.findings import refusal
 from chped_jax.checks.limits import MAX_MAGNITUDE, MAX_ROWS
+from chped_jax.checks.wording import listing, nearest, shorten
 from chped_jax.files.source import read_sheets
 from chped_jax.files.tables.columns import (
     Column,

@@ -1,13 +1,12 @@
 """A dispatch as a paper prints it: names, each with its value beside it or under it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from chped_jax.checks.findings import listing, refusal, shorten
+from chped_jax.checks.findings import refusal
+from chped_jax.checks.wording import listing, shorten
 from chped_jax.files.tables.columns import other_scale, word_of
 from chped_jax.files.tables.measures import parse_measure, split_title
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number

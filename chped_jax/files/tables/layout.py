@@ -1,13 +1,10 @@
 """A case's document as rows of cells: one sheet a kind for a workbook, or all in one for a text file."""
 
-from __future__ import annotations
-
 from typing import Any
 
-from chped_jax.files.cases.schema import UNIT_KINDS
-from chped_jax.files.tables.unit_rows import DEMAND_KEYS
 from chped_jax.files.tables.vocabulary import MEASURED_IN, PAIR_KEYS, UNIT_COLUMNS
 from chped_jax.model.names import copy_names, default_name
+from chped_jax.model.system import DEMANDS, UNIT_KINDS
 
 Rows = list[list[Any]]
 
@@ -17,7 +14,7 @@ def as_sheets(document: dict[str, Any]) -> dict[str, Rows]:
     sheets = {
         kind: _unit_rows(document[kind], with_measures=True) for kind in UNIT_KINDS if document.get(kind)
     }
-    if demands := [key for key in DEMAND_KEYS if key in document]:
+    if demands := [key for key in DEMANDS if key in document]:
         sheets["demand"] = [
             [f"{key} ({MEASURED_IN[key]})" for key in demands],
             [document[k] for k in demands],
@@ -30,7 +27,7 @@ def as_sheets(document: dict[str, Any]) -> dict[str, Rows]:
 def as_rows(document: dict[str, Any]) -> Rows:
     """Settings start with #, so that other programs can skip them as comments."""
     document = _with_names(document)
-    settings = [[key, document[key]] for key in DEMAND_KEYS if key in document] + _settings(document)
+    settings = [[key, document[key]] for key in DEMANDS if key in document] + _settings(document)
     units = [
         unit | {"kind": kind.removesuffix("_units")} for kind in UNIT_KINDS for unit in document.get(kind, [])
     ]

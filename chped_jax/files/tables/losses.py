@@ -1,12 +1,10 @@
 """A sheet of loss coefficients: the rows of B, with or without the units' names, then B0, B00, base_mva."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any
 
-from chped_jax.checks.findings import listing, shorten
+from chped_jax.checks.wording import listing, shorten
 from chped_jax.files.tables.measures import parse_measure, split_title
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_number
 from chped_jax.files.tables.sheet import Report, Row, Sheet, by_spelling, squash

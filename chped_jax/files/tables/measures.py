@@ -1,7 +1,5 @@
 """Units of measure in headers and cells, such as MW, kWth or $/MW²h."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from typing import NamedTuple

@@ -1,13 +1,11 @@
 """Numbers as people type them. Where a mark could be decimal or group thousands, the table must tell."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
-from chped_jax.checks.findings import shorten
+from chped_jax.checks.wording import shorten
 from chped_jax.files.tables.measures import Measure, parse_measure
 from chped_jax.files.tables.sheet import DateCell, NumberCell, UncomputedCell
 

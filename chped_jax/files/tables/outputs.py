@@ -1,14 +1,12 @@
 """What a table may call each value of a dispatch."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from chped_jax.files.tables.sheet import squash
 from chped_jax.model.names import names_of, unit_names
-from chped_jax.model.system import System
+from chped_jax.model.system import UNIT_KINDS, System
 
 
 class Output(NamedTuple):
@@ -40,9 +38,7 @@ def measure_of_block(block: str) -> str:
 
 def output_titles(system: System) -> dict[Output, str]:
     """A title for each value, which `OutputNames` knows again. Symbols stand in where names repeat."""
-    uses = Counter(
-        name for kind in ("power_units", "chp_units", "heat_units") for name in unit_names(system, kind)
-    )
+    uses = Counter(name for kind in UNIT_KINDS for name in unit_names(system, kind))
     titles = {}
     for output, kind, name in _outputs(system):
         if max(uses.values()) > 1 and kind.symbol:

@@ -1,10 +1,8 @@
 """A cell that lists pairs of numbers: prohibited zones, or the corners of a region."""
 
-from __future__ import annotations
-
 import re
 
-from chped_jax.checks.findings import shorten
+from chped_jax.checks.wording import shorten
 from chped_jax.files.tables.numbers import CellError, is_number, normalise, require_value
 
 Pairs = list[tuple[str, str]]

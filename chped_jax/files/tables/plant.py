@@ -1,15 +1,14 @@
-"""A plant's sheets as a document in case format 1, whose problems point at rows and columns."""
-
-from __future__ import annotations
+"""A plant's sheets as a document in case format 1, whose findings point at rows and columns."""
 
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from chped_jax.checks.findings import Finding, KeyPath, listing, refusal, shorten
+from chped_jax.checks.findings import Finding, KeyPath, refusal
 from chped_jax.checks.limits import MAX_UNITS
-from chped_jax.files.cases.schema import FORMAT, UNIT_KINDS
+from chped_jax.checks.wording import listing, shorten
+from chped_jax.files.cases.schema import FORMAT
 from chped_jax.files.tables.columns import Table, check_header, make_table, measure_of, read_number
 from chped_jax.files.tables.demands import demand_table
 from chped_jax.files.tables.losses import read_losses
@@ -17,9 +16,10 @@ from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is
 from chped_jax.files.tables.settings import ALL_SETTINGS, TEXT_SETTINGS, Setting, declared_mark, find_settings
 from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
 from chped_jax.files.tables.unit_header import known_titles, with_keys
-from chped_jax.files.tables.unit_rows import DEMAND_KEYS, UnitRow, read_units, split_notes
+from chped_jax.files.tables.unit_rows import UnitRow, read_units, split_notes
 from chped_jax.files.tables.vocabulary import DEMAND_COLUMNS, SHEETS
 from chped_jax.model.names import copy_names, default_name
+from chped_jax.model.system import DEMANDS, UNIT_KINDS
 
 _NO_DEMAND = (
     "the table gives no power demand; add --power-demand MW (power_demand= in Python), or put the line "
@@ -28,7 +28,7 @@ _NO_DEMAND = (
 
 
 class PlantReader:
-    """`document` is what could be read, and `problems` turns what validation finds in it into the file's."""
+    """`document` is what could be read, and `findings` turns what validation finds in it into the file's."""
 
     def __init__(self, sheets: list[Sheet], path: str) -> None:
         self.document: dict[str, Any] = {}
@@ -48,7 +48,7 @@ class PlantReader:
             raise refusal(path, f"has too many units; the limit is {MAX_UNITS:,}")
         figures = itertools.chain(
             *(table.figures() for table in self._tables),
-            (setting.cell for setting in self._settings if setting.key in DEMAND_KEYS),
+            (setting.cell for setting in self._settings if setting.key in DEMANDS),
             (cell for sheet in loss_sheets for row in sheet.rows for cell in row.filled[1:]),
         )
         self._numbers = NumberReader(
@@ -155,7 +155,7 @@ class PlantReader:
             for parent in parents:
                 section = section.setdefault(parent, {})
             try:
-                if unit and key in DEMAND_KEYS:
+                if unit and key in DEMANDS:
                     measure_of(key, unit)
                 value = (
                     str(cell) if key in TEXT_SETTINGS else float(read_number(cell, key, unit, self._numbers))
@@ -196,5 +196,5 @@ def _demands_in(table: Table, rows: list[Row]) -> list[Setting]:
         Setting(column.key, row.at(column.position), column.unit, table.place(row, column))
         for column in table.columns
         for row in rows
-        if column.key in DEMAND_KEYS and not is_blank(row.at(column.position))
+        if column.key in DEMANDS and not is_blank(row.at(column.position))
     ]

@@ -1,17 +1,17 @@
 """Rows that give one value for the whole file, such as 'power_demand, 200' or 'decimal = comma'."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from chped_jax.checks.system import BUDGETED
 from chped_jax.files.tables.measures import parse_measure, split_title
 from chped_jax.files.tables.numbers import is_number
 from chped_jax.files.tables.sheet import Report, Row, Sheet, by_spelling, squash
+from chped_jax.model.system import Budget
 
 TEXT_SETTINGS = "name", "source"
-_BUDGETS = [f"budgets.{name}.{size}" for name in ("ba", "mba", "mba-plus") for size in ("bats", "iterations")]
+_BUDGETS = [f"budgets.{name}.{size}" for name in BUDGETED for size in Budget._fields]
 FIGURE_SETTINGS = by_spelling(
     dict.fromkeys(("format", "power_demand", "heat_demand", *_BUDGETS), "")
     | {"decimal": "decimal_mark decimal_separator"}

@@ -1,13 +1,12 @@
 """A grid of text from any kind of table file, and the report of what is wrong in it."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from chped_jax.checks.findings import Finding, FindingsError, listing, shorten, warn_about
+from chped_jax.checks.findings import Finding, FindingsError, warn_about
+from chped_jax.checks.wording import listing, shorten
 
 _MOST_FINDINGS = 5_000
 

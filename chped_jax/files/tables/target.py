@@ -1,7 +1,5 @@
 """Where a table may be written, and its bytes there."""
 
-from __future__ import annotations
-
 import io
 import os
 from collections.abc import Iterable, Sequence

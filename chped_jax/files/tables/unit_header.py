@@ -1,10 +1,8 @@
 """Which key each column of a table of units gives."""
 
-from __future__ import annotations
-
 import re
 
-from chped_jax.checks.findings import listing, nearest
+from chped_jax.checks.wording import listing, nearest
 from chped_jax.files.tables.columns import Column, Table, untitled_columns, word_of
 from chped_jax.files.tables.measures import parse_measure
 from chped_jax.files.tables.numbers import is_blank, is_number

@@ -1,22 +1,19 @@
 """The rows of a table of units as the units of a document."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from chped_jax.checks.findings import listing, shorten
-from chped_jax.files.cases.unit_schema import ChpUnit, HeatUnit, PowerUnit, Unit
+from chped_jax.checks.wording import listing, shorten
+from chped_jax.files.cases.schema import UNIT_SCHEMAS
 from chped_jax.files.tables.columns import Column, Table, fits_header, is_total, read_number, read_pair_cell
 from chped_jax.files.tables.delimited import SPACE
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number, require_value
 from chped_jax.files.tables.sheet import Report, Row, UncomputedCell, squash
 from chped_jax.files.tables.vocabulary import KINDS, PAIR_KEYS, TEXT_KEYS
+from chped_jax.model.system import DEMANDS
 
-SCHEMAS: dict[str, type[Unit]] = {"power_units": PowerUnit, "chp_units": ChpUnit, "heat_units": HeatUnit}
-DEMAND_KEYS = "power_demand", "heat_demand"
 # One column may serve several kinds, where it can mean only one thing for each.
 _SHARED = {
     "power_units": {"p_linear": "linear", "p_quadratic": "quadratic"},
@@ -64,7 +61,7 @@ def _holds_figures(row: Row, figures: list[str], has_name: bool) -> bool:
 
 def read_units(table: Table, numbers: NumberReader, report: Report) -> list[UnitRow]:
     units, unused = [], defaultdict(list)
-    used = [column for column in table.columns if column.key and column.key not in DEMAND_KEYS]
+    used = [column for column in table.columns if column.key and column.key not in DEMANDS]
     for row in table.rows:
         cells = {
             column: cell
@@ -88,7 +85,7 @@ def read_units(table: Table, numbers: NumberReader, report: Report) -> list[Unit
             key, twin = column.key, _SHARED[kind].get(column.key)
             if twin and twin not in given and cell.lower() != "nan":
                 key = twin
-            if key in SCHEMAS[kind].model_fields:
+            if key in UNIT_SCHEMAS[kind].model_fields:
                 unit.places[key] = table.place(row, column)
                 try:
                     _store(unit.values, key, cell, column, numbers)
@@ -151,7 +148,7 @@ def _kind(table: Table, row: Row, cells: dict[Column, str], report: Report) -> s
 
 def _report_absent_columns(table: Table, units: list[UnitRow], report: Report) -> None:
     """Once for the header, rather than once for each row."""
-    for kind, schema in SCHEMAS.items():
+    for kind, schema in UNIT_SCHEMAS.items():
         own = [unit for unit in units if unit.kind == kind]
         required = [key for key, field in schema.model_fields.items() if field.is_required()]
         if own and (absent := [key for key in required if all(key not in unit.places for unit in own)]):

@@ -1,7 +1,5 @@
 """What tables call the keys of the case format, and what each key is measured in."""
 
-from __future__ import annotations
-
 from chped_jax.files.tables.sheet import by_spelling
 
 UNIT_COLUMNS = by_spelling(

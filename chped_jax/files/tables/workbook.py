@@ -1,7 +1,5 @@
 """xlsx workbooks, through openpyxl. It shows errors and formulas as such, and never fills a sparse sheet."""
 
-from __future__ import annotations
-
 import datetime
 import io
 import itertools
@@ -11,8 +9,9 @@ import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
-from chped_jax.checks.findings import listing, refusal, shorten, warn_about
+from chped_jax.checks.findings import refusal, warn_about
 from chped_jax.checks.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES
+from chped_jax.checks.wording import listing, shorten
 from chped_jax.errors import InputError
 from chped_jax.files.tables.sheet import DateCell, NumberCell, Row, Sheet, UncomputedCell, tidy
 

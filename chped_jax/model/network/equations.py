@@ -1,10 +1,8 @@
-"""The equations and limits of an AC network, in per unit and radians. Arrays are [rows, ...].
+"""The equations and limits of an AC network, in per unit and radians.
 
 A state holds every bus's angle and then every bus's voltage. Rows of power come in the same order:
-active for each bus or branch end, and then reactive.
+active for each bus or branch end, and then reactive. So there are two rows a bus, and four a branch.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,12 +10,18 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float
 
-from chped_jax.kernels.arrays import per_unit, total
+from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.shapes import Block, PerUnit, Scalar
+from chped_jax.kernels.sums import rows_of, sum_into
 from chped_jax.model.dispatch import NetworkDispatch
-from chped_jax.model.system import Array, Network, Wiring
+from chped_jax.model.system import Network, Wiring
 
 DEGREE = math.pi / 180
+
+BusState = Float[Array, " bus_rows *bats"]
+BranchFlows = Float[Array, " branch_rows *bats"]
 
 
 class Equations(NamedTuple):
@@ -27,66 +31,54 @@ class Equations(NamedTuple):
     where V and W are the voltages at this end and the other, and delta is the difference of their angles.
     """
 
-    own: Array  # [4 x branches, ...]
-    mutual: Array
-    phase: Array  # [4 x branches]
-    shunt: Array  # [2 x buses, ...]: what each bus draws at a voltage of 1
-    load: Array  # [2 x buses]
-    supply: Array  # [2 x buses, ...]: the units' active power
+    own: BranchFlows
+    mutual: BranchFlows
+    phase: Float[Array, " branch_rows"]
+    shunt: BusState  # what each bus draws at a voltage of 1
+    load: Float[Array, " bus_rows"]
+    supply: BusState  # the units' active power
 
 
 class Flow(NamedTuple):
     """A network's steady state, in MW, MVAr, MVA, per unit and degrees. Finite, even if not converged."""
 
-    converged: Array
-    voltage: Array  # [buses, ...]
-    angle: Array
-    p_generation: Array  # what the units on each bus make; at the slack bus, what they must make
-    q_generation: Array
-    loading: Array  # [branches, ...]: the apparent power at the busier end
+    converged: Bool[Array, " *bats"]
+    voltage: Float[Array, " buses *bats"]
+    angle: Float[Array, " buses *bats"]
+    p_generation: Float[
+        Array, " buses *bats"
+    ]  # what the units on each bus make; at the slack bus, what they must make
+    q_generation: Float[Array, " buses *bats"]
+    loading: Float[Array, " branches *bats"]  # the apparent power at the busier end
 
 
-def unknown_rows(wiring: Wiring) -> Array:
+def unknown_rows(wiring: Wiring) -> np.ndarray:
     """Every angle but the slack's, and the voltage of every bus without a unit."""
     buses = len(wiring.bus_numbers)
     return np.setdiff1d(np.arange(2 * buses), [wiring.slack_bus, *(buses + bus for bus in wiring.unit_bus)])
 
 
-def leading_units(wiring: Wiring) -> Array:
+def leading_units(wiring: Wiring) -> np.ndarray:
     """For each unit, the first one on its bus, which sets the voltage."""
     return np.array([wiring.unit_bus.index(bus) for bus in wiring.unit_bus])
 
 
-def rows_of(block: Array, indices: Sequence[int] | Array) -> Array:
-    return block.at[np.asarray(indices, np.int32)].get(mode="promise_in_bounds")
-
-
-def sum_into(targets: Sequence[int] | Array, size: int, block: Array) -> Array:
-    """Row i of `block` added into row `targets[i]` of `size` rows. As gathers, whose order is fixed."""
-    sources = [np.flatnonzero(np.asarray(targets) == row) for row in range(size)]
-    depth = max(map(len, sources))
-    if not depth:
-        return jnp.zeros((size, *block.shape[1:]), block.dtype)
-    indices = np.array([np.resize(own if len(own) else [0], depth) for own in sources]).T
-    counts = np.arange(depth)[:, None] < list(map(len, sources))
-    weights = counts.astype(block.dtype).reshape(counts.shape + (1,) * (block.ndim - 1))
-    return total(weights * rows_of(block, indices))
-
-
-def _replace_rows(base: Array, rows: Sequence[int] | Array, block: Array) -> Array:
+def _replace_rows(
+    base: Float[Array, " rows"], rows: Sequence[int] | np.ndarray, block: Block
+) -> Float[Array, " rows *bats"]:
     kept = ~np.isin(np.arange(len(base)), rows)
     return per_unit(jnp.where(kept, base, 0), block) + sum_into(rows, len(base), block)
 
 
-def equations(network: Network, power_demand: Array, dispatch: NetworkDispatch) -> Equations:
+def equations(network: Network, power_demand: Scalar, dispatch: NetworkDispatch) -> Equations:
     """With MATPOWER's branch: a pi section behind an ideal transformer at the from end."""
-    wiring, buses, like = network.wiring, len(network.p_load), dispatch.voltage
+    wiring, buses, block = network.wiring, len(network.p_load), dispatch.voltage
     impedance_squared = network.r**2 + network.x**2
     g, b = network.r / impedance_squared, -network.x / impedance_squared
     turns = 1 / _replace_rows(network.ratio, wiring.tap_branch, dispatch.tap)
-    g_own, b_own, size = per_unit((g, -b - network.b / 2, -(impedance_squared**-0.5)), like)
+    g_own, b_own, size = per_unit((g, -b - network.b / 2, -(impedance_squared**-0.5)), block)
     unity, phase, shift = jnp.ones_like(turns), jnp.arctan2(g, b), DEGREE * network.shift
-    conductance = jnp.broadcast_to(per_unit(network.g_shunt, like), (buses, *like.shape[1:]))
+    conductance = jnp.broadcast_to(per_unit(network.g_shunt, block), (buses, *block.shape[1:]))
     susceptance = _replace_rows(network.b_shunt, wiring.shunt_bus, dispatch.shunt)
     generation = jnp.concatenate([dispatch.power, dispatch.chp_power])
     load = jnp.concatenate([network.p_load, network.q_load]) * (power_demand / network.p_load.sum())
@@ -102,16 +94,14 @@ def equations(network: Network, power_demand: Array, dispatch: NetworkDispatch) 
     )
 
 
-def with_set_voltages(wiring: Wiring, state: Array, voltage: Array) -> Array:
-    """A state shaped [2 x buses], with the voltages that the units set, [units, ...], put in."""
+def with_set_voltages(wiring: Wiring, state: Float[Array, " bus_rows"], voltage: Block) -> BusState:
+    """The state with the voltages that the units set put in."""
     leaders = np.unique(leading_units(wiring))
     rows = len(wiring.bus_numbers) + np.array(wiring.unit_bus)[leaders]
     return _replace_rows(state, rows, rows_of(voltage, leaders))
 
 
-def branch_flows(
-    wiring: Wiring, eq: Equations, state: Array, sine: Callable[[Array], Array] = jnp.sin
-) -> Array:
+def branch_flows(wiring: Wiring, eq: Equations, state: BusState, sine: Callable = jnp.sin) -> BranchFlows:
     here, there = np.array(
         [wiring.branch_from + wiring.branch_to, wiring.branch_to + wiring.branch_from], int
     )
@@ -121,7 +111,7 @@ def branch_flows(
     return voltage * (eq.own * voltage + eq.mutual * rows_of(state, buses + there) * sine(delta))
 
 
-def required_generation(wiring: Wiring, eq: Equations, state: Array, flows: Array) -> Array:
+def required_generation(wiring: Wiring, eq: Equations, state: BusState, flows: BranchFlows) -> BusState:
     """What each bus must be given for its branches, its shunt and its load."""
     buses, ends = len(wiring.bus_numbers), np.array(wiring.branch_from + wiring.branch_to, int)
     voltage = rows_of(state, np.tile(buses + np.arange(buses), 2))
@@ -132,7 +122,9 @@ def required_generation(wiring: Wiring, eq: Equations, state: Array, flows: Arra
     )
 
 
-def describe_flow(network: Network, eq: Equations, state: Array, flows: Array, converged: Array) -> Flow:
+def describe_flow(
+    network: Network, eq: Equations, state: BusState, flows: BranchFlows, converged: Bool[Array, " *bats"]
+) -> Flow:
     angle, voltage = jnp.split(state, 2)
     generation = network.base_mva * required_generation(network.wiring, eq, state, flows)
     p_from, p_to, q_from, q_to = jnp.split(flows, 4)
@@ -142,7 +134,7 @@ def describe_flow(network: Network, eq: Equations, state: Array, flows: Array, c
     return Flow(converged, voltage, angle / DEGREE, p_generation, q_generation, loading)
 
 
-def excesses(network: Network, flow: Flow) -> list[Array]:
+def excesses(network: Network, flow: Flow) -> list[Float[Array, " _ *bats"]]:
     """How far each limit is passed, or below 0 how much room it has, in MVA.
 
     A voltage or angle counts at `base_mva` to the per unit or radian. The voltages that units set are
@@ -155,7 +147,7 @@ def excesses(network: Network, flow: Flow) -> list[Array]:
     q_min, q_max = (jnp.where(on_bus, limit[None], 0).sum(1) for limit in (network.q_min, network.q_max))
     spread = rows_of(flow.angle, wiring.branch_from) - rows_of(flow.angle, wiring.branch_to)
 
-    def outside(value: Array, low: Array, high: Array, scale: Array) -> list[Array]:
+    def outside(value: Block, low: PerUnit, high: PerUnit, scale: Scalar | int) -> list[Block]:
         # Scaling an infinite limit would give the scale an infinite gradient.
         finite = [jnp.clip(per_unit(limit, value), -1e12, 1e12) for limit in (low, high)]
         return [scale * (finite[0] - value), scale * (value - finite[1])]

@@ -3,31 +3,35 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from chped_jax.kernels.arrays import cast, float_type, times
+from chped_jax.kernels.arrays import cast
+from chped_jax.kernels.shapes import PerBat, Scalar
 from chped_jax.kernels.sine import sine_of_half_turns
+from chped_jax.kernels.staging import StageFlag, stage
+from chped_jax.kernels.sums import rows_of, times
 from chped_jax.model.dispatch import NetworkDispatch
 from chped_jax.model.network.equations import (
     DEGREE,
+    BranchFlows,
+    BusState,
     Equations,
     Flow,
     branch_flows,
     describe_flow,
     equations,
     required_generation,
-    rows_of,
     unknown_rows,
     with_set_voltages,
 )
-from chped_jax.model.system import Array, Network, System, Wiring
+from chped_jax.model.system import Network, System, Wiring, float_type
 
 EXACT = 1e-11  # the largest mismatch, per unit, where rounding allows it
 _NEWTON_STEPS, _FIXED_MATRIX_STEPS = 20, 40
@@ -37,15 +41,34 @@ _DIVERGED = 1e3
 class ReferenceFlow(NamedTuple):
     """One solved flow and its inverse Jacobian, from which flows near it need no factorisation."""
 
-    state: Array  # [2 x buses]
-    inverse: Array  # [2 x buses, unknowns]; 0 in the rows that are given
-    tolerance: Array
+    state: Float[Array, " bus_rows"]
+    inverse: Float[Array, "bus_rows unknowns"]  # 0 in the rows that are given
+    tolerance: Scalar
+
+
+class _Iterate(NamedTuple):
+    state: BusState
+    error: PerBat
+    steps: Int[Array, ""] | int
 
 
 def power_flow(system: System, dispatch: NetworkDispatch) -> Flow:
     """The network's steady state under one dispatch, by Newton's method. It batches and differentiates.
 
-    The power that the dispatch gives the slack bus is not read: the flow says what it must be.
+    Args:
+        system: A plant with a network.
+        dispatch: Its outputs and controls. The slack bus's power is not read: the flow says what it must be.
+
+    Returns:
+        `converged`; each bus's `voltage` (pu), `angle` (degrees), `p_generation` (MW) and `q_generation`
+        (MVAr); and each branch's `loading` (MVA). Without convergence they are finite, but mean nothing.
+
+    Example:
+        >>> system = chped.load_case("ieee14")
+        >>> middle = jax.tree.map(lambda low, high: (low + high) / 2, *chped.bounds(system))
+        >>> flow = jax.jit(chped.power_flow)(system, middle)
+        >>> print(flow.converged, flow.voltage.shape)
+        True (14,)
     """
     network, eq, start = _set_up(system, dispatch)
     state, converged = _newton(network, *lax.stop_gradient((eq, start)))
@@ -54,7 +77,7 @@ def power_flow(system: System, dispatch: NetworkDispatch) -> Flow:
 
 
 def reference_flow(system: System, dispatch: NetworkDispatch, tolerance: float) -> ReferenceFlow:
-    """If this dispatch's own flow does not converge, the anchor is the flat start."""
+    """If this dispatch's own flow does not converge, the reference is the flat start."""
     network, eq, start = _set_up(*lax.stop_gradient((system, dispatch)))
     state, _ = _newton(network, eq, start)
     unknown = unknown_rows(network.wiring)
@@ -63,53 +86,45 @@ def reference_flow(system: System, dispatch: NetworkDispatch, tolerance: float) 
     return ReferenceFlow(state, spread, _reachable(eq, tolerance))
 
 
-def flows_near(system: System, reference: ReferenceFlow, dispatch: NetworkDispatch, held: Callable) -> Flow:
-    """A flow for each column of a dispatch whose blocks are [units, bats].
-
-    `held(compute, like)` gives `compute()`, and may keep XLA from working it out more than once.
-    """
+def flows_near(system: System, reference: ReferenceFlow, dispatch: NetworkDispatch, flag: StageFlag) -> Flow:
+    """A flow for each column of a dispatch whose blocks are [units, bats]."""
     network, eq, start = _set_up(system, dispatch, reference.state)
-    wiring, unknown = network.wiring, unknown_rows(network.wiring)
-    fixed, first = lax.stop_gradient((eq, start))
+    wiring, (fixed, first) = network.wiring, lax.stop_gradient((eq, start))
 
-    def sine(angle: Array) -> Array:
-        return sine_of_half_turns(angle * (1 / math.pi))
-
-    def mismatch(state: Array) -> Array:
-        flows = held(lambda: branch_flows(wiring, fixed, state, sine), fixed.own)
-        return held(
-            lambda: rows_of(required_generation(wiring, fixed, state, flows) - fixed.supply, unknown),
-            state[: len(unknown)],
+    def improve(carry: _Iterate) -> _Iterate:
+        error = _quick_mismatch(
+            wiring, fixed, carry.state, _quick_flows(wiring, fixed, carry.state, flag), flag
         )
+        state = carry.state - times(reference.inverse, error)
+        return _Iterate(state, times(jnp.ones((1, len(error)), error.dtype), error**2)[0], carry.steps + 1)
 
-    def improve(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        state, _, steps = carry
-        error = mismatch(state)
-        return (
-            state - times(reference.inverse, error),
-            times(jnp.ones((1, len(error)), error.dtype), error**2)[0],
-            steps + 1,
-        )
+    def unfinished(carry: _Iterate) -> Bool[Array, ""]:
+        going = (carry.error > reference.tolerance**2) & (carry.error < _DIVERGED**2)
+        return (carry.steps < _FIXED_MATRIX_STEPS) & going.any()
 
-    def unfinished(carry: tuple[Array, Array, Array]) -> Array:
-        _, squares, steps = carry
-        return (steps < _FIXED_MATRIX_STEPS) & (
-            (squares > reference.tolerance**2) & (squares < _DIVERGED**2)
-        ).any()
-
-    state, squares, _ = lax.while_loop(unfinished, improve, (first, jnp.ones_like(first[0]), 0))
+    state, squares, _ = lax.while_loop(unfinished, improve, _Iterate(first, jnp.ones_like(first[0]), 0))
     converged = (squares <= reference.tolerance**2) & (state[len(state) // 2 :] > 0).all(0)
     state = jnp.where(converged[None], state, first)
-    per_bat = Equations(1, 1, None, 1, None, 1)
-    state = jax.vmap(partial(_differentiable, wiring), (per_bat, 1, 1), 1)(eq, start, state)
-    return describe_flow(
-        network, eq, state, held(lambda: branch_flows(wiring, eq, state, sine), eq.own), converged
-    )
+    axes: Any = 1, 1, None, 1, None, 1  # phase and load are the same for every bat
+    state = jax.vmap(partial(_differentiable, wiring), (Equations(*axes), 1, 1), 1)(eq, start, state)
+    return describe_flow(network, eq, state, _quick_flows(wiring, eq, state, flag), converged)
+
+
+@stage
+def _quick_flows(wiring: Wiring, eq: Equations, state: BusState, _: StageFlag) -> BranchFlows:
+    return branch_flows(wiring, eq, state, lambda angle: sine_of_half_turns(angle * (1 / math.pi)))
+
+
+@stage
+def _quick_mismatch(
+    wiring: Wiring, eq: Equations, state: BusState, flows: BranchFlows, _: StageFlag
+) -> Float[Array, "unknowns bats"]:
+    return rows_of(required_generation(wiring, eq, state, flows) - eq.supply, unknown_rows(wiring))
 
 
 def _set_up(
-    system: System, dispatch: NetworkDispatch, state: Array = None
-) -> tuple[Network, Equations, Array]:
+    system: System, dispatch: NetworkDispatch, state: Float[Array, " bus_rows"] | None = None
+) -> tuple[Network, Equations, BusState]:
     if system.network is None:
         raise ValueError("the system has no network")
     network, demand, dispatch = cast((system.network, system.power_demand, dispatch), float_type(system))
@@ -122,18 +137,18 @@ def _set_up(
     )
 
 
-def _mismatch(wiring: Wiring, eq: Equations, state: Array) -> Array:
+def _mismatch(wiring: Wiring, eq: Equations, state: BusState) -> Float[Array, " unknowns"]:
     needed = required_generation(wiring, eq, state, branch_flows(wiring, eq, state))
     return rows_of(needed - eq.supply, unknown_rows(wiring))
 
 
-def _jacobian(wiring: Wiring, eq: Equations, state: Array) -> Array:
+def _jacobian(wiring: Wiring, eq: Equations, state: BusState) -> Float[Array, "unknowns unknowns"]:
     directions = np.eye(len(state), dtype=state.dtype)[unknown_rows(wiring)]
     derivative = jax.linearize(partial(_mismatch, wiring, eq), state)[1]
     return jax.vmap(derivative, out_axes=1)(directions)
 
 
-def _solve(matrix: Array, right: Array) -> Array:
+def _solve(matrix: Float[Array, "n n"], right: Float[Array, " n *columns"]) -> Float[Array, " n *columns"]:
     """On a CPU, one matrix at a time under `vmap`.
 
     jaxlib's batched LAPACK calls hold a thread of XLA's pool while they wait for the others. With a
@@ -143,30 +158,30 @@ def _solve(matrix: Array, right: Array) -> Array:
     return lax.platform_dependent(matrix, right, cpu=in_turn, default=jnp.linalg.solve)
 
 
-def _reachable(eq: Equations, tolerance: float) -> Array:
+def _reachable(eq: Equations, tolerance: ArrayLike) -> Scalar:
     """A mismatch is a sum of terms as large as the admittances, so rounding sets it a floor."""
     return jnp.maximum(tolerance, 8 * jnp.finfo(eq.mutual.dtype).eps * jnp.linalg.norm(eq.mutual))
 
 
-def _newton(network: Network, eq: Equations, start: Array) -> tuple[Array, Array]:
+def _newton(network: Network, eq: Equations, start: BusState) -> tuple[BusState, Bool[Array, ""]]:
     wiring, tolerance = network.wiring, _reachable(eq, EXACT)
 
-    def improve(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def improve(carry: _Iterate) -> _Iterate:
         state, _, steps = carry
         error = _mismatch(wiring, eq, state)
         change = _solve(_jacobian(wiring, eq, state), error)
-        return state.at[unknown_rows(wiring)].add(-change), abs(error).max(initial=0), steps + 1
+        return _Iterate(state.at[unknown_rows(wiring)].add(-change), abs(error).max(initial=0), steps + 1)
 
-    def unfinished(carry: tuple[Array, Array, Array]) -> Array:
-        return (carry[1] > tolerance) & (carry[2] < _NEWTON_STEPS)
+    def unfinished(carry: _Iterate) -> Bool[Array, ""]:
+        return (carry.error > tolerance) & (carry.steps < _NEWTON_STEPS)
 
-    state, error, _ = lax.while_loop(unfinished, improve, (start, jnp.ones((), start.dtype), 0))
+    state, error, _ = lax.while_loop(unfinished, improve, _Iterate(start, jnp.ones((), start.dtype), 0))
     converged = (error <= tolerance) & (state[len(state) // 2 :] > 0).all()
     return jnp.where(converged, state, start), converged
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _differentiable(wiring: Wiring, eq: Equations, start: Array, solved: Array) -> Array:
+def _differentiable(wiring: Wiring, eq: Equations, start: BusState, solved: BusState) -> BusState:
     """`solved`, with the derivatives that the equations imply rather than those of the iteration.
 
     Unlike `lax.custom_root`, this traces nothing unless it is differentiated.
@@ -175,8 +190,8 @@ def _differentiable(wiring: Wiring, eq: Equations, start: Array, solved: Array) 
 
 
 @_differentiable.defjvp
-def _implied_tangent(wiring: Wiring, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    def residual(eq: Equations, start: Array, state: Array) -> Array:
+def _implied_tangent(wiring: Wiring, primals: tuple, tangents: tuple) -> tuple[BusState, BusState]:
+    def residual(eq: Equations, start: BusState, state: BusState) -> BusState:
         return (state - start).at[unknown_rows(wiring)].set(_mismatch(wiring, eq, state))
 
     solved = _differentiable(wiring, *primals)

@@ -3,10 +3,7 @@
 The variables are a dispatch's blocks end to end. Power, heat and shunts are scaled by the base MVA.
 """
 
-from __future__ import annotations
-
 import functools
-import itertools
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -15,14 +12,16 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 from scipy import optimize, spatial
 
 from chped_jax.checks.verdict import check_many
 from chped_jax.model.cost import cost
-from chped_jax.model.dispatch import NetworkDispatch
+from chped_jax.model.dispatch import NetworkDispatch, split_blocks
 from chped_jax.model.network.equations import excesses, leading_units
 from chped_jax.model.network.power_flow import power_flow
-from chped_jax.model.system import About, Array, Network, System
+from chped_jax.model.system import About, Network, System, makes_heat
+from chped_jax.objective.api import Flat
 from chped_jax.runtime.programs import Program
 
 _INSIDE = 1e-9  # MW: keeps a unit on one side of a valve point, so that its gradient is that side's
@@ -34,23 +33,22 @@ class Parts(NamedTuple):
     """Where each unit is held: an interval for a power unit, the hull of some corners for a CHP unit."""
 
     power: Sequence[tuple[float, float]]
-    chp: Sequence[Array]
+    chp: Sequence[np.ndarray]
 
 
 class LocalOptimum(NamedTuple):
     dispatch: NetworkDispatch
     cost: float  # inf unless the dispatch passes `check`
-    prices: Array  # of power and heat
+    prices: np.ndarray  # of power and heat
 
 
-def _unflatten(system: System, network: Network, flat: Array) -> NetworkDispatch:
-    ends = np.cumsum([0, *system.dispatch_sizes])
-    dispatch = NetworkDispatch(*(flat[start:end] for start, end in itertools.pairwise(ends)))
+def _unflatten(system: System, network: Network, flat: Flat) -> NetworkDispatch:
+    dispatch = split_blocks(system, flat)
     return dispatch._replace(voltage=dispatch.voltage[leading_units(network.wiring)])
 
 
 def _terms_program() -> Callable:
-    def terms(system: System, variables: Array) -> tuple[Array, tuple[Array, Array]]:
+    def terms(system: System, variables: Float[Array, " variables"]) -> tuple[Float[Array, " terms"], tuple]:
         """The cost, both balances' surpluses and each limit's excess. `variables` ends in the demands."""
         system = system._replace(power_demand=variables[-2], heat_demand=variables[-1])
         network: Any = system.network
@@ -80,7 +78,7 @@ class LocalSearch:
         )
 
     def descend(
-        self, demand: Array, start: Array, parts: Parts, deadline: float, valves: bool = True
+        self, demand: np.ndarray, start: np.ndarray, parts: Parts, deadline: float, valves: bool = True
     ) -> LocalOptimum:
         system, base, scale = self._system, self._base, self._scale
         if not valves:
@@ -90,7 +88,7 @@ class LocalSearch:
         start = np.clip(start, low, high) / scale
 
         @functools.lru_cache(maxsize=1)
-        def terms_at(key: bytes) -> tuple[Array, Array]:
+        def terms_at(key: bytes) -> tuple[np.ndarray, np.ndarray]:
             variables = np.r_[np.frombuffer(key) * scale, demand][None]
             jacobian, (values, converged) = self._program((system,), (variables,))
             values[0, 0] += 0 if converged[0] else 1e3 * (1 + abs(values[0, 0]))  # the line search backs off
@@ -102,13 +100,13 @@ class LocalSearch:
                 "jac": lambda x: factor * terms_at(x.tobytes())[1][chosen, :-2],
             }
 
-        def stop_if_late(_: Array) -> None:
+        def stop_if_late(_: np.ndarray) -> None:
             if time.perf_counter() > deadline:
                 raise StopIteration
 
         values, jacobian = terms_at(start.tobytes())
         steepness = abs(jacobian[0, :-2]).max() or 1.0
-        balances = [1, 2] if sum(system.block_sizes[2:]) else [1]
+        balances = [1, 2] if makes_heat(system) else [1]
         limits = 3 + np.flatnonzero(values[3:] * base > _NO_LIMIT)
         sides, offsets = self._region_sides(parts)
         constraints = [
@@ -138,7 +136,7 @@ class LocalSearch:
             prices = steepness * base * found.multipliers[: len(slopes)] @ slopes
         return LocalOptimum(dispatch, costs[0] if feasible[0] else np.inf, prices)
 
-    def _limits(self, parts: Parts) -> tuple[Array, Array]:
+    def _limits(self, parts: Parts) -> tuple[np.ndarray, np.ndarray]:
         power, boilers = np.reshape(parts.power, (-1, 2)), self._system.heat_units
         power = power + np.outer(np.diff(power) > 4 * _INSIDE, [_INSIDE, -_INSIDE])
         chp = np.reshape([(corners.min(0), corners.max(0)) for corners in parts.chp], (-1, 2, 2))
@@ -148,7 +146,7 @@ class LocalSearch:
         )
         return low, high
 
-    def _region_sides(self, parts: Parts) -> tuple[Array, Array]:
+    def _region_sides(self, parts: Parts) -> tuple[np.ndarray, np.ndarray]:
         """Within the parts, sides @ outputs + offsets is at most 0."""
         sides, offsets = [np.empty((0, self._size))], [np.empty(0)]
         for index, corners in enumerate(parts.chp, len(parts.power)):

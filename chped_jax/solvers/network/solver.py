@@ -1,7 +1,5 @@
 """`solve` over an AC network: a bound from the plant without it, and local descents within it."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +9,7 @@ import numpy as np
 from scipy import spatial
 
 from chped_jax.checks.capacity import only_loses_power
-from chped_jax.model.system import About, Array, PowerUnits, System
+from chped_jax.model.system import About, PowerUnits, System, makes_heat
 from chped_jax.solvers.convex_parts import convex_parts, smooth_ranges
 from chped_jax.solvers.network.descent import LocalOptimum, LocalSearch, Parts
 from chped_jax.solvers.period.solver import PeriodSolver
@@ -33,15 +31,14 @@ class NetworkSolver:
         self._system, self._has_bound = system, only_loses_power(network)
         self._copper_plate, self._local = PeriodSolver(_with_free_waste(system)), LocalSearch(system, network)
         self.compile_seconds = time.perf_counter() - started
-        units = zip(*system.power_units, strict=True)
-        self._ranges = [np.array(smooth_ranges(PowerUnits(*unit), _MOST_CUTS)) for unit in units]
+        self._ranges = list(map(np.array, smooth_ranges(system.power_units, _MOST_CUTS)))
         self._parts = [convex_parts(region) for region in system.chp_units.region]
 
-    def solve(self, demands: Array, gap: float | None, deadline: float) -> list[Solution]:
+    def solve(self, demands: np.ndarray, gap: float | None, deadline: float) -> list[Solution]:
         plates = self._copper_plate.solve(demands, gap, deadline)
         return [self._solve_one(*row, gap or 0, deadline) for row in zip(demands, plates, strict=True)]
 
-    def _solve_one(self, demand: Array, plate: Solution, gap: float, deadline: float) -> Solution:
+    def _solve_one(self, demand: np.ndarray, plate: Solution, gap: float, deadline: float) -> Solution:
         if plate.status == "infeasible" and self._has_bound:
             return plate
         bound = plate.lower_bound if self._has_bound else None
@@ -54,7 +51,7 @@ class NetworkSolver:
             status="feasible",
             cost=float(best.cost),
             power_price=power_price,
-            heat_price=heat_price if sum(self._system.block_sizes[2:]) else None,
+            heat_price=heat_price if makes_heat(self._system) else None,
             dispatch=best.dispatch,
             reason="a negative resistance or conductance can make power, so there is no bound",
         )
@@ -67,7 +64,7 @@ class NetworkSolver:
         return replace(found, reason="the bound leaves out the network's losses and limits")
 
     def _search(
-        self, demand: Array, plate: Solution, bound: float | None, gap: float, deadline: float
+        self, demand: np.ndarray, plate: Solution, bound: float | None, gap: float, deadline: float
     ) -> LocalOptimum:
         """Descents from the optimum without the network and a smooth relaxation, then in nearby parts."""
         tried: dict[Choice, LocalOptimum] = {}
@@ -75,7 +72,7 @@ class NetworkSolver:
         def best() -> tuple[Choice, LocalOptimum]:
             return min(tried.items(), key=lambda item: item[1].cost)
 
-        def descend(start: Array, choice: Choice) -> None:
+        def descend(start: np.ndarray, choice: Choice) -> None:
             if tried:
                 cost = best()[1].cost
                 close = bound is not None and np.isfinite(cost) and relative_gap(cost, bound) <= gap
@@ -106,7 +103,7 @@ class NetworkSolver:
             if best()[1].cost > local.cost - 1e-6 or best()[0] == choice:
                 return best()[1]
 
-    def _distances(self, point: Array) -> Iterator[Array]:
+    def _distances(self, point: np.ndarray) -> Iterator[np.ndarray]:
         """For each unit, about how far its output lies outside each of its parts."""
         for ranges, power in zip(self._ranges, point, strict=False):
             yield np.maximum(ranges[:, 0] - power, power - ranges[:, 1])
@@ -114,8 +111,8 @@ class NetworkSolver:
             output = [point[index], point[index + len(self._parts)], 1]
             yield np.array([(spatial.ConvexHull(part).equations @ output).max() for part in parts])
 
-    def _neighbours(self, choice: Choice, point: Array) -> Iterator[Choice]:
-        """One unit in another part: any that its output touches, or a power unit's next piece."""
+    def _neighbours(self, choice: Choice, point: np.ndarray) -> Iterator[Choice]:
+        """One unit in another part: any that its output touches, or a power unit's next range."""
         for unit, distances in enumerate(self._distances(point)):
             adjacent = (abs(np.arange(len(distances)) - choice[unit]) == 1) & (unit < len(self._ranges))
             for part in np.flatnonzero((distances < _TOUCHING) | adjacent).tolist():
@@ -131,7 +128,7 @@ def _with_free_waste(system: System) -> System:
     return system._replace(power_units=PowerUnits(*fields), network=None, about=About())
 
 
-def _outputs_of(plate: Solution, count: int) -> Array:
+def _outputs_of(plate: Solution, count: int) -> np.ndarray:
     if plate.dispatch is None:
         return np.zeros(count)
     return np.concatenate(plate.dispatch._replace(power=plate.dispatch.power[:-1]))

@@ -1,12 +1,9 @@
 """Where to split a node, and the order among like units that spares the search their permutations."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
-from chped_jax.model.system import Array
 from chped_jax.solvers.period.nodes import Evaluation
 from chped_jax.solvers.period.problem import Problem
 
@@ -16,9 +13,9 @@ _NARROWEST = 1e-8  # MW or MWth
 class UnitOrder(NamedTuple):
     """Within a chain, some optimum has outputs that fall as the rank rises. Fields are [units]."""
 
-    chain: Array
-    rank: Array
-    axis: Array  # which output: 0 for P, 1 for H
+    chain: np.ndarray
+    rank: np.ndarray
+    axis: np.ndarray  # which output: 0 for P, 1 for H
 
 
 def order_units(problem: Problem) -> UnitOrder:
@@ -53,7 +50,7 @@ def order_units(problem: Problem) -> UnitOrder:
     return UnitOrder(chain, rank, axis)
 
 
-def split(problem: Problem, order: UnitOrder, found: Evaluation) -> tuple[Array, Array, Array]:
+def split(problem: Problem, order: UnitOrder, found: Evaluation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each node's two boxes, and whether it was wide enough to split."""
     rows = np.arange(len(found.box))
     width, spread = found.box[:, 1] - found.box[:, 0], found.spread[:, 1] - found.spread[:, 0]
@@ -86,8 +83,13 @@ def split(problem: Problem, order: UnitOrder, found: Evaluation) -> tuple[Array,
 
 
 def _at_a_corner(
-    problem: Problem, unit: Array, axis: Array, point: Array, least: Array, most: Array
-) -> Array:
+    problem: Problem,
+    unit: np.ndarray,
+    axis: np.ndarray,
+    point: np.ndarray,
+    least: np.ndarray,
+    most: np.ndarray,
+) -> np.ndarray:
     """A split through the corner of a notch removes it at once."""
     first, count, *_ = problem.system.block_sizes
     if not count:
@@ -99,8 +101,10 @@ def _at_a_corner(
     return np.where(is_chp & between.any(1), corners[np.arange(len(unit)), nearest], point)
 
 
-def _at_a_valve_point(problem: Problem, unit: Array, point: Array, low: Array, high: Array) -> Array:
-    """For a unit whose pieces span several arches: its valve term counts only once a box holds just one."""
+def _at_a_valve_point(
+    problem: Problem, unit: np.ndarray, point: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """For a unit whose ranges span several arches: its valve term counts only once a box holds just one."""
     units = problem.system.power_units
     if not len(units.const):
         return point

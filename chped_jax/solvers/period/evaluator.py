@@ -1,17 +1,15 @@
 """Runs the compiled node program on any number of nodes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Array, Int, Num
 
-from chped_jax.model.system import Array
 from chped_jax.runtime.programs import Program
-from chped_jax.solvers.period.nodes import Evaluation, Nodes, node_program
+from chped_jax.solvers.period.nodes import Evaluation, Nodes, evaluate_nodes
 from chped_jax.solvers.period.prices import StoppingRule
 from chped_jax.solvers.period.problem import Problem
 
@@ -34,7 +32,7 @@ class NodeEvaluator:
         bundles, places = self._bundle(nodes, self._program.threads)
         return Evaluation(*(field[places] for field in self._program((problem,), bundles)))
 
-    def _bundle(self, nodes: Nodes, threads: int) -> tuple[tuple[Array, Nodes], tuple[Array, ...]]:
+    def _bundle(self, nodes: Nodes, threads: int) -> tuple[tuple[np.ndarray, Nodes], tuple[np.ndarray, ...]]:
         """Batches dealt out to calls, as many calls for each thread, and where each node has gone."""
         count = len(nodes.demand)
         batches = -(-count // self.batch)
@@ -46,15 +44,15 @@ class NodeEvaluator:
         return bundles, (batch % calls, batch // calls, lane)
 
 
-def _looped_program() -> Callable[[Problem, Array, Nodes], Evaluation]:
-    evaluate = jax.jit(node_program())  # so that it is traced once, for its shapes and for the loop
+def _looped_program() -> Callable:
+    evaluate = jax.jit(evaluate_nodes)  # so that it is traced once, for its shapes and for the loop
 
-    def program(problem: Problem, used: Array, nodes: Nodes) -> Evaluation:
-        def batch(index: Array) -> Nodes:
+    def program(problem: Problem, used: Int[Array, " 1"], nodes: Nodes) -> Evaluation:
+        def batch(index: Int[Array, ""] | int) -> Nodes:
             return jax.tree.map(lambda field: field[0, index], nodes)
 
-        def add(index: Array, so_far: Evaluation) -> Evaluation:
-            def put(old: Array, new: Array) -> Array:
+        def add(index: Int[Array, ""], so_far: Evaluation) -> Evaluation:
+            def put(old: Num[Array, "..."], new: Num[Array, "..."]) -> Num[Array, "..."]:
                 return lax.dynamic_update_index_in_dim(old, new[None], index, 1)
 
             return jax.tree.map(put, so_far, evaluate(problem, batch(index)))
@@ -66,10 +64,12 @@ def _looped_program() -> Callable[[Problem, Array, Nodes], Evaluation]:
     return program
 
 
-def nodes_at(demand: Array, box: Array, reference: Array, prices: Array, stop: StoppingRule) -> Nodes:
+def nodes_at(
+    demand: np.ndarray, box: np.ndarray, reference: np.ndarray, prices: np.ndarray, stop: StoppingRule
+) -> Nodes:
     """One node for each row of `demand`. Every other argument is shared, or has a row each too."""
 
-    def rows(array: Array, axes: int) -> Array:
+    def rows(array: np.ndarray, axes: int) -> np.ndarray:
         array = np.asarray(array, float)
         return np.broadcast_to(array, (len(demand), *array.shape[array.ndim - axes :]))
 

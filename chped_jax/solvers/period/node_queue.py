@@ -1,23 +1,19 @@
-"""The nodes that wait to be examined: a heap for each tree, over arrays that all trees share."""
-
-from __future__ import annotations
+"""The nodes that wait to be evaluated: a heap for each tree, over arrays that all trees share."""
 
 from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 
-from chped_jax.model.system import Array
-
 
 class OpenNodes(NamedTuple):
     """Nodes that wait. The first axis of every array is over them."""
 
-    bound: Array
-    box: Array
-    reference: Array
-    prices: Array
-    retries: Array
+    bound: np.ndarray
+    box: np.ndarray
+    reference: np.ndarray
+    prices: np.ndarray
+    retries: np.ndarray
 
 
 class NodeQueue:
@@ -31,10 +27,10 @@ class NodeQueue:
     def __len__(self) -> int:
         return len(self._store.bound) - len(self._free)
 
-    def least_bounds(self, rows: Array) -> Array:
+    def least_bounds(self, rows: np.ndarray) -> np.ndarray:
         return np.array([heap[0][0] if (heap := self._heaps[row]) else np.inf for row in rows.tolist()])
 
-    def add(self, rows: Array, nodes: OpenNodes) -> None:
+    def add(self, rows: np.ndarray, nodes: OpenNodes) -> None:
         if len(rows) > len(self._free):
             size = len(self._store.bound)
             more = max(len(rows), size // 2)
@@ -55,7 +51,7 @@ class NodeQueue:
             heappush(self._heaps[row], entry)
         self._serial += len(rows)
 
-    def take(self, rows: Array, cutoffs: Array, most: int) -> tuple[Array, OpenNodes]:
+    def take(self, rows: np.ndarray, cutoffs: np.ndarray, most: int) -> tuple[np.ndarray, OpenNodes]:
         """From each row up to `most` nodes with the lowest bounds, all below its cutoff."""
         owners, slots = [], []
         for row, cutoff in zip(rows.tolist(), cutoffs.tolist(), strict=True):
@@ -69,7 +65,7 @@ class NodeQueue:
         places = np.array(slots, int)
         return np.array(owners, int), OpenNodes(*(field[places] for field in self._store))
 
-    def drop(self, rows: Array) -> None:
+    def drop(self, rows: np.ndarray) -> None:
         for row in rows.tolist():
             self._free += [slot for _, _, slot in self._heaps[row]]
             self._heaps[row] = []

@@ -1,23 +1,23 @@
 """All that is computed for a batch of nodes: bound, narrower box, a dispatch, and where to branch."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Float, Int
 
-from chped_jax.kernels.arrays import total
+from chped_jax.kernels.shapes import Elementwise
+from chped_jax.kernels.sums import total
 from chped_jax.model.cost import chp_cost, heat_cost, power_cost
 from chped_jax.model.region import nearest_power_in_region, trace_regions
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import System
 from chped_jax.model.zones import nearest_allowed_power
 from chped_jax.solvers.period.prices import Simplex, StoppingRule, best_prices
 from chped_jax.solvers.period.problem import Problem, split_kinds
 from chped_jax.solvers.period.response import Relaxation, lowest_point, priced_segments, value_at
 from chped_jax.solvers.period.segments import segments_in
+from chped_jax.solvers.period.shapes import Boxes, Outputs, PerNode, PerProduct, PerSegment, PerUnitAndNode
 
 _ROUNDING = 1e-14  # allowed for in a bound, as a share of the size of its terms
 _BALANCED = 1e-9  # MW or MWth
@@ -26,33 +26,30 @@ _BALANCED = 1e-9  # MW or MWth
 class Nodes(NamedTuple):
     """Outside this module the first axis of every array is over the nodes; inside, the last."""
 
-    demand: Array  # (P, H)
-    box: Array  # [(low, high), (P, H), units]
-    reference: Array  # [units]: the power about which the loss is expanded
-    prices: Array  # where their search starts
+    demand: Float[Any, "nodes 2"]  # (P, H)
+    box: Float[Any, "nodes 2 2 units"]  # low and high, of P and H
+    reference: Float[Any, "nodes units"]  # the power about which the loss is expanded
+    prices: Float[Any, "nodes 2"]  # where their search starts
     stop: StoppingRule
 
 
 class Evaluation(NamedTuple):
-    bound: Array
-    prices: Array
-    box: Array  # without the outputs that cannot beat the cutoff
-    relaxed: Array  # [(P, H), units]: the mix of responses
-    spread: Array  # [(least, most), (P, H), units]: of the responses in the mix
-    misfit: Array  # [units]: how much of the gap is each unit's doing
-    loss_misfit: Array  # the part of the gap that comes from the loss
-    outputs: Array  # [(P, H), units]: within every limit
-    imbalance: Array  # of those outputs
-    value: Array  # their cost, with the penalty on any imbalance
-    steps: Array
+    bound: Float[Any, " nodes"]
+    prices: Float[Any, "nodes 2"]
+    box: Float[Any, "nodes 2 2 units"]  # without the outputs that cannot beat the cutoff
+    relaxed: Float[Any, "nodes 2 units"]  # the mix of responses
+    spread: Float[Any, "nodes 2 2 units"]  # the least and most of the responses in the mix
+    misfit: Float[Any, "nodes units"]  # how much of the gap is each unit's doing
+    loss_misfit: Float[Any, " nodes"]  # the part of the gap that comes from the loss
+    outputs: Float[Any, "nodes 2 units"]  # within every limit
+    imbalance: Float[Any, "nodes 2"]  # of those outputs
+    value: Float[Any, " nodes"]  # their cost, with the penalty on any imbalance
+    steps: Int[Any, " nodes"]
 
 
-def node_program() -> Callable[[Problem, Nodes], Evaluation]:
-    def program(problem: Problem, nodes: Nodes) -> Evaluation:
-        findings = _evaluate(problem, jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), nodes))
-        return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), findings)
-
-    return program
+def evaluate_nodes(problem: Problem, nodes: Nodes) -> Evaluation:
+    found = _evaluate(problem, jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), nodes))
+    return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), found)
 
 
 def _evaluate(problem: Problem, nodes: Nodes) -> Evaluation:
@@ -97,7 +94,7 @@ def _evaluate(problem: Problem, nodes: Nodes) -> Evaluation:
     )
 
 
-def _net_power(system: System, power: Array) -> tuple[Array, Array]:
+def _net_power(system: System, power: PerUnitAndNode) -> tuple[PerNode, PerUnitAndNode]:
     """Generation less loss, and its gradient."""
     if system.losses is None:
         return total(power), jnp.ones_like(power)
@@ -105,7 +102,7 @@ def _net_power(system: System, power: Array) -> tuple[Array, Array]:
     return total(power * (1 - mixed - linear)) - system.losses.B00, 1 - 2 * mixed - linear
 
 
-def _nearest_allowed(problem: Problem, power: Array, heat: Array) -> Array:
+def _nearest_allowed(problem: Problem, power: PerUnitAndNode, heat: PerUnitAndNode) -> PerUnitAndNode:
     system = problem.system
     pure, chp_power, chp_heat, boilers = split_kinds(system, jnp.stack([power, heat]))
     low, high = problem.box[:, 0, : len(pure)]
@@ -116,15 +113,15 @@ def _nearest_allowed(problem: Problem, power: Array, heat: Array) -> Array:
     return jnp.concatenate([pure, chp_power, jnp.zeros_like(boilers)])
 
 
-def _unit_costs(system: System, outputs: Array) -> Array:
+def _unit_costs(system: System, outputs: Outputs) -> PerUnitAndNode:
     power, chp_power, chp_heat, heat = split_kinds(system, outputs)
     costs = power_cost(system.power_units, power), chp_cost(system.chp_units, chp_power, chp_heat)
     return jnp.concatenate([*costs, heat_cost(system.heat_units, heat)])
 
 
 def _balanced(
-    problem: Problem, outputs: Array, unit_costs: Array, demand: Array
-) -> tuple[Array, Array, Array]:
+    problem: Problem, outputs: Outputs, unit_costs: PerUnitAndNode, demand: PerProduct
+) -> tuple[Outputs, PerProduct, PerNode]:
     """The outputs with any missing power made by the one unit that does it most cheaply."""
     system, (power, heat) = problem.system, outputs
     net, delivered = _net_power(system, power)
@@ -134,7 +131,7 @@ def _balanced(
     tried = _nearest_allowed(problem, power + 2 * missing / jnp.where(root > 0, root, jnp.inf), heat)
     surplus = (tried - power) * (delivered - own_loss * (tried - power)) - missing
 
-    def penalty(imbalance: Array) -> Array:
+    def penalty(imbalance: Elementwise) -> Elementwise:
         return problem.penalty * jnp.where(abs(imbalance) > _BALANCED, abs(imbalance), 0)
 
     change = _unit_costs(system, jnp.stack([tried, heat])) - unit_costs + penalty(surplus)
@@ -148,16 +145,16 @@ def _balanced(
     )
 
 
-def _narrowed(problem: Problem, nodes: Relaxation, simplex: Simplex, room: Array) -> Array:
+def _narrowed(problem: Problem, nodes: Relaxation, simplex: Simplex, room: PerNode) -> Boxes:
     """Each power unit's range, cut to where its own rise above the bound stays within `room`."""
-    count = problem.system.block_sizes[0]
+    count = problem.system.block_sizes.power
     if not count:
         return nodes.box
     s = priced_segments(problem, nodes, simplex.prices, 0)
     values = value_at(s, lowest_point(s))
     limit = values.min(0) + jnp.minimum(room, 1e50)
 
-    def first_within(excess: Array, slope: Array) -> Array:
+    def first_within(excess: PerSegment, slope: PerSegment) -> PerSegment:
         root = jnp.sqrt(jnp.maximum(slope**2 - 4 * s.bend * excess, 0))
         t = jnp.where(slope > 0, (slope + root) / (-2 * s.bend), 2 * excess / (root - slope))
         return jnp.where((excess > 0) & (t > 1e-6) & (t <= 1 + 1e-6), t - 1e-6, 0)

@@ -5,17 +5,16 @@ prices gives a bound, and replaces one of the three. Until the balances are met,
 market fill in. They start near the parent's prices and grow dearer, up to the problem's penalty.
 """
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array, Bool, Float, Int
 
-from chped_jax.kernels.arrays import total
-from chped_jax.model.system import Array
+from chped_jax.kernels.sums import total
 from chped_jax.solvers.period.problem import Problem
 from chped_jax.solvers.period.response import Relaxation, respond
+from chped_jax.solvers.period.shapes import PerNode, PerProduct
 
 _MOST_STEPS = 100
 _FIRST_MARGINS = 2e-3, 2e-4  # of the price scale. Most splits are of power, and leave the heat price be
@@ -24,35 +23,35 @@ _NEGLIGIBLE_TRADE = 1e-10
 
 
 class StoppingRule(NamedTuple):
-    """When a node's search may stop. Each field is [nodes], in $/h."""
+    """When a node's search may stop. In $/h."""
 
-    cutoff: Array  # a bound this high disposes of the node
-    fine: Array  # how near the mix's cost and the bound must be, close to the cutoff
-    coarse: Array  # and far below it
+    cutoff: Float[Any, " nodes"]  # a bound this high disposes of the node
+    fine: Float[Any, " nodes"]  # how near the mix's cost and the bound must be, close to the cutoff
+    coarse: Float[Any, " nodes"]  # and far below it
 
 
 class Mix(NamedTuple):
     """Three columns, each a response or a trade. The first axis of these arrays is over them."""
 
-    rows: Array  # [3, (power surplus, heat surplus, 1 for a response), nodes]
-    cost: Array  # [3, nodes]; unused for a trade
-    outputs: Array  # [3, (P, H), units, nodes]
-    unit_costs: Array  # [3, units, nodes]
+    rows: Float[Array, "3 3 nodes"]  # the surplus of power, that of heat, and 1 for a response
+    cost: Float[Array, "3 nodes"]  # unused for a trade
+    outputs: Float[Array, "3 2 units nodes"]
+    unit_costs: Float[Array, "3 units nodes"]
 
 
 class Simplex(NamedTuple):
     mix: Mix
-    weights: Array  # [3, nodes]
-    inverse: Array  # [3, 3, nodes]: of the columns' matrix
-    margin: Array  # [(P, H), nodes]: how much dearer than the first prices the market is
-    prices: Array  # the best so far, and their bound
-    bound: Array
-    done: Array
-    steps: Array
+    weights: Float[Array, "3 nodes"]
+    inverse: Float[Array, "3 3 nodes"]  # of the columns' matrix
+    margin: PerProduct  # how much dearer than the first prices the market is
+    prices: PerProduct  # the best so far, and their bound
+    bound: PerNode
+    done: Bool[Array, " nodes"]
+    steps: Int[Array, ""]
 
 
-def best_prices(problem: Problem, nodes: Relaxation, start: Array, stop: StoppingRule) -> Simplex:
-    def market(margin: Array) -> tuple[Array, Array]:
+def best_prices(problem: Problem, nodes: Relaxation, start: PerProduct, stop: StoppingRule) -> Simplex:
+    def market(margin: PerProduct) -> tuple[PerProduct, PerProduct]:
         return jnp.maximum(start - margin, -problem.penalty), jnp.minimum(start + margin, problem.penalty)
 
     def step(simplex: Simplex) -> Simplex:
@@ -99,18 +98,20 @@ def best_prices(problem: Problem, nodes: Relaxation, start: Array, stop: Stoppin
     return lax.while_loop(lambda simplex: ~simplex.done.all() & (simplex.steps < _MOST_STEPS), step, simplex)
 
 
-def _against(per_column: Array, array: Array) -> Array:
+def _against(
+    per_column: Bool[Array, "3 nodes"], array: Float[Array, "3 ... nodes"]
+) -> Bool[Array, "3 ... nodes"]:
     return per_column.reshape(3, *[1] * (array.ndim - 2), -1)
 
 
-def _invert(rows: Array) -> tuple[Array, Array]:
+def _invert(rows: Float[Array, "3 3 nodes"]) -> tuple[Float[Array, "3 nodes"], Float[Array, "3 3 nodes"]]:
     """The weights that meet both balances, and the inverse whose last entries they are."""
     cofactors = jnp.cross(jnp.roll(rows, -1, 0), jnp.roll(rows, -2, 0), axis=1)
     inverse = cofactors / total(rows[0] * cofactors[0])
     return jnp.maximum(inverse[:, 2], 0), inverse
 
 
-def _leaving(simplex: Simplex, row: Array) -> Array:
+def _leaving(simplex: Simplex, row: Float[Array, "3 nodes"]) -> Bool[Array, "3 nodes"]:
     """The ratio test, as a mask over the three columns. A pivot lost in rounding does not count."""
     terms = simplex.inverse * row
     direction, size = terms.sum(1), abs(terms).sum(1)

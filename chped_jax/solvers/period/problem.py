@@ -4,15 +4,15 @@ Arrays over units run over the power units, the CHP units and the boilers, in th
 padded with idle units, so that plants of a similar size share one compiled program.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
+from chped_jax.kernels.staging import StageFlag
 from chped_jax.model.dispatch import Dispatch
-from chped_jax.model.system import About, Array, Losses, PowerUnits, System
+from chped_jax.model.system import UNIT_KINDS, About, Losses, System
 from chped_jax.solvers.convex_parts import smooth_ranges
 
 _MOST_VALVE_POINTS = 24  # a unit with more is cut at them only as branching narrows it
@@ -23,40 +23,41 @@ _PENALTY_PER_PRICE = 1e4
 
 class Problem(NamedTuple):
     system: System
-    ranges: Array  # [pieces, power units, 2]: allowed stretches between valve points; start > end if unused
-    box: Array  # [(low, high), (P, H), units]
-    loss_curvature: Array  # [(least, most), units]: diagonal matrices below and above B
-    price_scale: Array  # about the steepest marginal cost
-    penalty: Array  # $/h for each MW or MWth out of balance
+    ranges: Float[Any, "ranges power_units 2"]  # allowed, and between valve points; start > end if unused
+    box: Float[Any, "2 2 units"]  # low and high, of P and H
+    loss_curvature: Float[Any, "2 units"]  # diagonal matrices below and above B
+    price_scale: Float[Any, ""]  # about the steepest marginal cost
+    penalty: Float[Any, ""]  # $/h for each MW or MWth out of balance
+    stage_flag: StageFlag
 
 
 def make_problem(system: System) -> Problem:
-    stretches = [
-        smooth_ranges(PowerUnits(*unit), _MOST_VALVE_POINTS) for unit in zip(*system.power_units, strict=True)
-    ]
-    padded, most_ranges = _pad(system, max(map(len, stretches), default=1))
-    stretches += [[(0.0, 0.0)]] * (len(padded.power_units.const) - len(stretches))
-    ranges = np.array([own + [(1.0, 0.0)] * (most_ranges - len(own)) for own in stretches])
-    ranges = ranges.reshape(len(stretches), most_ranges, 2)
+    by_unit = list(smooth_ranges(system.power_units, _MOST_VALVE_POINTS))
+    padded, most_ranges = _pad(system, max(map(len, by_unit), default=1))
+    by_unit += [[(0.0, 0.0)]] * (len(padded.power_units.const) - len(by_unit))
+    ranges = np.array([own + [(1.0, 0.0)] * (most_ranges - len(own)) for own in by_unit])
+    ranges = ranges.reshape(len(by_unit), most_ranges, 2)
     region, boilers = padded.chp_units.region, padded.heat_units
-    power_box = np.array([[(own[0][0], 0), (own[-1][1], 0)] for own in stretches]).reshape(-1, 2, 2)
+    power_box = np.array([[(own[0][0], 0), (own[-1][1], 0)] for own in by_unit]).reshape(-1, 2, 2)
     heat_box = np.stack([boilers.h_min, boilers.h_max], 1)[..., None] * [0, 1]
     box = np.concatenate([power_box, np.stack([region.min(1), region.max(1)], 1), heat_box]).transpose(
         1, 2, 0
     )
     scale = _steepest_cost(padded, abs(box).max(0))
     curvature = _loss_curvature(padded.losses, box.shape[2])
-    return Problem(padded, ranges.swapaxes(0, 1), box, curvature, scale, _PENALTY_PER_PRICE * scale)
+    return Problem(
+        padded, ranges.swapaxes(0, 1), box, curvature, scale, _PENALTY_PER_PRICE * scale, StageFlag(np.True_)
+    )
 
 
-def split_kinds(system: System, outputs: Array) -> Dispatch:
-    """From [(P, H), units, ...] to a dispatch's blocks."""
+def split_kinds(system: System, outputs: Float[Any, "2 units *nodes"]) -> Dispatch:
+    """From every unit's power and heat to a dispatch's blocks."""
     first_chp, chp_units, *_ = system.block_sizes
     chp = slice(first_chp, first_chp + chp_units)
     return Dispatch(outputs[0, :first_chp], outputs[0, chp], outputs[1, chp], outputs[1, chp.stop :])
 
 
-def without_padding(problem: Problem, system: System, outputs: Array) -> Dispatch:
+def without_padding(problem: Problem, system: System, outputs: np.ndarray) -> Dispatch:
     blocks = zip(split_kinds(problem.system, outputs), system.block_sizes, strict=True)
     return Dispatch(*(block[:size] + 0.0 for block, size in blocks))
 
@@ -71,7 +72,7 @@ def free_of_cost(problem: Problem) -> Problem:
             **{k: np.zeros_like(v) for k, v in units._asdict().items() if k not in geometry}
         )
 
-    kinds = {kind: free(getattr(problem.system, kind)) for kind in ("power_units", "chp_units", "heat_units")}
+    kinds = {kind: free(getattr(problem.system, kind)) for kind in UNIT_KINDS}
     return problem._replace(
         system=problem.system._replace(**kinds), price_scale=np.ones(()), penalty=np.ones(())
     )
@@ -85,7 +86,7 @@ def _pad(system: System, ranges: int) -> tuple[System, int]:
     if small:
         sizes, corners, ranges, zones = _SMALL_PLANT, _SMALL_CORNERS, _SMALL_RANGES, max(zones, 2)
 
-    def widen(array: Array, axis: int, size: int, mode: Any = "constant") -> Array:
+    def widen(array: np.ndarray, axis: int, size: int, mode: Any = "constant") -> np.ndarray:
         widths = [(0, size - length if i == axis else 0) for i, length in enumerate(array.shape)]
         return np.pad(array, widths, mode if array.size else "constant")
 
@@ -107,7 +108,7 @@ def _pad(system: System, ranges: int) -> tuple[System, int]:
     return System(*demands, padded[0], padded[1], padded[2], losses, About()), ranges
 
 
-def _loss_curvature(losses: Losses | None, units: int) -> Array:
+def _loss_curvature(losses: Losses | None, units: int) -> np.ndarray:
     """Multiples of B's diagonal that bound it from both sides, by the eigenvalues of B scaled by it."""
     curvature = np.zeros((2, units))
     if losses is not None and len(lossy := np.flatnonzero(abs(losses.B).max(0))):
@@ -119,7 +120,7 @@ def _loss_curvature(losses: Losses | None, units: int) -> Array:
     return curvature
 
 
-def _steepest_cost(system: System, largest: Array) -> Array:
+def _steepest_cost(system: System, largest: np.ndarray) -> np.ndarray:
     p, chp_p, chp_h, h = split_kinds(system, largest)
     power, chp, heat = jax.tree.map(abs, (system.power_units, system.chp_units, system.heat_units))
     slopes = (

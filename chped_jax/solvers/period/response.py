@@ -1,19 +1,18 @@
 """What each unit does at given prices of power and heat, and the lower bound that follows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from chped_jax.kernels.arrays import at_most, clamp, total
-from chped_jax.kernels.staging import computed_once
+from chped_jax.kernels.selects import at_most, clamp
+from chped_jax.kernels.staging import stage
+from chped_jax.kernels.sums import total
 from chped_jax.model.cost import chp_cost
-from chped_jax.model.system import Array
 from chped_jax.solvers.period.problem import Problem
 from chped_jax.solvers.period.segments import UNREACHABLE, Segments, inside_region
+from chped_jax.solvers.period.shapes import Boxes, Outputs, PerNode, PerProduct, PerSegment, PerUnitAndNode
 
 
 class Relaxation(NamedTuple):
@@ -23,21 +22,21 @@ class Relaxation(NamedTuple):
     surplus[0] + demand + sum(delivered d - loss_curvature d^2).
     """
 
-    box: Array
+    box: Boxes
     segments: tuple[Segments, ...]  # by kind of unit, with p counted from the reference
-    reference: Array  # [units, nodes]
-    delivered: Array  # [units, nodes]: the share of one more MW that is not lost
-    surplus: Array  # [(P, H), nodes]: at the reference power and no heat
+    reference: PerUnitAndNode
+    delivered: PerUnitAndNode  # the share of one more MW that is not lost
+    surplus: PerProduct  # at the reference power and no heat
 
 
 class Response(NamedTuple):
-    outputs: Array  # [(P, H), units, nodes]
-    unit_costs: Array  # [units, nodes]: at or below the true ones
-    surplus: Array  # [(P, H), nodes]
-    bound: Array  # [nodes]
+    outputs: Outputs
+    unit_costs: PerUnitAndNode  # at or below the true ones
+    surplus: PerProduct
+    bound: PerNode
 
 
-def priced_segments(problem: Problem, nodes: Relaxation, prices: Array, kind: int) -> Segments:
+def priced_segments(problem: Problem, nodes: Relaxation, prices: PerProduct, kind: int) -> Segments:
     """One kind's segments, with each unit's income taken off its cost."""
     s, first = nodes.segments[kind], sum(earlier.cost.shape[1] for earlier in nodes.segments[:kind])
     if s.p is not None and problem.system.losses is None:
@@ -54,17 +53,17 @@ def priced_segments(problem: Problem, nodes: Relaxation, prices: Array, kind: in
     return s
 
 
-def lowest_point(s: Segments) -> Array:
+def lowest_point(s: Segments) -> PerSegment:
     """The t at which each segment's quadratic is least."""
     convex = s.bend > 0
     return jnp.where(convex, clamp(-0.5 * s.slope / jnp.where(convex, s.bend, 1), 0, 1), s.slope + s.bend < 0)
 
 
-def value_at(s: Segments, t: Array) -> Array:
+def value_at(s: Segments, t: PerSegment) -> PerSegment:
     return s.cost + t * (s.slope + t * s.bend)
 
 
-def respond(problem: Problem, nodes: Relaxation, prices: Array) -> Response:
+def respond(problem: Problem, nodes: Relaxation, prices: PerProduct) -> Response:
     """Every unit minimises its cost less its income, exactly, on its own."""
     kinds = [_best_on_segments(problem, nodes, prices, kind) for kind in range(len(nodes.segments))]
     shift, heat, least = map(jnp.concatenate, zip(*kinds, strict=True))
@@ -80,21 +79,23 @@ def respond(problem: Problem, nodes: Relaxation, prices: Array) -> Response:
     return Response(jnp.stack([nodes.reference + shift, heat]), unit_costs, surplus, bound)
 
 
-def _best_on_segments(problem: Problem, nodes: Relaxation, prices: Array, kind: int) -> tuple[Array, ...]:
+def _best_on_segments(
+    problem: Problem, nodes: Relaxation, prices: PerProduct, kind: int
+) -> tuple[PerUnitAndNode, ...]:
     """For each unit of one kind: its power from the reference, its heat, and its cost less its income."""
     s = nodes.segments[kind]
 
-    def staged(compute: Callable, like: Any) -> Any:
-        return computed_once(problem.penalty > 0, compute, like) if len(s.cost) > 1 else compute()
+    def lowest(problem: Problem) -> PerSegment:
+        return lowest_point(priced_segments(problem, nodes, prices, kind))
 
-    t = staged(lambda: lowest_point(priced_segments(problem, nodes, prices, kind)), s.cost)
-    values = staged(lambda: value_at(priced_segments(problem, nodes, prices, kind), t), s.cost)
+    def values_at(problem: Problem, t: PerSegment) -> PerSegment:
+        return value_at(priced_segments(problem, nodes, prices, kind), t)
 
-    def best() -> tuple[Array, ...]:
+    def best(_: Problem, t: PerSegment, values: PerSegment) -> tuple[PerUnitAndNode, ...]:
         least = jax.tree.reduce(at_most, list(values))
 
         # Among tied segments both coordinates must come from the same one.
-        def pick(start: Array, step: Array) -> Array:
+        def pick(start: PerSegment | None, step: PerSegment) -> PerUnitAndNode:
             if start is None:
                 return jnp.zeros_like(least)
             point = start[0] + t[0] * step[0]
@@ -104,29 +105,40 @@ def _best_on_segments(problem: Problem, nodes: Relaxation, prices: Array, kind: 
 
         return pick(s.p, s.dp), pick(s.h, s.dh), least
 
-    return staged(best, (s.cost[0],) * 3)
+    staged: Callable = stage if len(s.cost) > 1 else lambda function: function
+    t = staged(lowest)(problem)
+    return staged(best)(problem, t, staged(values_at)(problem, t))
 
 
-def _curvature(problem: Problem, prices: Array) -> Array:
+def _curvature(problem: Problem, prices: PerProduct) -> PerUnitAndNode:
     """The least loss while power is worth something, and the most while it is a burden."""
     return jnp.where(prices[0] >= 0, problem.loss_curvature[0, :, None], problem.loss_curvature[1, :, None])
 
 
-def _power_income(problem: Problem, nodes: Relaxation, prices: Array) -> tuple[Array, Array]:
+def _power_income(
+    problem: Problem, nodes: Relaxation, prices: PerProduct
+) -> tuple[PerUnitAndNode, PerUnitAndNode]:
     """(a, b), for an income of a d - b d^2."""
     return prices[0] * nodes.delivered, prices[0] * _curvature(problem, prices)
 
 
 def _with_interior_points(
-    problem: Problem, nodes: Relaxation, power_price: Array, bend: Array, heat_price: Array, *best: Array
-) -> tuple[Array, ...]:
+    problem: Problem,
+    nodes: Relaxation,
+    power_price: PerUnitAndNode,
+    bend: PerUnitAndNode,
+    heat_price: PerNode,
+    *best: PerUnitAndNode,
+) -> tuple[PerUnitAndNode, ...]:
     """A convex CHP unit's stationary point beats its boundary, if it lies within region and box."""
     first, count, *_ = problem.system.block_sizes
     if not count:
         return best
-    rows, units = slice(first, first + count), problem.system.chp_units
+    rows = slice(first, first + count)
 
-    def improved() -> tuple[Array, ...]:
+    @stage
+    def stationary_points(problem: Problem) -> tuple[PerUnitAndNode, ...]:
+        units = problem.system.chp_units
         u = jax.tree.map(lambda field: field[:, None], units._replace(region=None))
         reference, price, extra = nodes.reference[rows], power_price[rows], bend[rows]
         pp, hh = 2 * (u.p_quadratic + extra), 2 * u.h_quadratic
@@ -143,7 +155,7 @@ def _with_interior_points(
         value = chp_cost(units, p, h) + shift * (extra * shift - price) - heat_price * h
         return shift, h, jnp.where(convex & allowed, value, UNREACHABLE)
 
-    inner = computed_once(problem.penalty > 0, improved, tuple(array[rows] for array in best))
+    inner = stationary_points(problem)
     wins = inner[2] < best[2][rows]
     return tuple(
         old.at[rows].set(jnp.where(wins, new, old[rows])) for new, old in zip(inner, best, strict=True)

@@ -1,24 +1,28 @@
-"""Each unit's outputs within a box, as line segments with a quadratic at or below the cost on each.
+"""Each unit's outputs within a box, as line segments with a quadratic at or below the cost on each."""
 
-Arrays are [segments, units, nodes]; a box is [(low, high), (P, H), units, nodes].
-"""
-
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
 
-from chped_jax.kernels.arrays import at_least, at_most, clamp
+from chped_jax.kernels.selects import at_least, at_most, clamp
 from chped_jax.kernels.sine import sine_of_half_turns
 from chped_jax.model.cost import chp_cost, heat_cost
-from chped_jax.model.system import Array, ChpUnits, HeatUnits, PowerUnits
+from chped_jax.model.system import ChpUnits, HeatUnits, PowerUnits
 from chped_jax.solvers.period.problem import Problem
+from chped_jax.solvers.period.shapes import Boxes, PerSegment, PerUnitAndNode
 
 UNREACHABLE = 1e100  # the cost of a segment that the box leaves nothing of
 _SINE_ERROR = 1e-12  # taken off, so that the fast sine's error cannot lift a parabola above the cost
 _GRAZE = 1e-10  # a box that misses an edge by this little still touches it, whatever the rounding
+
+
+_Corners = Float[Array, "units corners 2"]
+_EdgeEnds = Float[Array, "2 corners units 1"]  # power and heat
+_Lines = tuple[
+    Float[Array, "2 lines units nodes"], Float[Array, "2 lines units nodes"], Bool[Array, "lines units nodes"]
+]
 
 
 class Segments(NamedTuple):
@@ -27,16 +31,16 @@ class Segments(NamedTuple):
     The pair of fields for a product that these units do not make is None.
     """
 
-    p: Array
-    dp: Array
-    h: Array
-    dh: Array
-    cost: Array
-    slope: Array
-    bend: Array
+    p: Float[Any, "segments units nodes"]
+    dp: Float[Any, "segments units nodes"]
+    h: Float[Any, "segments units nodes"]
+    dh: Float[Any, "segments units nodes"]
+    cost: PerSegment
+    slope: PerSegment
+    bend: PerSegment
 
 
-def segments_in(problem: Problem, box: Array, reference: Array) -> tuple[Segments, ...]:
+def segments_in(problem: Problem, box: Boxes, reference: PerUnitAndNode) -> tuple[Segments, ...]:
     """For each kind of unit that the plant has, with p counted from `reference`."""
     system = problem.system
     first_chp, chp_units, *_ = system.block_sizes
@@ -51,15 +55,19 @@ def segments_in(problem: Problem, box: Array, reference: Array) -> tuple[Segment
     return tuple(kind for kind in kinds if kind.cost.size)
 
 
-def inside_region(corners: Array, power: Array, heat: Array) -> Array:
-    """By the even-odd rule, for points shaped [units, nodes]. On an edge, either answer may come."""
+def inside_region(
+    corners: _Corners, power: PerUnitAndNode, heat: PerUnitAndNode
+) -> Bool[Array, "units nodes"]:
+    """By the even-odd rule. On an edge, either answer may come."""
     (p0, h0), (p1, h1) = _edge_ends(corners)
     slope = (p1 - p0) / jnp.where(h1 == h0, 1, h1 - h0)
     crossed = ((h0 <= heat) != (h1 <= heat)) & (p0 + (heat - h0) * slope > power)
     return jax.tree.reduce(jnp.logical_xor, list(crossed))
 
 
-def _power_segments(units: PowerUnits, ranges: Array, low: Array, high: Array) -> Segments:
+def _power_segments(
+    units: PowerUnits, ranges: Float[Array, "segments units 2"], low: PerUnitAndNode, high: PerUnitAndNode
+) -> Segments:
     """Within one arch the cost's second divided difference f[start, p, end] is convex in p.
 
     So it is largest at an end, and the parabola through both ends with that curvature lies below the cost.
@@ -72,7 +80,7 @@ def _power_segments(units: PowerUnits, ranges: Array, low: Array, high: Array) -
     # Over several arches the valve term is left out: it is never negative.
     amplitude = jnp.where((first > -1e-9) & (last < jnp.pi + 1e-9), abs(u.valve_amplitude), 0)
 
-    def cost_and_derivative(p: Array, angle: Array) -> tuple[Array, Array]:
+    def cost_and_derivative(p: PerSegment, angle: PerSegment) -> tuple[PerSegment, PerSegment]:
         sine, cosine = sine_of_half_turns(angle / jnp.pi), sine_of_half_turns(0.5 - angle / jnp.pi)
         cost = u.const + p * (u.linear + p * (u.quadratic + p * u.cubic)) + amplitude * (sine - _SINE_ERROR)
         return cost, u.linear + p * (2 * u.quadratic + 3 * p * u.cubic) + amplitude * frequency * cosine
@@ -83,7 +91,7 @@ def _power_segments(units: PowerUnits, ranges: Array, low: Array, high: Array) -
     return Segments(start, width, None, None, jnp.where(width >= 0, cost, UNREACHABLE), rise - bend, bend)
 
 
-def _boiler_segments(units: HeatUnits, low: Array, high: Array) -> Segments:
+def _boiler_segments(units: HeatUnits, low: PerUnitAndNode, high: PerUnitAndNode) -> Segments:
     width = high - low
     linear, quadratic = units.linear[:, None], units.quadratic[:, None]
     cost = jnp.where(width >= 0, heat_cost(units, low), UNREACHABLE)
@@ -91,7 +99,7 @@ def _boiler_segments(units: HeatUnits, low: Array, high: Array) -> Segments:
     return Segments(None, None, *(field[None] for field in fields))
 
 
-def _chp_segments(units: ChpUnits, box: Array) -> Segments:
+def _chp_segments(units: ChpUnits, box: Boxes) -> Segments:
     """The boundary of region and box together: the edges within the box, and its sides within the region."""
     start, end = _edge_ends(units.region)
     parts = [
@@ -109,13 +117,12 @@ def _chp_segments(units: ChpUnits, box: Array) -> Segments:
     return Segments(p, dp, h, dh, jnp.where(exists, cost, UNREACHABLE), slope, bend)
 
 
-def _edge_ends(corners: Array) -> tuple[Array, Array]:
-    """Each shaped [(P, H), edges, units, 1]."""
+def _edge_ends(corners: _Corners) -> tuple[_EdgeEnds, _EdgeEnds]:
     start = corners.T[..., None]
     return start, jnp.roll(start, -1, 1)
 
 
-def _edges_within(start: Array, end: Array, box: Array) -> tuple[Array, Array, Array]:
+def _edges_within(start: _EdgeEnds, end: _EdgeEnds, box: Boxes) -> _Lines:
     step, low, high = end - start, box[0, :, None] - _GRAZE, box[1, :, None] + _GRAZE
     at_low, at_high = ((side - start) / jnp.where(step == 0, 1, step) for side in (low, high))
     enters = jnp.where(step == 0, jnp.where((low <= start) & (start <= high), 0, 2), at_most(at_low, at_high))
@@ -125,7 +132,7 @@ def _edges_within(start: Array, end: Array, box: Array) -> tuple[Array, Array, A
     return start + clamp(first, 0, 1) * step, jnp.where(exists, last - first, 0) * step, exists
 
 
-def _sides_within(start: Array, end: Array, box: Array, along: int) -> tuple[Array, Array, Array]:
+def _sides_within(start: _EdgeEnds, end: _EdgeEnds, box: Boxes, along: int) -> _Lines:
     """The two sides that run along one axis, each from its first point in the region to its last.
 
     A side may so bridge a notch. That only lowers the bound, and branching removes it.

@@ -1,26 +1,24 @@
 """From demands to solutions: search, polish, check, and the proof where there is no dispatch."""
 
-from __future__ import annotations
-
 import time
+from typing import Any
 
 import jax
 import numpy as np
 
 from chped_jax.checks.capacity import require_capacity
-from chped_jax.checks.verdict import check_many
+from chped_jax.checks.verdict import TOLERANCE, check_many
 from chped_jax.errors import InfeasibleError
-from chped_jax.model.system import Array, System
+from chped_jax.model.system import System
 from chped_jax.solvers.period.evaluator import NodeEvaluator
 from chped_jax.solvers.period.polish import polish
 from chped_jax.solvers.period.problem import free_of_cost, make_problem, without_padding
 from chped_jax.solvers.period.tree import BranchAndBound
 from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
 
-# Segments examined for one demand. It keeps a search under about a minute and a gigabyte, and repeatable.
+# Segments evaluated for one demand. It keeps a search under about a minute and a gigabyte, and repeatable.
 _MOST_WORK = 60_000_000
 _SEGMENTS_PER_ROUND = 2**18  # over the rows that are best solved together
-_TOLERANCE = 1e-6  # MW or MWth, as in `check`
 
 
 class PeriodSolver:
@@ -34,14 +32,14 @@ class PeriodSolver:
         self._most_nodes = max(_MOST_WORK // self._evaluate.segments, 1)
         self.rows_at_a_time = max(_SEGMENTS_PER_ROUND // self._evaluate.segments, 1)
 
-    def solve(self, demands: Array, gap: float | None, deadline: float) -> list[Solution]:
+    def solve(self, demands: np.ndarray, gap: float | None, deadline: float) -> list[Solution]:
         """One solution for each (power, heat) row."""
         trees = BranchAndBound(self._problem, self._evaluate, demands, gap)
         trees.grow(self._most_nodes, deadline)
         bounds, closed = trees.lower_bound(), trees.closed()
         late = time.perf_counter() >= deadline
         limit = "the time limit" if late else f"the limit of {self._most_nodes:,} nodes"
-        found: Array = (abs(trees.imbalance) <= _TOLERANCE).all(1)
+        found: Any = (abs(trees.imbalance) <= TOLERANCE).all(1)
         verdicts: dict[int, Solution] = {}
         for row in np.flatnonzero(~found).tolist():
             if verdict := self._without_dispatch(trees, row, deadline):
@@ -87,13 +85,13 @@ class PeriodSolver:
         return [verdicts.get(row) or solution(row) for row in range(len(demands))]
 
     def _without_dispatch(self, trees: BranchAndBound, row: int, deadline: float) -> Solution | None:
-        """The proof that a row is infeasible, or None, having given `forest` any dispatch that turned up."""
+        """The proof that a row is infeasible, or None, having given `trees` any dispatch that turned up."""
         power, heat = demand = trees.demands[row]
         if verdict := beyond_capacity(self._system._replace(power_demand=power, heat_demand=heat)):
             return verdict
         nearest = BranchAndBound(free_of_cost(self._problem), self._evaluate, demand[None], gap=1e-7)
         nearest.grow(self._most_nodes, deadline)
-        if (least := nearest.lower_bound()[0]) <= _TOLERANCE:
+        if (least := nearest.lower_bound()[0]) <= TOLERANCE:
             trees.outputs[row] = nearest.outputs[0]
             return None
         misses = [
@@ -101,7 +99,7 @@ class PeriodSolver:
             for amount, unit, what in zip(
                 nearest.imbalance[0], ("MW", "MWth"), ("power", "heat"), strict=True
             )
-            if abs(amount) > _TOLERANCE / 2
+            if abs(amount) > TOLERANCE / 2
         ]
         reason = (
             f"no dispatch within the limits, zones and regions meets both balances: the nearest found is "

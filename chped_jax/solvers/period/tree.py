@@ -1,13 +1,10 @@
 """Best-first branch and bound, for one demand or for many at once."""
 
-from __future__ import annotations
-
 import time
 
 import jax
 import numpy as np
 
-from chped_jax.model.system import Array
 from chped_jax.solvers.period.branching import order_units, split
 from chped_jax.solvers.period.evaluator import NodeEvaluator, nodes_at
 from chped_jax.solvers.period.node_queue import NodeQueue, OpenNodes
@@ -36,7 +33,9 @@ def _above_any_cost(problem: Problem) -> float:
 class BranchAndBound:
     """One tree for each row of `demands`, and the best point of each so far."""
 
-    def __init__(self, problem: Problem, evaluate: NodeEvaluator, demands: Array, gap: float | None) -> None:
+    def __init__(
+        self, problem: Problem, evaluate: NodeEvaluator, demands: np.ndarray, gap: float | None
+    ) -> None:
         self.problem, self.evaluate, self.demands, self._gap = problem, evaluate, demands, gap
         count, units = len(demands), problem.box.shape[2]
         self.value, self.outputs = np.full(count, _above_any_cost(problem)), np.zeros((count, 2, units))
@@ -49,21 +48,21 @@ class BranchAndBound:
         self._queue.add(np.arange(count), roots)
         self._given_up = np.full(count, np.inf)  # the least bound of the nodes too narrow or too many
 
-    def tolerance(self) -> Array:
+    def tolerance(self) -> np.ndarray:
         """How far below the best value a bound may stay."""
         size = np.maximum(abs(self.value), 1)
         wanted = np.minimum(1e-3, 5e-7 * size) if self._gap is None else self._gap * 0.999 * size
         return np.maximum(wanted, 1e-9 * size)
 
-    def precision(self, rows: Array) -> Array:
+    def precision(self, rows: np.ndarray) -> np.ndarray:
         """The least difference of costs that rounding leaves meaningful."""
         return 1e-13 * (abs(self.value[rows]) + self.problem.price_scale * abs(self.problem.box).sum())
 
-    def lower_bound(self) -> Array:
+    def lower_bound(self) -> np.ndarray:
         waiting = self._queue.least_bounds(np.arange(len(self.value)))
         return np.minimum(np.minimum(waiting, self._given_up), self.value - self.tolerance())
 
-    def closed(self) -> Array:
+    def closed(self) -> np.ndarray:
         return self.lower_bound() >= self.value - self.tolerance()
 
     def grow(self, most_nodes: int, deadline: float) -> None:
@@ -81,7 +80,7 @@ class BranchAndBound:
             while len(live := self._one_round(live, most_nodes)) and time.perf_counter() < deadline:
                 pass
 
-    def offer(self, rows: Array, found: Evaluation) -> None:
+    def offer(self, rows: np.ndarray, found: Evaluation) -> None:
         """Keep the dispatches that are better than their row's best."""
         better = np.flatnonzero(found.value < self.value[rows])
         better = better[np.argsort(found.value[better], kind="stable")]
@@ -90,13 +89,13 @@ class BranchAndBound:
         self.value[improved], self.outputs[improved] = found.value[best], found.outputs[best]
         self.imbalance[improved], self.prices[improved] = found.imbalance[best], found.prices[best]
 
-    def _borrow(self, rows: Array, leaders: Array) -> None:
+    def _borrow(self, rows: np.ndarray, leaders: np.ndarray) -> None:
         """Try for each row the power units' outputs of the two leaders nearest in their sum, give or take."""
         leaders = leaders[np.isfinite(self.imbalance[leaders, 0])]
         if not len(rows) or not len(leaders):
             return
         # What the power units must make is the demand less the CHP units' power, which follows the heat.
-        units = self.problem.system.block_sizes[0]
+        units = self.problem.system.block_sizes.power
         made = self.outputs[:, 0, :units].sum(1)
         by_heat, by_made = (leaders[np.argsort(key[leaders])] for key in (self.demands[:, 1], made))
         others = np.interp(
@@ -113,8 +112,8 @@ class BranchAndBound:
         nodes = nodes_at(self.demands[rows], box, power, self.prices[lenders], stop)
         self.offer(rows, self.evaluate(self.problem, nodes))
 
-    def _one_round(self, live: Array, most_nodes: int) -> Array:
-        """Examine the best nodes of the trees that go on, and return those trees."""
+    def _one_round(self, live: np.ndarray, most_nodes: int) -> np.ndarray:
+        """Evaluate the best nodes of the trees that go on, and return those trees."""
         tolerance, least = self.tolerance(), self._queue.least_bounds(live)
         cutoff = self.value - tolerance
         goes_on = (least < cutoff[live]) & (self.nodes[live] < most_nodes)
@@ -140,7 +139,7 @@ class BranchAndBound:
             self._branch(*jax.tree.map(lambda x: x[kept], (rows, nodes, found)))
         return live
 
-    def _branch(self, rows: Array, nodes: OpenNodes, found: Evaluation) -> None:
+    def _branch(self, rows: np.ndarray, nodes: OpenNodes, found: Evaluation) -> None:
         below, above, wide = split(self.problem, self._order, found)
         np.minimum.at(self._given_up, rows[~wide], found.bound[~wide])
         # Where the gap comes from rough prices or from the loss's expansion, a closer look beats a split.

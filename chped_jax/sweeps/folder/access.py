@@ -1,7 +1,5 @@
 """A results folder: opened by one sweep at a time, and written so that no finished work can be lost."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import os
@@ -13,6 +11,10 @@ import filelock
 
 from chped_jax.checks.findings import refusal
 from chped_jax.files.atomic import replacing
+from chped_jax.files.cases.dispatch import dispatch_from_document
+from chped_jax.files.cases.syntax import read_document
+from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.system import System
 from chped_jax.sweeps.folder.manifest import Manifest, read_manifest, what_differs
 from chped_jax.sweeps.folder.tables import write_runs, write_summary
 from chped_jax.sweeps.result import SweepResult
@@ -74,6 +76,9 @@ class ResultsFolder:
         for path, write in ((self.summary, write_summary), (self.runs, write_runs)):
             with replacing(path, "w", _GO_ON, encoding="utf-8", newline="") as file:
                 write(file, result)
+
+    def read_best(self, system: System) -> AnyDispatch:
+        return dispatch_from_document(*read_document(str(self.best)), system, str(self.best))
 
     def _write_json(self, path: Path, document: Any) -> None:
         with replacing(path, "w", _GO_ON, encoding="utf-8") as file:

@@ -1,7 +1,5 @@
 """A sweep's manifest: all that is needed to compute it again."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from dataclasses import replace
@@ -13,11 +11,11 @@ from pydantic import ConfigDict, StrictBool
 from chped_jax.checks.findings import refusal
 from chped_jax.files.cases.document import document_from_system
 from chped_jax.files.cases.fields import Count, Number, Section, read_keys
+from chped_jax.files.cases.read import system_from_document
 from chped_jax.files.cases.syntax import read_document
-from chped_jax.files.load import system_from_document
-from chped_jax.model.system import CostTerm, ExtraCost
-from chped_jax.sweeps.algorithms import ALGORITHMS, stand_in
+from chped_jax.model.system import About, CostTerm, ExtraCost
 from chped_jax.sweeps.plan import SweepPlan, make_plan
+from chped_jax.sweeps.registry import ALGORITHMS, stand_in
 
 FORMAT = 1
 _PLAN_ARGUMENTS = {"grid", "runs", "seed", "bats", "iterations", "dtype", "history", "dispatches"}
@@ -90,10 +88,7 @@ def fingerprint(plan: SweepPlan) -> str:
 
 def what_differs(stored: SweepPlan, wanted: SweepPlan) -> list[str]:
     """Names and budgets in a case are only labels and defaults, and do not count."""
-    unlabelled = (
-        replace(plan, system=plan.system._replace(about=type(plan.system.about)()))
-        for plan in (stored, wanted)
-    )
+    unlabelled = (replace(plan, system=plan.system._replace(about=About())) for plan in (stored, wanted))
     there, here = map(definition, unlabelled)
     return [
         f"{key} differs"

@@ -1,7 +1,5 @@
 """The two CSV files of a results folder."""
 
-from __future__ import annotations
-
 import csv
 import io
 import itertools
@@ -14,8 +12,8 @@ import numpy as np
 
 from chped_jax.checks.findings import refusal
 from chped_jax.files.text import read_text
-from chped_jax.model.system import Array
 from chped_jax.sweeps.plan import SweepPlan
+from chped_jax.sweeps.registry import RESULT_COLUMNS
 from chped_jax.sweeps.result import Group, SweepResult
 
 _TRUTHS = {"true": True, "false": False}
@@ -29,7 +27,7 @@ def write_summary(file: IO, result: SweepResult) -> None:
 
 def write_runs(file: IO, result: SweepResult) -> None:
     """Numbers are the shortest text that reads back as the same float64."""
-    file.write(",".join([*result.grid, "run", "cost", "feasible"]) + "\n")
+    file.write(",".join([*result.grid, *RESULT_COLUMNS]) + "\n")
     for group, costs, verdicts in zip(result.groups, result.cost, result.feasible, strict=True):
         place = "".join(f"{value!r}," for value in group.params.values())
         file.writelines(
@@ -38,7 +36,7 @@ def write_runs(file: IO, result: SweepResult) -> None:
         )
 
 
-def read_runs(path: Path, plan: SweepPlan) -> tuple[Array, Array]:
+def read_runs(path: Path, plan: SweepPlan) -> tuple[np.ndarray, np.ndarray]:
     """Each job's cost and feasibility. Every row must be in its place, so a sorted copy is not misread."""
     text = read_text(str(path), limit=None)
     delimiter = max(",;\t", key=text.partition("\n")[0].count)  # a spreadsheet may have saved it again
@@ -47,7 +45,7 @@ def read_runs(path: Path, plan: SweepPlan) -> tuple[Array, Array]:
     cost, feasible, job = np.empty(plan.jobs), np.empty(plan.jobs, bool), -1
     try:
         titles = [title.strip().lower() for title in next(rows)]
-        columns = [titles.index(name.lower()) for name in (*plan.grid, "run", "cost", "feasible")]
+        columns = [titles.index(name.lower()) for name in (*plan.grid, *RESULT_COLUMNS)]
         for job, (place, row) in enumerate(zip(places, rows, strict=True)):
             *stored, figure, verdict = (
                 row[column].replace(",", "." if delimiter == ";" else ",") for column in columns

@@ -1,0 +1,87 @@
+"""Whether a System's leaves are arrays of numbers that have the shapes in its annotations."""
+
+from typing import Any
+
+import numpy as np
+
+from chped_jax.checks.findings import Finding, FindingsError, KeyPath, refusal
+from chped_jax.checks.wording import as_python, describe
+from chped_jax.model.system import UNIT_KINDS, ChpUnits, HeatUnits, Losses, Network, PowerUnits, System
+
+_GROUPS: dict[str, Any] = {"power_units": PowerUnits, "chp_units": ChpUnits, "heat_units": HeatUnits}
+_GROUPS |= {"losses": Losses, "network": Network}
+
+
+def axes_of(group: type) -> dict[str, list[str]]:
+    """The names of each array's axes."""
+    hints = group.__annotations__.items()
+    return {key: hint.dim_str.split() for key, hint in hints if hasattr(hint, "dim_str")}
+
+
+def as_arrays(system: System) -> System:
+    """With NumPy float64 leaves, whose values are not judged here."""
+    if not isinstance(system, System):
+        raise refusal("system", f"must be a System, as load_case returns, not {describe(system)}")
+    findings: list[Finding] = []
+    parts = _arrays_of(system, (), {}, findings)
+    for key, expected in _GROUPS.items():
+        group = getattr(system, key)
+        if isinstance(group, expected):
+            if isinstance(group, Losses) and group.B0 is None:
+                group = group._replace(B0=np.zeros(len(group.B)))
+            parts[key] = group._replace(**_arrays_of(group, (key,), _lengths(group), findings))
+        elif group is not None or key in UNIT_KINDS:
+            findings.append(Finding((key,), f"must be a {expected.__name__}, not {describe(group)}"))
+    if findings:
+        raise FindingsError("system", findings)
+    return system._replace(**parts, extra_cost=None)
+
+
+def _lengths(group: Any) -> dict[str, int]:
+    """Of the axes that are known. Units go by the commonest length."""
+    if isinstance(group, Network):
+        try:
+            wiring = group.wiring
+            places = (
+                wiring.bus_numbers,
+                wiring.branch_to,
+                wiring.unit_bus,
+                wiring.tap_branch,
+                wiring.shunt_bus,
+            )
+            return dict(
+                zip(("buses", "branches", "generators", "taps", "shunts"), map(len, places), strict=True)
+            )
+        except (AttributeError, TypeError):
+            raise refusal("system", "network.wiring: must be a Wiring, as load_case gives") from None
+    lengths = [len(leaf) for leaf in group if isinstance(leaf, list | tuple) or getattr(leaf, "shape", None)]
+    return {"units": max(lengths, key=lengths.count, default=0)}
+
+
+def _arrays_of(group: Any, path: KeyPath, lengths: dict[str, int], findings: list[Finding]) -> dict[str, Any]:
+    arrays = {}
+    for key, axes in axes_of(type(group)).items():
+        try:
+            arrays[key] = _array(getattr(group, key), axes, lengths | {"2": 2})
+        except ValueError as error:
+            findings.append(Finding((*path, key), str(error)))
+    return arrays
+
+
+def _array(leaf: Any, axes: list[str], lengths: dict[str, int]) -> np.ndarray:
+    try:
+        array = np.asarray(leaf)
+        array = array if array.dtype.kind in "iuf" else np.array(array.tolist())
+    except (TypeError, ValueError):  # a tracer, or rows of different lengths
+        raise ValueError("must be a rectangular array of numbers, outside jit and vmap") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"must be made of numbers, not {describe(as_python(leaf))}")
+    if not array.size and 0 < array.ndim < len(axes):  # as [[], []] is, for two units without zones
+        array = array.reshape(*array.shape, *(lengths.get(axis, 0) for axis in axes[array.ndim :]))
+    if array.ndim != len(axes) or array.shape != tuple(map(lengths.get, axes, array.shape)):
+        wanted = f"be shaped [{', '.join(axes)}]" if axes else "be one number"
+        if axes and axes[0] in lengths:
+            each = f", shaped [{', '.join(axes[1:])}]," * (len(axes) > 1)
+            wanted = f"have one entry{each} for each of the {lengths[axes[0]]} {axes[0]}"
+        raise ValueError(f"must {wanted}, but has the shape {list(array.shape)}")
+    return array.astype(np.float64)

@@ -1,0 +1,27 @@
+"""A dispatch in a TOML or JSON document."""
+
+from typing import Any
+
+from chped_jax.checks.dispatch import valid_dispatch
+from chped_jax.checks.findings import Finding, FindingsError, refusal
+from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.system import System
+
+
+def dispatch_from_document(
+    document: dict[str, Any], findings: list[Finding], system: System, path: str
+) -> AnyDispatch:
+    """From the dispatch keys, or from the whole output of a sweep or a solve."""
+    route = ("best", "dispatch") if "best" in document else ("dispatch",) if "dispatch" in document else ()
+    blocks: Any = document
+    for key in route:
+        blocks = blocks.get(key) if isinstance(blocks, dict) else None
+    if blocks is None:
+        raise refusal(path, f"holds no {'.'.join(route)}: the run that wrote it found no feasible dispatch")
+    try:
+        dispatch = valid_dispatch(blocks, system, path)
+    except FindingsError as error:
+        findings += [Finding(route + finding.path, finding.cause) for finding in error.findings]
+    if findings:
+        raise FindingsError(path, findings)
+    return dispatch

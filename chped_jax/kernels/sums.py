@@ -1,0 +1,74 @@
+"""Sums, minima and gathers over the first axis, in a fixed order and by slices."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Num
+
+from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.selects import at_most
+from chped_jax.kernels.shapes import Block, PerBat
+
+_TERMS_PER_SUM = 16
+_COLUMNS_PER_PASS = 32
+
+
+def total(block: Block) -> PerBat:
+    """The sum over units, in a fixed order.
+
+    Added slices vectorise over the other axes, which XLA's CPU reduction does not. Adding at most
+    sixteen at a time keeps the program's size logarithmic in the number of units.
+    """
+    rest = jnp.zeros(block.shape[1:], block.dtype)
+    while len(block) > _TERMS_PER_SUM:
+        size = len(block) // 4
+        if len(block) > 4 * size:
+            rest = rest + total(block[4 * size :])
+        block = sum((block[i * size : (i + 1) * size] for i in range(1, 4)), block[:size])
+    return sum(block, rest)
+
+
+def least(block: Num[Array, " rows *bats"]) -> Num[Array, " *bats"]:
+    """The minimum over the first axis. Halving by slices vectorises, as XLA's CPU reduction does not."""
+    while len(block) > 1:
+        half = (len(block) + 1) // 2
+        block = at_most(block[:half], block[-half:])
+    return block[0] if len(block) else jnp.full(block.shape[1:], jnp.inf, block.dtype)
+
+
+def times(matrix: Float[Array, "rows units"], block: Block) -> Float[Array, " rows *bats"]:
+    """`matrix` times a block shaped [columns, ...], in a fixed order.
+
+    A library's matrix product rounds a column differently by where it falls in the batch.
+    """
+
+    def add_columns(result: Float[Array, " rows *bats"], part: tuple) -> tuple:
+        for column, row in zip(per_unit(part[0], block), part[1], strict=True):
+            result = result + column * row[None]
+        return result, None
+
+    result, columns = jnp.zeros((len(matrix), *block.shape[1:]), block.dtype), matrix.T
+    passes = (len(block) - 1) // _COLUMNS_PER_PASS
+    looped = max(passes, 0) * _COLUMNS_PER_PASS
+    if looped:
+        parts = tuple(x[:looped].reshape(passes, _COLUMNS_PER_PASS, *x.shape[1:]) for x in (columns, block))
+        result, _ = lax.scan(add_columns, result, (parts[0], parts[1]))
+    return add_columns(result, (columns[looped:], block[looped:]))[0]
+
+
+def rows_of(block: Block, indices: Sequence[int] | np.ndarray) -> Float[Array, "..."]:
+    return block.at[np.asarray(indices, np.int32)].get(mode="promise_in_bounds")
+
+
+def sum_into(targets: Sequence[int] | np.ndarray, size: int, block: Block) -> Float[Array, " size *bats"]:
+    """Row i of `block` added into row `targets[i]` of `size` rows. As gathers, whose order is fixed."""
+    sources = [np.flatnonzero(np.asarray(targets) == row) for row in range(size)]
+    depth = max(map(len, sources))
+    if not depth:
+        return jnp.zeros((size, *block.shape[1:]), block.dtype)
+    indices = np.array([np.resize(own if len(own) else [0], depth) for own in sources]).T
+    counts = np.arange(depth)[:, None] < list(map(len, sources))
+    weights = counts.astype(block.dtype).reshape(counts.shape + (1,) * (block.ndim - 1))
+    return total(weights * rows_of(block, indices))

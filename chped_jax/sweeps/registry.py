@@ -1,0 +1,80 @@
+"""The algorithms that a sweep knows by name, and the values that their parameters may take."""
+
+import collections
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from chped_jax.algorithms import ba, mba, mba_plus
+from chped_jax.algorithms.run import Algorithm
+from chped_jax.errors import InputError
+from chped_jax.model.system import DEMANDS, Budget, System
+
+ALGORITHMS: dict[str, Any] = {"mba": mba, "ba": ba, "mba-plus": mba_plus}
+RESULT_COLUMNS = "run", "cost", "feasible"  # beside the parameters, in runs.csv
+
+# The paper's budgets for its first case serve a plant that states none.
+_DEFAULT_BUDGETS = {"ba": Budget(40, 200)}
+_DEFAULT_BUDGET = Budget(20, 200)
+
+
+class Range(NamedTuple):
+    low: float = -1e12
+    high: float = 1e12
+    is_switch: bool = False
+
+
+_FRACTION, _NOT_NEGATIVE, _SWITCH = Range(0, 1), Range(0), Range(0, 1, is_switch=True)
+_DEMAND_RANGES = dict.fromkeys(DEMANDS, _NOT_NEGATIVE)
+_RANGES = (
+    dict.fromkeys(
+        ("r0", "leap_rate", "alpha", "gamma", "velocity_fraction", "walk_range_fraction"), _FRACTION
+    )
+    | dict.fromkeys(("penalty", "power_penalty", "heat_penalty"), _NOT_NEGATIVE)
+    | dict.fromkeys(("adaptive_frequency", "limit_velocity", "scheduled_loudness"), _SWITCH)
+    | dict.fromkeys(("symmetric_walk", "toward_best", "linear_frequency"), _SWITCH)
+    | dict.fromkeys(("recursive_pulse_rate", "tie_identical_units"), _SWITCH)
+)
+
+
+def find_algorithm(given: Any) -> Algorithm:
+    """From a name, or from a module, class or object with `Params`, `init` and `step`."""
+    if isinstance(given, Algorithm):
+        return given
+    for name, module in ALGORITHMS.items():
+        if given is module or (isinstance(given, str) and given == name):
+            return Algorithm(name, module.Params, module.init, module.step, built_in=True)
+    if isinstance(given, str):
+        raise InputError(f"algorithm: {given!r} is not one of {', '.join(ALGORITHMS)}")
+    if not all(callable(getattr(given, part, None)) for part in ("Params", "init", "step")):
+        raise InputError(f"algorithm: must be a name, or have Params, init and step; {given!r} is neither")
+    fields, defaults = getattr(given.Params, "_fields", None), getattr(given.Params, "_field_defaults", {})
+    if fields is None or not all(isinstance(defaults.get(field), Real) for field in fields):
+        raise InputError("algorithm: Params must be a NamedTuple whose every field has a number as default")
+    for field in {*DEMANDS, *RESULT_COLUMNS}.intersection(fields):
+        raise InputError(f"algorithm: Params has a field {field}, a name that the results use; rename it")
+    name = str(getattr(given, "name", None) or getattr(given, "__name__", type(given).__name__))
+    return Algorithm(f"own {name}" if name in ALGORITHMS else name, given.Params, given.init, given.step)
+
+
+def code_of(algorithm: Algorithm) -> Algorithm:
+    """BA is MBA with other defaults, so at one budget they share a compiled program."""
+    return find_algorithm("mba") if algorithm.built_in and algorithm.name == "ba" else algorithm
+
+
+def stand_in(name: str, parameters: Mapping[str, float]) -> Algorithm:
+    """For a user's algorithm of which only the record is at hand. It cannot run."""
+    fields = collections.namedtuple("Params", parameters, defaults=parameters.values())  # type: ignore[misc]
+    return Algorithm(name, fields, None, None)
+
+
+def allowed_range(algorithm: Algorithm, name: str) -> Range:
+    is_ours = algorithm.built_in and name in algorithm.Params._fields
+    return (_RANGES if is_ours else _DEMAND_RANGES).get(name, Range())
+
+
+def default_budget(system: System, name: str) -> Budget:
+    stated = dict(system.about.budgets)
+    if name == "mba-plus" and name not in stated:
+        name = "mba"  # so that the two compare at equal effort
+    return stated.get(name) or _DEFAULT_BUDGETS.get(name, _DEFAULT_BUDGET)
