@@ -9,10 +9,9 @@ import numpy as np
 from chped_jax.checks.arguments import number_fault
 from chped_jax.checks.findings import Finding, FindingsError, refusal
 from chped_jax.checks.wording import as_python, describe, unknown_key
-from chped_jax.model.dispatch import AnyDispatch, NetworkDispatch, as_dispatch, sizes_by_block
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch, sizes_by_block
+from chped_jax.model.names import OWNERS
 from chped_jax.model.system import System
-
-_OWNERS = "power_units", "chp_units", "chp_units", "heat_units", "units on a network", "taps", "shunts"
 
 
 def valid_dispatch(
@@ -23,8 +22,8 @@ def valid_dispatch(
     if not isinstance(given, Mapping):
         raise refusal(source, f"must be a table of keys and values, not {describe(given)}")
     sizes, findings = sizes_by_block(system), list[Finding]()
-    blocks = {key: as_python(given.get(key, [])) for key in NetworkDispatch._fields}
-    for (key, block), owners in zip(blocks.items(), _OWNERS, strict=True):
+    blocks = {key: as_python(given.get(key, [])) for key in OWNERS}
+    for key, block in blocks.items():
         if isinstance(block, str | bytes | Mapping) or not isinstance(block, Iterable):
             findings.append(Finding((key,), f"must be a list, not {describe(block)}"))
             continue
@@ -34,7 +33,7 @@ def valid_dispatch(
         ]
         if not faults and len(values) != sizes.get(key, 0):
             found = f"has {len(values)}" if values else "is missing or empty"
-            cause = f"needs one value for each of the case's {sizes.get(key, 0)} {owners}, but {found}"
+            cause = f"needs one value for each of the case's {sizes.get(key, 0)} {OWNERS[key]}, but {found}"
             faults.append(Finding((key,), cause))
         findings += faults
     findings += [Finding((str(key),), unknown_key(str(key), blocks)) for key in given if key not in blocks]

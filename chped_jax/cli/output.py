@@ -49,8 +49,8 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
 
 def print_dispatch(system: System, dispatch: AnyDispatch, title: str = "Dispatch") -> None:
     """One row a unit."""
-    from chped_jax.model.dispatch import NetworkDispatch
-    from chped_jax.model.names import names_of, unit_names
+    from chped_jax.model.dispatch import controls_of
+    from chped_jax.model.names import OWNERS, names_of, unit_names
 
     kinds = (
         ("power", "power_units", dispatch.power, None),
@@ -63,17 +63,11 @@ def print_dispatch(system: System, dispatch: AnyDispatch, title: str = "Dispatch
         for index, name in enumerate(unit_names(system, kind))
     ]
     print_table(title, ("unit", "kind", "power (MW)", "heat (MWth)"), rows)
-    if isinstance(dispatch, NetworkDispatch):
-        controls = (
-            ("voltage", "generators", dispatch.voltage, "pu"),
-            ("tap", "taps", dispatch.tap, "pu"),
-            ("shunt", "shunts", dispatch.shunt, "MVAr"),
-        )
-        settings = [
-            (control, name, f"{value:z.4f}", unit)
-            for control, kind, block, unit in controls
-            for name, value in zip(names_of(system, kind), block, strict=True)
-        ]
+    if settings := [
+        (control, name, f"{value:z.4f}", "MVAr" if control == "shunt" else "pu")
+        for control, block in controls_of(dispatch).items()
+        for name, value in zip(names_of(system, OWNERS[control]), block, strict=True)
+    ]:
         say()
         print_table("Network controls", ("control", "at", "value", "in"), settings)
 

@@ -3,9 +3,10 @@
 import itertools
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from jaxtyping import Float
 
-from chped_jax.model.system import System
+from chped_jax.model.system import Network, System
 
 
 class Dispatch(NamedTuple):
@@ -70,3 +71,10 @@ def split_blocks(system: System, flat: Float[Any, "*batch variables"]) -> Any:
     """The dispatch whose blocks, end to end, are `flat`."""
     ends = itertools.accumulate(system.dispatch_sizes, initial=0)
     return as_dispatch(*(flat[..., start:end] for start, end in itertools.pairwise(ends)))
+
+
+def control_limits(network: Network) -> tuple[tuple, tuple]:
+    """The lowest values of the `CONTROLS`, and the highest."""
+    buses = np.array(network.wiring.unit_bus)
+    low = network.v_min[buses], network.tap_min, network.shunt_min
+    return low, (network.v_max[buses], network.tap_max, network.shunt_max)

@@ -4,6 +4,9 @@ from chped_jax.model.system import System
 
 # The paper's symbols for a power unit, a CHP unit and a boiler.
 _PREFIXES = {"power_units": "Pp", "chp_units": "Pc", "heat_units": "Hk"}
+# The kind of thing that each block of a dispatch has one value for.
+OWNERS = {"power": "power_units", "chp_power": "chp_units", "chp_heat": "chp_units", "heat": "heat_units"}
+OWNERS |= {"voltage": "generators", "tap": "taps", "shunt": "shunts"}
 
 
 def default_name(kind: str, index: int) -> str:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from chped_jax.kernels.shapes import Scalar
 from chped_jax.kernels.staging import StageFlag
-from chped_jax.model.dispatch import AnyDispatch, Dispatch, NetworkDispatch, as_dispatch, controls_of
+from chped_jax.model.dispatch import AnyDispatch, NetworkDispatch, as_dispatch, control_limits, controls_of
 from chped_jax.model.network.power_flow import EXACT, ReferenceFlow, reference_flow
 from chped_jax.model.region import Regions, trace_regions
 from chped_jax.model.system import System
@@ -36,13 +36,8 @@ def box(system: System) -> tuple[AnyDispatch, AnyDispatch]:
     least, most = corners.min(1), corners.max(1)
     low = p_low, least[:, 0], least[:, 1], boilers.h_min
     high = p_high, most[:, 0], most[:, 1], boilers.h_max
-    if network is None:
-        return Dispatch(*low), Dispatch(*high)
-    buses = np.array(network.wiring.unit_bus)
-    return (
-        NetworkDispatch(*low, network.v_min[buses], network.tap_min, network.shunt_min),
-        NetworkDispatch(*high, network.v_max[buses], network.tap_max, network.shunt_max),
-    )
+    lowest, highest = ((), ()) if network is None else control_limits(network)
+    return as_dispatch(*low, *lowest), as_dispatch(*high, *highest)
 
 
 def search_space(system: System, near: AnyDispatch | None = None) -> SearchSpace:

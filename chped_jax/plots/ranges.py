@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chped_jax.checks.intervals import Interval, allowed_intervals
-from chped_jax.model.dispatch import AnyDispatch, NetworkDispatch
-from chped_jax.model.names import names_of, unit_names
+from chped_jax.model.dispatch import AnyDispatch, control_limits, controls_of
+from chped_jax.model.names import OWNERS, names_of, unit_names
 from chped_jax.model.system import System
 from chped_jax.plots.style import HEAT, POWER
 
+_CONTROL_LABELS = {"voltage": "voltage (pu)", "tap": "tap ratio (pu)", "shunt": "shunt (MVAr)"}
 _UNSEEN = 1e-3  # MW: published dispatches are rounded, and no figure could show less
 
 
@@ -32,14 +33,11 @@ def bars_of(system: System, dispatch: AnyDispatch) -> dict[str, list[Bar]]:
         HEAT: chp_bars(system, dispatch, 1)
         + _boxed(names_of(system, "heat_units"), dispatch.heat, boilers.h_min, boilers.h_max),
     }
-    if system.network is not None and isinstance(dispatch, NetworkDispatch):
-        network, buses = system.network, list(system.network.wiring.unit_bus)
-        for label, kind, *arrays in (
-            ("voltage (pu)", "generators", dispatch.voltage, network.v_min[buses], network.v_max[buses]),
-            ("tap ratio (pu)", "taps", dispatch.tap, network.tap_min, network.tap_max),
-            ("shunt (MVAr)", "shunts", dispatch.shunt, network.shunt_min, network.shunt_max),
+    if system.network is not None:
+        for (name, values), low, high in zip(
+            controls_of(dispatch).items(), *control_limits(system.network), strict=True
         ):
-            quantities[label] = _boxed(names_of(system, kind), *arrays)
+            quantities[_CONTROL_LABELS[name]] = _boxed(names_of(system, OWNERS[name]), values, low, high)
     return {label: bars for label, bars in quantities.items() if bars}
 
 

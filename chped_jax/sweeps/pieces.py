@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch, sizes_by_block
 from chped_jax.sweeps.plan import SweepPlan
 
 
@@ -49,26 +49,17 @@ def encode(piece: Piece, sweep_id: str) -> bytes:
 
 def decode(content: bytes, plan: SweepPlan, sweep_id: str, jobs: range) -> Piece | None:
     """None unless `content` is whole, and is these jobs of this sweep."""
-    blocks = as_dispatch(*plan.system.dispatch_sizes)._fields
     try:
         with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-            about = json.loads(stored["about"].item())
-            if stored.zip.testzip() or (about["sweep"], about["start"], len(stored["cost"])) != (
+            about, cost = json.loads(stored["about"].item()), stored["cost"]
+            if stored.zip.testzip() or (about["sweep"], about["start"], len(cost)) != (
                 sweep_id,
                 jobs.start,
                 len(jobs),
             ):
                 return None
-            dispatches = as_dispatch(*(stored[block] for block in blocks))
-            history = stored["history"] if plan.history else None
-            return Piece(
-                jobs.start,
-                stored["cost"],
-                stored["feasible"],
-                dispatches,
-                history,
-                about["seconds"],
-                about["environment"],
-            )
+            dispatches = as_dispatch(*(stored[block] for block in sizes_by_block(plan.system)))
+            arrays = cost, stored["feasible"], dispatches, stored["history"] if plan.history else None
+            return Piece(jobs.start, *arrays, about["seconds"], about["environment"])
     except Exception:  # zipfile, zlib and NumPy each have errors of their own for damage
         return None

@@ -74,23 +74,17 @@ class SweepPlan:
 
     def within_limits(self) -> SweepPlan:
         population = self.budget.bats * numbers_per_bat(self.system)
+        histories = self.history * self.jobs * (self.budget.iterations + 1)
+        dispatches = self.dispatches * self.jobs * sum(self.system.dispatch_sizes)
         for text, size, limit in [
-            ("the grid has {} points", self.groups, MAX_GROUPS),
-            ("the sweep has {} runs", self.jobs, MAX_RUNS),
-            ("a population holds {} numbers (bats x outputs)", population, MAX_POPULATION),
-            (
-                "the histories hold {} numbers",
-                self.history * self.jobs * (self.budget.iterations + 1),
-                MAX_KEPT,
-            ),
-            (
-                "the dispatches hold {} numbers",
-                self.dispatches * self.jobs * sum(self.system.dispatch_sizes),
-                MAX_KEPT,
-            ),
+            ("the grid has {:,} points", self.groups, MAX_GROUPS),
+            ("the sweep has {:,} runs", self.jobs, MAX_RUNS),
+            ("a population holds {:,} numbers (bats x outputs)", population, MAX_POPULATION),
+            ("the histories hold {:,} numbers", histories, MAX_KEPT),
+            ("the dispatches hold {:,} numbers", dispatches, MAX_KEPT),
         ]:
             if size > limit:
-                raise InputError(f"{text.format(f'{size:,}')}; the limit is {limit:,}")
+                raise InputError(f"{text.format(size)}; the limit is {limit:,}")
         return self
 
     def grid_values(self, groups: np.ndarray) -> dict[str, np.ndarray]:

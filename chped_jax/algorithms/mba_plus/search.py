@@ -109,7 +109,7 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
     leap_rate = params.leap_rate * blend(loudness, 1, _LEAPS_LEFT_WHEN_SILENT)
     seeds = _draw_seeds(key, state)
     move = draw_move(space, anchors, seeds, params.r0, leap_rate, loudness)
-    this = Step(system, space, anchors, seeds, state.streams, move, state.position, state.best)
+    shared = Step(system, space, anchors, seeds, state.streams, move, state.position, state.best)
 
     def ranked(fitness: PerBat, excess: PerBat | None) -> PerBat:
         return fitness if excess is None else lenient_fitness(fitness, excess, params.penalty, loudness)
@@ -118,9 +118,9 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
     if system.network is not None:
         move, tunes = with_tunings(move, seeds)
         leader, _ = fittest(state.position, ranked(state.fitness, state.network_excess))
-        this = this._replace(move=move, leader=leader)
-        controls = tuned_controls(this, tunes)
-    outputs = rebalance(this, make_move(this))
+        shared = shared._replace(move=move, leader=leader)
+        controls = tuned_controls(shared, tunes)
+    outputs = rebalance(shared, make_move(shared))
     repaired = repair_move(system, space, lambda: as_dispatch(*outputs(), *controls.values()))
     new_fitness = linear_fitness(system, repaired, params.penalty)
     excess = None if system.network is None else repaired.network_excess
@@ -135,9 +135,8 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
         better_of = partial(jnp.where, best_fitness < state.best_fitness)
         best, best_fitness = jax.tree.map(better_of, (best, best_fitness), (state.best, state.best_fitness))
     state = state._replace(position=position, fitness=fitness, best=best, best_fitness=best_fitness)
-    return state._replace(iteration=state.iteration + 1, network_excess=excess), Info(
-        move.walks > 0, accepted
-    )
+    state = state._replace(iteration=state.iteration + 1, network_excess=excess)
+    return state, Info(move.walks > 0, accepted)
 
 
 @stage

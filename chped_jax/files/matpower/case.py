@@ -10,18 +10,8 @@ from chped_jax.files.cases.fields import whole_if_possible
 from chped_jax.files.matpower.matlab import read_assignments
 
 _LEAST_COLUMNS = {"baseMVA": 1, "bus": 13, "branch": 11, "gen": 10, "gencost": 4}
-_HARMLESS = {
-    "version",
-    "areas",
-    "bus_name",
-    "gen_name",
-    "branch_name",
-    "gentype",
-    "genfuel",
-    "success",
-    "et",
-    "f",
-}
+_HARMLESS = {"version", "areas", "success", "et", "f"}
+_HARMLESS |= {"bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
 _UNSUPPORTED = {
     "dcline": "DC lines",
     "busdc": "DC grids",
@@ -96,16 +86,8 @@ def _network(path: str, tables: dict[str, Rows], slack_bus: Any) -> dict[str, An
         found = f"{len(references)} slack buses" if references else "no slack bus"
         raise refusal(path, f"mpc.bus has {found} (type 3); it needs one, or name one with network.slack_bus")
     isolated = _isolated(tables)
-    bus_columns = {
-        "bus": 0,
-        "p_load": 2,
-        "q_load": 3,
-        "g_shunt": 4,
-        "b_shunt": 5,
-        "angle": 8,
-        "v_max": 11,
-        "v_min": 12,
-    }
+    bus_columns = {"bus": 0, "p_load": 2, "q_load": 3, "g_shunt": 4, "b_shunt": 5}
+    bus_columns |= {"angle": 8, "v_max": 11, "v_min": 12}
     branch_columns = {"from": 0, "to": 1, "r": 2, "x": 3, "b": 4, "ratio": 8, "shift": 9}
 
     def branch(row: list[float]) -> dict[str, Any]:

@@ -6,28 +6,8 @@ from typing import NamedTuple
 
 _PREFIXES = {"": -6, "k": -3, "m": 0, "g": 3}
 _CURRENCIES = {"$": "$", "us$": "$", "usd": "$", "€": "€", "eur": "€", "euro": "€", "£": "£", "gbp": "£"}
-_CURRENCIES |= {
-    name: name
-    for name in [
-        "¥",
-        "₹",
-        "₩",
-        "₽",
-        "rs",
-        "inr",
-        "cny",
-        "rmb",
-        "jpy",
-        "chf",
-        "dkk",
-        "sek",
-        "nok",
-        "pln",
-        "czk",
-        "cad",
-        "aud",
-    ]
-}
+_OTHER_CURRENCIES = "¥ ₹ ₩ ₽ rs inr cny rmb jpy chf dkk sek nok pln czk cad aud"
+_CURRENCIES |= {name: name for name in _OTHER_CURRENCIES.split()}
 _MONEY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
 _FACTOR = re.compile(
     rf"(?P<money>{_MONEY})|(?P<prefix>[kmg]?)w(?:(?P<heat>th|t)|el|e)?(?P<energy>h(?!r|our))?"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from chped_jax.files.tables.sheet import squash
-from chped_jax.model.names import names_of, unit_names
+from chped_jax.model.names import OWNERS, names_of, unit_names
 from chped_jax.model.system import UNIT_KINDS, System
 
 
@@ -15,20 +15,19 @@ class Output(NamedTuple):
 
 
 class _Kind(NamedTuple):
-    owners: str
     symbol: str  # as the paper has it
     measure: str
     words: tuple[str, ...]  # which may stand before or after the owner's name
 
 
 _KINDS = {
-    "power": _Kind("power_units", "Pp", "MW", ("", "p", "power")),
-    "chp_power": _Kind("chp_units", "Pc", "MW", ("", "p", "power")),
-    "chp_heat": _Kind("chp_units", "Hc", "MWth", ("", "h", "heat")),
-    "heat": _Kind("heat_units", "Hk", "MWth", ("", "h", "heat")),
-    "voltage": _Kind("generators", "", "pu", ("v", "voltage")),
-    "tap": _Kind("taps", "", "pu", ("t", "tap")),
-    "shunt": _Kind("shunts", "", "MVAr", ("qc", "shunt")),
+    "power": _Kind("Pp", "MW", ("", "p", "power")),
+    "chp_power": _Kind("Pc", "MW", ("", "p", "power")),
+    "chp_heat": _Kind("Hc", "MWth", ("", "h", "heat")),
+    "heat": _Kind("Hk", "MWth", ("", "h", "heat")),
+    "voltage": _Kind("", "pu", ("v", "voltage")),
+    "tap": _Kind("", "pu", ("t", "tap")),
+    "shunt": _Kind("", "MVAr", ("qc", "shunt")),
 }
 
 
@@ -57,7 +56,7 @@ class OutputNames:
         before = {"chp_power": power, "chp_heat": power, "heat": power + chp}
         for output, kind, name in _outputs(system):
             number = output.position + 1
-            short = name if kind.owners not in ("taps", "shunts") else name.split()[-1]
+            short = name if output.block not in ("tap", "shunt") else name.split()[-1]
             joined = (pair for word in kind.words for n in (name, short) for pair in (word + n, n + word))
             for spelling in set(map(squash, joined)):
                 own[spelling].append(output)
@@ -79,5 +78,5 @@ class OutputNames:
 
 def _outputs(system: System) -> Iterator[tuple[Output, _Kind, str]]:
     for (block, kind), _ in zip(_KINDS.items(), system.dispatch_sizes, strict=False):
-        for position, name in enumerate(names_of(system, kind.owners)):
+        for position, name in enumerate(names_of(system, OWNERS[block])):
             yield Output(block, position), kind, str(name)

@@ -17,7 +17,7 @@ from scipy import optimize, spatial
 
 from chped_jax.checks.verdict import check_many
 from chped_jax.model.cost import cost
-from chped_jax.model.dispatch import NetworkDispatch, split_blocks
+from chped_jax.model.dispatch import NetworkDispatch, control_limits, split_blocks
 from chped_jax.model.network.equations import excesses, leading_units
 from chped_jax.model.network.power_flow import power_flow
 from chped_jax.model.system import About, Network, System, makes_heat
@@ -69,13 +69,7 @@ class LocalSearch:
         self._size, self._base = sum(system.dispatch_sizes), float(network.base_mva)
         self._program = Program(_terms_program, (), (self._system,), (np.zeros((1, self._size + 2)),))
         self._scale = np.repeat([self._base] * 4 + [1, 1, self._base], system.dispatch_sizes)
-        buses = list(network.wiring.unit_bus)
-        self.control_limits = np.array(
-            [
-                np.r_[network.v_min[buses], network.tap_min, network.shunt_min],
-                np.r_[network.v_max[buses], network.tap_max, network.shunt_max],
-            ]
-        )
+        self.control_limits = np.array(list(map(np.concatenate, control_limits(network))))
 
     def descend(
         self, demand: np.ndarray, start: np.ndarray, parts: Parts, deadline: float, valves: bool = True

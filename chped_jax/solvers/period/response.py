@@ -95,8 +95,8 @@ def _best_on_segments(
         least = jax.tree.reduce(at_most, list(values))
 
         # Among tied segments both coordinates must come from the same one.
-        def pick(start: PerSegment | None, step: PerSegment) -> PerUnitAndNode:
-            if start is None:
+        def pick(start: PerSegment | None, step: PerSegment | None) -> PerUnitAndNode:
+            if start is None or step is None:
                 return jnp.zeros_like(least)
             point = start[0] + t[0] * step[0]
             for i in range(1, len(t)):
