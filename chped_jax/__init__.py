@@ -6,4 +6,8 @@ use, so that `chped --help` does not wait for JAX.
 
 import lazy_loader
 
+from chped_jax.runtime import fork
+
+fork.watch_forks()
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

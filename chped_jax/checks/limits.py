@@ -7,6 +7,7 @@ MAX_ZONES = 32
 MAX_BUSES = 1_000  # the power flow uses dense matrices
 MAX_BRANCHES = 4_000
 MAX_NAME_LENGTH = 200
+MAX_CURRENCY_LENGTH = 12
 MAX_BUDGET = 1_000_000
 # A cubic cost multiplies four such numbers, which leaves float64 far from overflow.
 MAX_MAGNITUDE = 1e12

@@ -1,6 +1,7 @@
-"""Whether a list of corners outlines a CHP region: a simple polygon with an area."""
+"""Whether a list of corners outlines a CHP region: a line, or a simple polygon."""
 
 import math
+from collections.abc import Sequence
 from itertools import combinations, groupby
 
 Corner = tuple[float, float]
@@ -10,20 +11,24 @@ Edge = tuple[Corner, Corner]
 _RELATIVE_SLACK = 1e-13
 
 
-def distinct_corners(corners: list[Corner]) -> list[Corner]:
-    """Without immediate repeats, and without a last corner that only closes the outline."""
+def outline(corners: list[Corner]) -> list[Corner]:
+    """Without immediate repeats or a closing corner. Of corners on one line, only the two ends."""
     distinct = [corner for corner, _ in groupby(corners)]
-    return distinct[:-1] if len(distinct) > 1 and distinct[0] == distinct[-1] else distinct
+    distinct = distinct[:-1] if len(distinct) > 1 and distinct[0] == distinct[-1] else distinct
+    if len(distinct) < 3:
+        return distinct
+    end = max(distinct, key=lambda corner: math.dist(corner, distinct[0]))
+    start, slack = max(distinct, key=lambda corner: math.dist(corner, end)), _slack(distinct)
+    return (
+        [start, end] if all(abs(_offset((start, end), corner)) <= slack for corner in distinct) else distinct
+    )
 
 
 def polygon_fault(corners: tuple[Corner, ...]) -> str | None:
-    """Why distinct corners are no region, or None if they are one."""
-    if len(corners) < 3:
-        return f"has no area: it needs at least 3 different [P, H] corners, and has {len(corners)}"
-    slack = _RELATIVE_SLACK * max(abs(value) for corner in corners for value in corner)
-    chord = corners[0], max(corners, key=lambda corner: math.dist(corner, corners[0]))
-    if all(abs(_offset(chord, corner)) <= slack for corner in corners):
-        return "has no area: all its corners lie on one line"
+    """Why an `outline` is no region, or None if it is one."""
+    if len(corners) < 2:
+        return "needs at least 2 different [P, H] corners: two for a line, or more for a polygon"
+    slack = _slack(corners)
     edges = list(zip(corners, corners[1:] + corners[:1], strict=True))
     for (i, first), (j, second) in combinations(enumerate(edges), 2):
         # Neighbours share a corner by right. If one folds back, it touches a third edge as well.
@@ -33,6 +38,10 @@ def polygon_fault(corners: tuple[Corner, ...]) -> str | None:
                 "list the corners in order around the outline, each once"
             )
     return None
+
+
+def _slack(corners: Sequence[Corner]) -> float:
+    return _RELATIVE_SLACK * max(abs(value) for corner in corners for value in corner)
 
 
 def _contact(first: Edge, second: Edge, slack: float) -> str | None:

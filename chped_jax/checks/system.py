@@ -12,7 +12,7 @@ from chped_jax.checks import network, units
 from chped_jax.checks.arguments import number_fault
 from chped_jax.checks.arrays import as_arrays, axes_of
 from chped_jax.checks.findings import Finding, FindingsError, KeyPath
-from chped_jax.checks.limits import MAX_BUDGET, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_UNITS
+from chped_jax.checks.limits import MAX_BUDGET, MAX_CURRENCY_LENGTH, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_UNITS
 from chped_jax.checks.wording import describe
 from chped_jax.model.names import unit_names
 from chped_jax.model.system import DEMANDS, NO_LIMIT, UNIT_KINDS, Budget, System
@@ -91,11 +91,19 @@ def losses_fit_the_generators(system: System) -> Iterator[Finding]:
         yield Finding(("losses",), "cannot stand beside a network, whose power flow gives the loss")
 
 
-def names_and_budgets_can_be_stored(system: System) -> Iterator[Finding]:
+def labels_and_budgets_can_be_stored(system: System) -> Iterator[Finding]:
     for kind in UNIT_KINDS:
         for index, name in enumerate(unit_names(system, kind)):
             if len(str(name)) > MAX_NAME_LENGTH:
                 yield Finding((kind, index, "name"), f"must have at most {MAX_NAME_LENGTH} characters")
+    if (
+        not isinstance(currency := system.about.currency, str)
+        or not 0 < len(currency.strip()) <= MAX_CURRENCY_LENGTH
+    ):
+        cause = (
+            f"must be a label of 1 to {MAX_CURRENCY_LENGTH} characters, such as EUR, not {describe(currency)}"
+        )
+        yield Finding(("currency",), cause)
     for algorithm, budget in system.about.budgets:
         if algorithm not in BUDGETED:
             yield Finding(("budgets", algorithm), f"unknown key; use {', '.join(BUDGETED)}")
@@ -111,7 +119,7 @@ _CHECKS: tuple[Callable[[System], Iterator[Finding]], ...] = (
     *units.CHECKS,
     losses_fit_the_generators,
     network.network_is_consistent,
-    names_and_budgets_can_be_stored,
+    labels_and_budgets_can_be_stored,
 )
 
 

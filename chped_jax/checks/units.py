@@ -9,7 +9,7 @@ import numpy as np
 from chped_jax.checks.findings import Finding
 from chped_jax.checks.intervals import Interval, merge_zones, outside_zones, ramp_window
 from chped_jax.checks.limits import MAX_CORNERS, MAX_MAGNITUDE, MAX_ZONES
-from chped_jax.checks.polygon import Corner, distinct_corners, polygon_fault
+from chped_jax.checks.polygon import Corner, outline, polygon_fault
 from chped_jax.model.system import System
 
 _RAMP_ROUNDING = 1e-9  # MW; a ramp that just reaches a limit in decimals may miss it in binary
@@ -65,7 +65,7 @@ def zones_leave_an_output(system: System) -> Iterator[Finding]:
             yield Finding(path, cause)
 
 
-def regions_are_simple_polygons(system: System) -> Iterator[Finding]:
+def regions_are_lines_or_simple_polygons(system: System) -> Iterator[Finding]:
     regions = system.chp_units.region
     for index in np.flatnonzero((abs(regions) <= MAX_MAGNITUDE).all((1, 2))).tolist():
         if cause := _outline(regions[index].tobytes())[1]:
@@ -77,7 +77,7 @@ CHECKS = (
     ramps_reach_the_limits,
     zones_run_upwards,
     zones_leave_an_output,
-    regions_are_simple_polygons,
+    regions_are_lines_or_simple_polygons,
 )
 
 
@@ -111,7 +111,7 @@ def _merged(pairs: bytes) -> list[Interval]:
 
 @lru_cache(maxsize=256)
 def _outline(pairs: bytes) -> tuple[list[Corner], str | None]:
-    corners = distinct_corners(_pairs(pairs))
+    corners = outline(_pairs(pairs))
     if len(corners) > MAX_CORNERS:
         return corners, f"has {len(corners):,} corners; the limit is {MAX_CORNERS}"
     return corners, polygon_fault(tuple(corners))

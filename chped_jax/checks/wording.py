@@ -36,8 +36,8 @@ def shorten(text: str, length: int = 80) -> str:
     return text if len(text) <= length else text[: length - 3] + "..."
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
-    words = [shorten(str(item), 40) for item in items]
+def listing(items: Iterable[object], most: int = 8, length: int = 60) -> str:
+    words = [shorten(str(item), length) for item in items]
     return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
 
 

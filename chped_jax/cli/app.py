@@ -6,6 +6,7 @@ import typer
 
 from chped_jax.cli.cases import cases
 from chped_jax.cli.check import check
+from chped_jax.cli.command import Command, Commands
 from chped_jax.cli.convert import convert
 from chped_jax.cli.output import say
 from chped_jax.cli.plot import plot
@@ -15,6 +16,7 @@ from chped_jax.cli.sweep import sweep
 
 # Without Rich's markup and boxes, brackets in help and in users' arguments stay as they were typed.
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -22,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (cases, convert, sweep, rerun, solve, check, plot):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -22,8 +22,8 @@ def use_compilation_cache() -> None:
     except OSError as error:
         say_aside(f"Warning: compiling without a cache, since {folder} cannot be made: {error.strerror}")
         return
-    # Whoever can write to the cache can run code as this user.
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+    # Whoever can write to the cache can run code as this user. Root can anyway.
+    if hasattr(os, "getuid") and (status.st_uid not in (os.getuid(), 0) or status.st_mode & 0o022):
         say_aside(f"Warning: compiling without a cache, since other users can write to {folder}")
         return
     store_in(folder)

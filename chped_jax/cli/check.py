@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chped_jax.cli.options import CaseArgument, HeatDemand, Json, PowerDemand
-from chped_jax.cli.output import print_json, print_table, say
+from chped_jax.cli.options import CaseArgument, Columns, Encoding, HeatDemand, Json, PowerDemand
+from chped_jax.cli.output import print_json, print_table, say, say_wrapped
+from chped_jax.cli.values import parse_choices
 
 if TYPE_CHECKING:
     from chped_jax.checks.verdict import Verdict
@@ -36,30 +37,34 @@ def check(
     ] = 1e-6,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
+    columns: Columns = None,
+    encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
     """Give a dispatch's cost and the constraints it breaks."""
     from chped_jax.checks.rounding import within_rounding
     from chped_jax.checks.verdict import check as judge
     from chped_jax.files.dispatch import load_printed_dispatch
-    from chped_jax.files.load import load_case
+    from chped_jax.files.load import read_case
 
-    system = load_case(case, power_demand=power_demand, heat_demand=heat_demand)
-    outputs, rounding = load_printed_dispatch(dispatch, system)
+    for_dispatch, for_case = parse_choices(columns, encoding).split(["dispatch"])
+    system = read_case(case, power_demand, heat_demand, for_case).system
+    outputs, rounding = load_printed_dispatch(dispatch, system, for_dispatch)
     verdict = judge(system, outputs, tolerance)
     excused = within_rounding(system, outputs, rounding, tolerance) if verdict.violations else []
     if as_json:
         pairs = zip(verdict.violations, excused, strict=True)
         violations = [violation._asdict() | {"within_rounding": excuse} for violation, excuse in pairs]
-        print_json(verdict._asdict() | {"violations": violations, "within_rounding": all(excused)})
+        added = {"violations": violations, "within_rounding": all(excused), "currency": system.about.currency}
+        print_json(verdict._asdict() | added)
     else:
-        _print_verdict(verdict, tolerance, excused)
+        _print_verdict(verdict, tolerance, excused, system.about.currency)
         _print_network(system, verdict)
     if not verdict.feasible:
         raise typer.Exit(1)
 
 
-def _print_verdict(verdict: Verdict, tolerance: float, excused: list[bool]) -> None:
+def _print_verdict(verdict: Verdict, tolerance: float, excused: list[bool], currency: str) -> None:
     headline = f"{'Feasible' if verdict.feasible else 'Infeasible'} at a tolerance of {tolerance:g}"
     if excused and all(excused):
         enough = 10.0 ** math.ceil(
@@ -71,9 +76,9 @@ def _print_verdict(verdict: Verdict, tolerance: float, excused: list[bool]) -> N
     elif excused:
         headline += ", by more than the printed digits can explain"
     say(headline)
-    say(f"Cost:             {verdict.cost:.4f} $/h")
+    say(f"Cost:             {verdict.cost:.4f} {currency}/h")
     if math.isnan(verdict.loss):
-        say("The power flow does not converge, so the loss and the network's limits are unknown")
+        say_wrapped("The power flow does not converge, so the loss and the network's limits are unknown")
     else:
         say(f"Loss:             {verdict.loss:.4f} MW")
         say(f"Power imbalance:  {verdict.power_imbalance:+z.6f} MW (generation less loss and demand)")

@@ -8,7 +8,7 @@ CaseArgument = Annotated[
     str,
     typer.Argument(
         metavar="CASE",
-        help="A bundled name (see `chped cases`), or a TOML, JSON, CSV, TSV, xlsx or MATPOWER file.",
+        help="A bundled name (see `chped cases`), or a TOML, JSON, MATPOWER, CSV, xlsx, xls or ods file.",
     ),
 ]
 PowerDemand = Annotated[
@@ -16,6 +16,17 @@ PowerDemand = Annotated[
 ]
 HeatDemand = Annotated[
     float | None, typer.Option("--heat-demand", metavar="MWTH", help="Replace the case's heat demand.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="KEY=HEADING",
+        help="Take a table's column as this key, as in const=c or power_demand=Load. Repeatable.",
+    ),
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Of the text files, such as gbk.", show_default="detected")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Device = Annotated[

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+import errno
 import json
 import math
 import os
-import re
+import shutil
 import sys
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
-from rich.cells import cell_len
+from chped_jax.cli.folding import table_lines, wrapped
 
 if TYPE_CHECKING:
     from chped_jax.model.dispatch import AnyDispatch
     from chped_jax.model.system import System
-
-_FIGURE_OR_BLANK = re.compile(r"[-+]?\d[\d,./ ]*(e[-+]?\d+)?%?|-?")
 
 
 def say(text: str = "") -> None:
@@ -35,16 +35,17 @@ def print_json(obj: Any) -> None:
     say(json.dumps(_as_json(obj), indent=2, allow_nan=False))
 
 
+def say_wrapped(text: str) -> None:
+    """Print a sentence within the terminal's width."""
+    say("\n".join(wrapped(_cell(text), _terminal_width())))
+
+
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Columns of figures align right. Pass a number as text to choose its format; None shows as a dash."""
     body = [[_cell(value) for value in row] for row in rows]
-    columns = []
-    for header, *cells in zip(map(_cell, headers), *body, strict=True):
-        width = max(map(cell_len, [header, *cells]))
-        to_right = all(map(_FIGURE_OR_BLANK.fullmatch, cells))
-        columns.append([_pad(text, width, to_right) for text in (header, "-" * width, *cells)])
-    lines = ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
-    say("\n".join([_printable(title), *lines] if title else lines))
+    if title:
+        say_wrapped(title)
+    say("\n".join(table_lines(list(map(_cell, headers)), body, _terminal_width())))
 
 
 def print_dispatch(system: System, dispatch: AnyDispatch, title: str = "Dispatch") -> None:
@@ -72,6 +73,10 @@ def print_dispatch(system: System, dispatch: AnyDispatch, title: str = "Dispatch
         print_table("Network controls", ("control", "at", "value", "in"), settings)
 
 
+def _terminal_width() -> int:
+    return max(shutil.get_terminal_size().columns, 80)
+
+
 def _as_json(value: Any) -> Any:
     if hasattr(value, "_asdict"):
         value = value._asdict()
@@ -89,11 +94,6 @@ def _cell(value: Any) -> str:
     return "-" if value is None else _encodable(_printable(str(value)), sys.stdout)
 
 
-def _pad(text: str, width: int, to_right: bool) -> str:
-    padding = " " * (width - cell_len(text))
-    return padding + text if to_right else text + padding
-
-
 def _printable(line: str) -> str:
     """With control characters spelled out, so that a name cannot move the cursor or forge a row."""
     if line.isprintable():
@@ -109,7 +109,17 @@ def _encodable(text: str, stream: TextIO) -> str:
 def _write(stream: TextIO, text: str) -> None:
     try:
         print(_encodable("\n".join(map(_printable, text.split("\n"))), stream), file=stream, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
+        if not is_closed_pipe(error):
+            raise
         # The reader has seen enough, as `head` does. Going on unheard keeps the exit status truthful.
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
+        silence(stream)
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    return error.errno in (errno.EPIPE, errno.EINVAL)  # Windows gives the second
+
+
+def silence(stream: TextIO) -> None:
+    with open(os.devnull, "w") as nowhere, contextlib.suppress(OSError):  # a stream may have no file
+        os.dup2(nowhere.fileno(), stream.fileno())

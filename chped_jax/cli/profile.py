@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -13,7 +14,8 @@ import typer
 from chped_jax.checks.findings import refusal, warn_about
 from chped_jax.cli.cache import use_compilation_cache
 from chped_jax.cli.interrupt import on_interrupt
-from chped_jax.cli.output import print_json, print_table, say, say_aside
+from chped_jax.cli.output import print_json, print_table, say, say_aside, say_wrapped
+from chped_jax.files.choices import Choices
 
 if TYPE_CHECKING:
     from chped_jax.files.load import CaseFile
@@ -42,17 +44,21 @@ def solve_rows(
     gap: float | None,
     power_demand: float | None,
     heat_demand: float | None,
+    choices: Choices,
     as_json: bool,
     draw: Callable[..., None],
 ) -> None:
     from chped_jax.files.load import read_case
     from chped_jax.files.tables.demands import load_demands
     from chped_jax.files.tables.target import writable_path
-    from chped_jax.model.system import DEMANDS
+    from chped_jax.model.system import DEMANDS, makes_heat
     from chped_jax.solvers.profile import solve_profile
 
     with on_interrupt("Nothing was written"):
-        source, profile = read_case(case, power_demand, heat_demand, needs_demand=False), load_demands(demand)
+        for_demands, for_case = choices.split(DEMANDS)
+        source = read_case(case, power_demand, heat_demand, for_case, needs_demand=False)
+        is_open = power_demand is None, heat_demand is None and makes_heat(source.system)
+        profile = load_demands(demand, for_demands, list(itertools.compress(DEMANDS, is_open)))
         # Without a suffix, as a device or a pipe has, it is CSV.
         suffixes = ".csv", ".tsv", ".xlsx", ".txt", ""
         target = None if out is None else writable_path(out, suffixes, [source.path, demand])
@@ -65,14 +71,15 @@ def solve_rows(
     if target:
         _write(target, source.system, profile, schedule)
     if as_json:
-        print_json({"rows": list(_json_rows(profile, schedule)), "seconds": schedule.seconds})
+        rows = list(_json_rows(profile, schedule))
+        print_json({"rows": rows, "seconds": schedule.seconds, "currency": source.system.about.currency})
     else:
         _print_schedule(source.system, profile, schedule, out)
-    labels = [" ".join(row) for row in profile.labels] if profile.label_titles else None
+    labels = [" ".join(_shown(profile, row)) for row in profile.labels] if profile.shown else None
     draw(source.system, schedule.dispatch, schedule.power_demand, schedule.heat_demand, labels)
     failed = [row for row, cost in enumerate(schedule.cost) if math.isnan(cost)]
     for row in failed[:_MOST_FAILURES_SHOWN]:
-        label = f" ({' '.join(profile.labels[row])})" if any(profile.labels[row]) else ""
+        label = f" ({labels[row]})" if labels and labels[row].strip() else ""
         place = f"{demand}: row {profile.row_numbers[row]}{label}"
         say_aside(f"{schedule.status[row].capitalize()}: {place}: {schedule.reason[row]}")
     if len(failed) > _MOST_FAILURES_SHOWN:
@@ -91,11 +98,18 @@ def _demands(key: str, option: float | None, profile: DemandTable, source: CaseF
     if column is not None:
         return column
     if key in source.absent and key == "power_demand":
-        raise refusal(path, f"has no column {key}, and the case has no such demand; add one, or {flag}")
+        raise refusal(
+            path,
+            f"has no column {key}, and the case has no such demand; add --column {key}=HEADING or {flag}",
+        )
     value = float(getattr(source.system, key))
     if option is None and (value or makes_heat(source.system)):
         warn_about(path, f"has no column {key}, so every row has the case's, {value:.12g}")
     return value
+
+
+def _shown(profile: DemandTable, labels: list[str]) -> list[str]:
+    return [labels[index] for index in profile.shown]
 
 
 def _figures(schedule: Schedule) -> Iterator[tuple]:
@@ -107,8 +121,7 @@ def _write(target: Path, system: System, profile: DemandTable, schedule: Schedul
 
     from chped_jax.files.atomic import replacing
     from chped_jax.files.tables.outputs import output_titles
-    from chped_jax.files.tables.target import write_text_table
-    from chped_jax.files.tables.workbook import write_workbook
+    from chped_jax.files.tables.target import write_text_table, write_workbook
 
     def rows() -> Iterator[list[Any]]:
         # A label such as 'cost' must not be taken for the result of that name.
@@ -137,18 +150,20 @@ def _print_schedule(system: System, profile: DemandTable, schedule: Schedule, ou
     def figure(value: float) -> str | None:
         return None if math.isnan(value) else f"{value:z,.4f}"
 
+    money = system.about.currency
     if out is None:
-        headers = "power (MW)", "heat (MWth)", "status", "cost ($/h)", "power ($/MWh)", "heat ($/MWh)"
+        costs_in = f"cost ({money}/h)", f"power ({money}/MWh)", f"heat ({money}/MWh)"
+        headers = "power (MW)", "heat (MWth)", "status", *costs_in
         rows = (
-            (*labels, f"{power:.12g}", f"{heat:.12g}", status, *map(figure, (cost, *prices)))
+            (*_shown(profile, labels), f"{power:.12g}", f"{heat:.12g}", status, *map(figure, (cost, *prices)))
             for labels, (power, heat, status, cost, _, _, *prices, _) in zip(
                 profile.labels, _figures(schedule), strict=True
             )
         )
-        print_table("", (*profile.label_titles, *headers), rows)
+        print_table("", (*_shown(profile, profile.label_titles), *headers), rows)
         say()
     counts = ", ".join(f"{count:,} {status}" for status, count in Counter(schedule.status.tolist()).items())
     costs = [cost for cost in schedule.cost.tolist() if not math.isnan(cost)]
-    mean = f"; mean cost {math.fsum(costs) / len(costs):,.4f} $/h" if costs else ""
-    say(f"{system.about.name}: {counts}{mean}")
+    mean = f"; mean cost {math.fsum(costs) / len(costs):,.4f} {money}/h" if costs else ""
+    say_wrapped(f"{system.about.name}: {counts}{mean}")
     say(f"Wrote {out}" if out else "--out FILE writes each row's dispatch")

@@ -31,6 +31,7 @@ def rerun(
     use_compilation_cache()
     again = chped.rerun(folder, run=run, where=where, dtype=dtype, device=device, progress=True)
     result = again.result
+    per_hour = f"{result.system.about.currency}/h"
     if as_json:
         print_json(
             {key: value for key, value in again._asdict().items() if key != "result"} | sweep_as_json(result)
@@ -40,7 +41,7 @@ def rerun(
         if result.best is None and result.dispatches is not None and result.cost.size == 1:
             only = type(result.dispatches)(*(block[0, 0] for block in result.dispatches))
             print_dispatch(
-                result.system, only, f"Run {run} ended infeasible, at {result.cost.item():,.4f} $/h"
+                result.system, only, f"Run {run} ended infeasible, at {result.cost.item():,.4f} {per_hour}"
             )
         say()
         if again.identical is None:
@@ -49,7 +50,7 @@ def rerun(
             say(f"Identical, bit for bit (runs compared: {again.compared:,})")
         else:
             share = f"{again.differing:,} of {again.compared:,} runs"
-            say(f"Different: {share}, by up to {again.largest_difference:.6g} $/h")
+            say(f"Different: {share}, by up to {again.largest_difference:.6g} {per_hour}")
         for difference in again.differences or ["Same versions, device and precision"]:
             say(f"  {difference}")
     if again.identical is False:

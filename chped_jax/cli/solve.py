@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from chped_jax.cli.cache import use_compilation_cache
-from chped_jax.cli.options import CaseArgument, HeatDemand, Json, PowerDemand
+from chped_jax.cli.options import CaseArgument, Columns, Encoding, HeatDemand, Json, PowerDemand
 from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside
 from chped_jax.cli.plot import FigureFormat, Format, solution_plotter
 from chped_jax.cli.profile import solve_rows
+from chped_jax.cli.values import parse_choices
 from chped_jax.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,23 +42,26 @@ def solve(
     file_format: FigureFormat = Format.PNG,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
+    columns: Columns = None,
+    encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
     """Find the cheapest dispatch, with a bound that proves it."""
     import chped_jax as chped
+    from chped_jax.files.load import read_case
 
-    draw = solution_plotter(plot, file_format)
+    draw, choices = solution_plotter(plot, file_format), parse_choices(columns, encoding)
     if demand is not None:
         if time_limit is not None:
             raise InputError("--time-limit is for one demand; with --demand, a wider --gap saves time")
-        return solve_rows(case, demand, out, gap, power_demand, heat_demand, as_json, draw)
+        return solve_rows(case, demand, out, gap, power_demand, heat_demand, choices, as_json, draw)
     if out is not None:
         raise InputError("--out writes the rows of --demand FILE; for one demand, use --json")
-    system = chped.load_case(case, power_demand=power_demand, heat_demand=heat_demand)
+    system = read_case(case, power_demand, heat_demand, choices).system
     use_compilation_cache()
     solution = chped.solve(system, gap=gap, time_limit=time_limit)
     if as_json:
-        print_json(vars(solution))
+        print_json(vars(solution) | {"currency": system.about.currency})
     elif solution.dispatch is not None:
         _print_solution(system, solution)
     if solution.dispatch is None:
@@ -67,12 +71,13 @@ def solve(
 
 
 def _print_solution(system: System, solution: Solution) -> None:
+    money = system.about.currency
     figures = (
-        ("cost", solution.cost, ",.4f", "$/h"),
-        ("lower bound", solution.lower_bound, ",.4f", "$/h"),
+        ("cost", solution.cost, ",.4f", f"{money}/h"),
+        ("lower bound", solution.lower_bound, ",.4f", f"{money}/h"),
         ("gap", solution.gap, ".1e", "of the cost"),
-        ("power price", solution.power_price, "z,.4f", "$/MWh"),
-        ("heat price", solution.heat_price, "z,.4f", "$/MWh"),
+        ("power price", solution.power_price, "z,.4f", f"{money}/MWh"),
+        ("heat price", solution.heat_price, "z,.4f", f"{money}/MWh"),
     )
     rows = [
         (name, None if value is None else format(value, form), unit) for name, value, form, unit in figures

@@ -9,9 +9,9 @@ import typer
 from chped_jax.cli.cache import use_compilation_cache
 from chped_jax.cli.hosts import Coordinator, Distributed, Processes, ProcessId, join_processes
 from chped_jax.cli.interrupt import on_interrupt
-from chped_jax.cli.options import CaseArgument, Device, HeatDemand, Json, PowerDemand
+from chped_jax.cli.options import CaseArgument, Columns, Device, Encoding, HeatDemand, Json, PowerDemand
 from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside
-from chped_jax.cli.values import parse_settings, parse_values
+from chped_jax.cli.values import parse_choices, parse_settings, parse_values
 from chped_jax.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -57,10 +57,13 @@ def sweep(
     process_id: ProcessId = None,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
+    columns: Columns = None,
+    encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
     """Run a bat algorithm many times at each pulse rate."""
     import chped_jax as chped
+    from chped_jax.files.load import read_case
 
     pulse_rates = None if r0 is None else parse_values("--r0", r0)
     grid = parse_settings(settings or [])
@@ -70,7 +73,7 @@ def sweep(
     keep: dict[str, Any] = {"history": history, "dispatches": dispatches, "out": out}
     go_on = f"Finished runs are in {out}: run the same command again to go on"
     with on_interrupt(go_on if out else "Nothing was stored; with --out DIR, a sweep can be resumed"):
-        system = chped.load_case(case, power_demand=power_demand, heat_demand=heat_demand)
+        system = read_case(case, power_demand, heat_demand, parse_choices(columns, encoding)).system
         prints = join_processes(distributed, coordinator, processes, process_id)
         use_compilation_cache()
         result = chped.sweep(
@@ -100,7 +103,7 @@ def sweep(
 
 def sweep_as_json(result: SweepResult) -> dict[str, Any]:
     keys = "algorithm", "bats", "iterations", "seed", "dtype", "groups", "best", "evaluations", "seconds"
-    return {key: getattr(result, key) for key in keys}
+    return {key: getattr(result, key) for key in keys} | {"currency": result.system.about.currency}
 
 
 def describe_params(params: dict[str, float]) -> str:
@@ -113,7 +116,9 @@ def print_sweep(result: SweepResult) -> None:
         f"{result.system.about.name}: {result.algorithm.upper()}, {result.bats} bats, {result.iterations} "
         f"iterations, {runs:,} run{'s' * (runs != 1)} a row, seed {result.seed}"
     )
-    headers = *result.groups[0].params, "min ($/h)", "mean ($/h)", "max ($/h)", "std ($/h)", "success rate"
+    per_hour = f"{result.system.about.currency}/h"
+    statistics = (f"{name} ({per_hour})" for name in ("min", "mean", "max", "std"))
+    headers = *result.groups[0].params, *statistics, "success rate"
     rows = (
         (
             *(f"{value:.12g}" for value in group.params.values()),
@@ -123,8 +128,8 @@ def print_sweep(result: SweepResult) -> None:
         for group in result.groups
     )
     print_table(title, headers, rows)
-    say("A run succeeds if it is feasible. `chped solve` gives the optimum to compare with.")
+    say("A run succeeds if it is feasible. `chped solve` gives the optimum to compare.")
     if best := result.best:
         say()
-        title = f"Best dispatch: {best.cost:,.4f} $/h ({describe_params(best.params)}, run {best.run})"
+        title = f"Best dispatch: {best.cost:,.4f} {per_hour} ({describe_params(best.params)}, run {best.run})"
         print_dispatch(result.system, best.dispatch, title)

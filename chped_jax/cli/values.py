@@ -1,9 +1,11 @@
-"""Lists of numbers as they are typed on the command line."""
+"""Lists of numbers, and of columns, as they are typed on the command line."""
 
+from collections import defaultdict
 from decimal import Decimal, DecimalException
 
 from chped_jax.checks.limits import MAX_GROUPS
 from chped_jax.errors import InputError
+from chped_jax.files.choices import Choices, make_choices
 
 _FORMS = "give numbers such as 0.1,0.5 or a range START:STOP:STEP such as 0.1:0.9:0.1"
 _SWITCHES = {"on": "1", "true": "1", "off": "0", "false": "0"}
@@ -45,3 +47,13 @@ def _steps(place: str, start: Decimal, stop: Decimal, step: Decimal) -> list[flo
         size = f"{int(steps) + 1:,}" if steps < 10**18 else f"{steps:.0e}"
         raise InputError(f"{place}: the range has {size} values; the limit is {MAX_GROUPS:,}")
     return [float(start + index * step) for index in range(int(steps) + 1)]
+
+
+def parse_choices(columns: list[str] | None, encoding: str | None) -> Choices:
+    headings = defaultdict(list)
+    for column in columns or ():
+        key, equals, heading = column.partition("=")
+        if not (key.strip() and equals and heading.strip()):
+            raise InputError(f"--column: {column!r} must be KEY=HEADING, such as const=c")
+        headings[key.strip().lower().replace("-", "_")].append(heading)
+    return make_choices(headings, encoding)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -16,7 +17,11 @@ def replacing(path: Path, mode: str = "wb", remedy: str = "", **options: Any) ->
     target = Path(os.path.realpath(path))
     draft = path if in_place else target.with_name(f".{target.name}.part")
     try:
+        if not in_place:
+            draft.unlink(missing_ok=True)  # a killed process may have left one, in any mode
         with open(draft, mode, **options) as file:
+            if not in_place:
+                _take_over_access(target, draft)
             yield file
             file.flush()
             if not in_place:
@@ -29,3 +34,15 @@ def replacing(path: Path, mode: str = "wb", remedy: str = "", **options: Any) ->
         if not in_place:
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+def _take_over_access(old: Path, new: Path) -> None:
+    """Before anything is written, so that a private file is never open to others."""
+    if not old.exists():
+        return
+    status = old.stat()
+    for owner in (status.st_uid, -1) if hasattr(os, "chown") else ():
+        with contextlib.suppress(OSError):  # only root may give a file away, but the group may still be set
+            os.chown(new, owner, status.st_gid)
+    with contextlib.suppress(OSError):  # some file systems have no modes
+        os.chmod(new, stat.S_IMODE(status.st_mode))

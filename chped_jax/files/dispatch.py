@@ -7,6 +7,7 @@ import numpy as np
 
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.files.cases.dispatch import dispatch_from_document
+from chped_jax.files.choices import NO_CHOICES, Choices
 from chped_jax.files.source import parse_sheets_or_document
 from chped_jax.files.tables.dispatch import DispatchReader
 from chped_jax.files.tables.outputs import Output
@@ -15,17 +16,19 @@ from chped_jax.model.dispatch import AnyDispatch, as_dispatch, controls_of, outp
 from chped_jax.model.system import System
 
 
-def load_printed_dispatch(path: str, system: System) -> tuple[AnyDispatch, AnyDispatch]:
+def load_printed_dispatch(
+    path: str, system: System, choices: Choices = NO_CHOICES
+) -> tuple[AnyDispatch, AnyDispatch]:
     """The dispatch in a table or a document, and how far rounding may have moved each of its values."""
     table = DispatchReader(system)
-    content = parse_sheets_or_document(read_bytes(path), path, table.score)
+    content = parse_sheets_or_document(read_bytes(path), path, choices, table.has_names)
     if isinstance(content, tuple):
         dispatch = dispatch_from_document(*content, system, path)
         printed = [
             [Decimal(repr(value).removesuffix(".0")) for value in block.tolist()] for block in dispatch
         ]
     else:
-        values, sizes = table.read(content, path), sizes_by_block(system)
+        values, sizes = table.read(content, path, choices), sizes_by_block(system)
         printed = [[values[Output(key, index)] for index in range(size)] for key, size in sizes.items()]
         blocks = {key: list(map(float, block)) for key, block in zip(sizes, printed, strict=True)}
         dispatch = valid_dispatch(blocks, system, path)

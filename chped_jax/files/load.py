@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -14,10 +15,10 @@ from chped_jax.checks.wording import as_python, describe
 from chped_jax.files.cases.bundled import bundled_cases, suggest_bundled
 from chped_jax.files.cases.read import case_from_document
 from chped_jax.files.cases.schema import FORMAT, Case
+from chped_jax.files.choices import NO_CHOICES, Choices, make_choices
 from chped_jax.files.matpower.case import with_matpower_tables
 from chped_jax.files.source import parse_sheets_or_document
 from chped_jax.files.tables.plant import PlantReader
-from chped_jax.files.tables.unit_header import known_titles
 from chped_jax.files.text import read_bytes
 from chped_jax.model.system import DEMANDS, System
 
@@ -27,13 +28,18 @@ def load_case(
     *,
     power_demand: float | None = None,
     heat_demand: float | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    encoding: str | None = None,
 ) -> System:
     """Read a plant.
 
     Args:
-        name_or_path: A bundled name, such as "chp24", or a TOML, JSON, CSV, TSV, xlsx or MATPOWER file.
+        name_or_path: A bundled name, such as "chp24", or a TOML, JSON, MATPOWER or table file.
         power_demand: MW, in place of the case's own.
         heat_demand: MWth, in place of the case's own.
+        columns: For a table, the heading of each key's column, as in {"const": "c", "p_max": "Size (kW)"}.
+            The key "unused" takes a list of columns to pass over.
+        encoding: Of a text file, such as "gbk". By default it is detected.
 
     Returns:
         A valid `System` of NumPy float64 arrays.
@@ -46,7 +52,7 @@ def load_case(
         >>> print(system.power_demand, system.heat_demand, system.power_units.p_max.shape)
         2350.0 1000.0 (13,)
     """
-    return read_case(name_or_path, power_demand, heat_demand).system
+    return read_case(name_or_path, power_demand, heat_demand, make_choices(columns, encoding)).system
 
 
 class CaseFile(NamedTuple):
@@ -60,6 +66,7 @@ def read_case(
     name_or_path: str | os.PathLike[str],
     power_demand: float | None = None,
     heat_demand: float | None = None,
+    choices: Choices = NO_CHOICES,
     *,
     needs_demand: bool = True,
 ) -> CaseFile:
@@ -70,27 +77,32 @@ def read_case(
         raise FindingsError("demand override", faults)
     path = _locate(name_or_path)
     if path.lower().endswith(".m"):
+        choices.require_no_columns(path)
         document = {"format": FORMAT, "network": {"matpower": os.path.basename(path)}}
-        case, system = case_from_document(with_matpower_tables(document, path) | overrides, path)
+        case, system = case_from_document(
+            with_matpower_tables(document, path, choices.encoding) | overrides, path
+        )
         absent = {"heat_demand"} - overrides.keys()
     else:
         _, case, system, absent = case_from_bytes(
-            read_bytes(path), path, overrides, needs_demand=needs_demand
+            read_bytes(path), path, overrides, choices, needs_demand=needs_demand
         )
     warn_of_slips(system, path, "power_demand" not in absent)
     about = replace(system.about, name=system.about.name or Path(path).stem)
     return CaseFile(path, case, system._replace(about=about), absent)
 
 
-def case_from_bytes(data: bytes, path: str, overrides: dict[str, float], *, needs_demand: bool) -> CaseFile:
+def case_from_bytes(
+    data: bytes, path: str, overrides: dict[str, float], choices: Choices = NO_CHOICES, *, needs_demand: bool
+) -> CaseFile:
     """From a document or a table."""
-    content, table = parse_sheets_or_document(data, path, known_titles), None
+    content, table = parse_sheets_or_document(data, path, choices), None
     if isinstance(content, tuple):
         document, findings = content
     else:
-        table = PlantReader(content, path)
+        table = PlantReader(content, path, choices)
         document, findings = table.document, []
-    document = with_matpower_tables(document, path) | overrides
+    document = with_matpower_tables(document, path, choices.encoding) | overrides
     absent = {key for key in DEMANDS if document.get(key) is None}
     if document.get("network") is not None:
         absent.discard("power_demand")

@@ -16,11 +16,11 @@ from chped_jax.errors import InputError
 from chped_jax.files.atomic import replacing
 from chped_jax.files.cases.document import document_from_system
 from chped_jax.files.cases.read import system_from_document
+from chped_jax.files.cases.schema import with_oldest_format
 from chped_jax.files.cases.toml_text import toml_text
 from chped_jax.files.load import CaseFile, case_from_bytes
 from chped_jax.files.tables.layout import as_rows, as_sheets
-from chped_jax.files.tables.target import DELIMITERS, writable_path, write_text_table
-from chped_jax.files.tables.workbook import write_workbook
+from chped_jax.files.tables.target import DELIMITERS, writable_path, write_text_table, write_workbook
 from chped_jax.model.system import UNIT_KINDS, System
 
 _TABLE_SUFFIXES = *DELIMITERS, ".xlsx"
@@ -62,7 +62,9 @@ def save_as_written(source: CaseFile, path: str, inputs: Iterable[str] = ()) -> 
 def _save(document: dict[str, Any], target: str | os.PathLike[str], inputs: Iterable[str] = ()) -> None:
     path = writable_path(target, _SUFFIXES, inputs)
     suffix = path.suffix.lower()
-    document = {key: _tidy(value) for key, value in document.items() if value not in ("", [])}
+    document = {
+        key: _tidy(value) for key, value in with_oldest_format(document).items() if value not in ("", [])
+    }
     if "network" in document and suffix in _TABLE_SUFFIXES:
         raise refusal(str(path), "a table cannot hold the case's network; write TOML or JSON")
     data = _encode(document, suffix)

@@ -1,4 +1,4 @@
-"""CHP regions as simple polygons: equations 10, 11 and 13 to 16 for any shape."""
+"""CHP regions as simple polygons or lines: equations 10, 11 and 13 to 16 for any shape."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -102,3 +102,10 @@ def _nearest_on_any_slice(regions: Regions, power: Block, heat: Block) -> Block:
     start = jnp.full_like(power, jnp.inf), jnp.zeros_like(power, bool)
     (nearest, inside), _ = lax.scan(visit, start, regions.edges)
     return jnp.where(inside, power, nearest)
+
+
+def line_slopes(corners: Float[Array, "units corners 2"]) -> PerUnit:
+    """dP/dH of a region that is a line, along which heat sets the power; 0 for any other."""
+    run, rise = (corners[:, 1] - corners[:, 0]).T
+    ties_power = (corners[:, 2:] == corners[:, 1:2]).all((1, 2)) & (rise != 0)
+    return jnp.where(ties_power, run / jnp.where(ties_power, rise, 1), 0)

@@ -45,7 +45,9 @@ class ChpUnits(NamedTuple):
     h_linear: Float[Any, " units"]
     h_quadratic: Float[Any, " units"]
     cross: Float[Any, " units"]
-    region: Float[Any, "units corners 2"]  # (P, H) in either direction, padded by repeating the last corner
+    region: Float[
+        Any, "units corners 2"
+    ]  # (P, H) of a polygon or a line, padded by repeating the last corner
 
 
 class HeatUnits(NamedTuple):
@@ -126,6 +128,7 @@ class About:
     chp_names: tuple[str, ...] = ()
     heat_names: tuple[str, ...] = ()
     budgets: tuple[tuple[str, Budget], ...] = ()  # by algorithm
+    currency: str = "$"  # a label: it converts nothing
 
 
 @jax.tree_util.register_static

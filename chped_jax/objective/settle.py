@@ -6,8 +6,9 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from chped_jax.kernels.arrays import cast
-from chped_jax.kernels.shapes import Scalar
+from chped_jax.kernels.shapes import PerUnit, Scalar
 from chped_jax.model.dispatch import AnyDispatch, Dispatch, outputs_of, with_outputs
+from chped_jax.model.region import line_slopes
 from chped_jax.model.system import System
 from chped_jax.objective.repair import balance, keep_in_box
 from chped_jax.objective.space import search_space
@@ -36,6 +37,9 @@ def settle(system: System, dispatch: AnyDispatch) -> AnyDispatch:
         jax.tree.map(lambda _: 0 * heat_probe, dispatch),
         Dispatch(power_probe, power_probe, heat_probe, heat_probe),
     )
+    # The MW that one more MWth from a CHP unit brings, when the heat slack makes that much less.
+    slopes = line_slopes(system.chp_units.region)
+    gains = slopes - (slopes * space.is_slack.chp_heat).sum()
 
     def one_round(
         _: Int[Array, ""], carry: tuple[AnyDispatch, AnyDispatch]
@@ -44,10 +48,15 @@ def settle(system: System, dispatch: AnyDispatch) -> AnyDispatch:
         balanced = balance(system, space, keep_in_box(system, space, probed))
         repaired, power_excess, heat_excess = balanced.dispatch, balanced.power_excess, balanced.heat_excess
         moved = jax.tree.map(lambda x, slack: (x - x[:, :1]) * (1 - slack[:, None]), repaired, space.is_slack)
-        power, chp_power = _share(power_excess[0], power_reach, moved.power[:, 1:3], moved.chp_power[:, 1:3])
+        rooms = moved.power[:, 1:3], moved.chp_power[:, 1:3]
+        power, chp_power = _share(power_excess[0], power_reach, *rooms)
+        along_lines = _heat_along_lines(power_excess[0], power_reach, gains, moved.chp_heat[:, 3:], rooms)
         chp_heat, heat = _share(heat_excess[0], heat_reach, moved.chp_heat[:, 3:], moved.heat[:, 3:])
         current = jax.tree.map(lambda x: x[:, 0], repaired)
         shared = jax.tree.map(jnp.add, outputs_of(current), Dispatch(power, chp_power, chp_heat, heat))
+        shared = shared._replace(
+            chp_heat=jnp.where(along_lines != 0, shared.chp_heat + along_lines, shared.chp_heat)
+        )
         return with_outputs(current, shared), current
 
     return lax.fori_loop(0, _ROUNDS, one_round, (dispatch, dispatch))[1]
@@ -59,3 +68,13 @@ def _share(excess: Scalar, reach: Scalar, *rooms: Float[Array, "_ 2"]) -> list[F
     whole = sum(room.sum() for room in usable)
     fraction = jnp.clip(excess / jnp.where(whole != 0, whole, jnp.inf), 0, 1)
     return [jnp.where(abs(excess) <= reach, fraction, 0) * room for room in usable]
+
+
+def _heat_along_lines(
+    excess: Scalar, reach: Scalar, gains: PerUnit, heat_room: Float[Array, "units 2"], rooms: tuple
+) -> PerUnit:
+    """A unit on a line changes its power only with its heat. It takes what the other `rooms` cannot."""
+    others = sum(abs(jnp.where(excess > 0, room[:, 0], room[:, 1])).sum() for room in rooms)
+    left = jnp.sign(excess) * jnp.maximum(abs(excess) - others, 0)
+    room = gains[:, None] * jnp.where(gains[:, None] > 0, heat_room, heat_room[:, ::-1])
+    return jnp.where(abs(excess) <= reach, _share(left, reach, room)[0], 0) / jnp.where(gains != 0, gains, 1)

@@ -16,7 +16,6 @@ from chped_jax.plots.grid import describe_sweep, swept
 from chped_jax.plots.text import fitted
 from chped_jax.sweeps.result import SweepResult
 
-_FITNESS = "best fitness: cost and penalty ($/h)"
 _BAND = "10th to 90th percentile"
 
 _MOST_CURVES, _MOST_BANDS = 9, 3
@@ -61,7 +60,7 @@ def plot_convergence(result: SweepResult) -> Figure:
         bands.append(band)
     shade = colours[list(shown).index(ranked[0])] if many or len(shown) == 1 else style.GREY
     entries.append((_BAND + "\nof the lowest line" * many, Patch(color=shade, alpha=0.2, linewidth=0)))
-    frame_fitness(axes, bands)
+    frame_fitness(axes, bands, currency=result.system.about.currency)
     style.add_legend(
         axes, entries, title=heading, title_fontsize=9, loc="upper left", bbox_to_anchor=(1.01, 1)
     )
@@ -97,14 +96,14 @@ def _draw_median(
     return line
 
 
-def frame_fitness(axes: Axes, bands: list[np.ndarray], *marks: float) -> None:
+def frame_fitness(axes: Axes, bands: list[np.ndarray], *marks: float, currency: str = "$") -> None:
     """Label the axes, and leave the first iterations' penalties out of view: they dwarf all that follows."""
     style.plain_axes(axes)
     axes.set_xlim(0, max(np.max(line.get_xdata()) for line in axes.lines))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 2.5, 5, 10]))
     style.number_axis(axes.xaxis, "iteration")
-    style.number_axis(axes.yaxis, _FITNESS)
-    medians = [band[1, band.shape[1] // 20 :] for band in bands]
+    style.number_axis(axes.yaxis, f"best fitness: cost and penalty ({fitted(currency)}/h)")
+    medians = [_without_penalties(band[1, band.shape[1] // 20 :]) for band in bands]
     wanted = np.concatenate([*medians, *(band[0, -1:] for band in bands), marks])
     if not len(wanted := wanted[np.isfinite(wanted)]):
         style.say_instead(axes, "No finite fitness")
@@ -116,3 +115,8 @@ def frame_fitness(axes: Axes, bands: list[np.ndarray], *marks: float) -> None:
     span = max(high - low, 1e-4 * abs(high), 1e-3)
     widest = max(np.nanmax(band[2, band.shape[1] // 20 :], initial=high) for band in bands)
     axes.set_ylim(low - 0.06 * span, min(widest, high + span) + 0.06 * span)
+
+
+def _without_penalties(curve: np.ndarray) -> np.ndarray:
+    """A penalty can outlast the first iterations. It shows as a fitness of several times the last."""
+    return curve[~(curve > curve[-1] + abs(curve[-1]))] if curve[-1] else curve

@@ -13,6 +13,7 @@ from rich.cells import cell_len
 
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.intervals import Interval
+from chped_jax.checks.system import valid_system
 from chped_jax.checks.verdict import check
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import System
@@ -21,6 +22,7 @@ from chped_jax.plots.ranges import Bar, bars_of
 from chped_jax.plots.text import fitted
 
 _ROWS_A_PANEL, _MOST_COLUMNS = 40, 4
+_FAR = 100  # times the largest value: such a limit means none
 _MOST_NAMED = 8 * _ROWS_A_PANEL  # of one quantity; beyond that, units are only numbered
 _OUTPUT: dict[str, Any] = {"marker": "o", "color": "black", "linestyle": "none"}
 _GOES_ON: dict[str, Any] = {"marker": ">", "color": style.GREY, "linestyle": "none", "markersize": 5}
@@ -46,7 +48,8 @@ def plot_dispatch(system: System, dispatch: AnyDispatch | Mapping[str, Any]) -> 
         >>> system = chped.load_case("chp4")
         >>> chped.plots.plot_dispatch(system, chped.solve(system).dispatch).savefig("dispatch.png")
     """
-    cost = check(system, dispatch).cost
+    system = valid_system(system)
+    cost = f"{check(system, dispatch).cost:,.2f} {fitted(system.about.currency)}/h"
     quantities = bars_of(system, valid_dispatch(dispatch, system))
     panels = [panel for label, bars in quantities.items() for panel in _split(label, bars)]
     columns = 2 if 2 < len(panels) == len(quantities) else min(len(panels), _MOST_COLUMNS)
@@ -70,7 +73,7 @@ def plot_dispatch(system: System, dispatch: AnyDispatch | Mapping[str, Any]) -> 
     if any(bar.is_outside for panel in panels for bar in panel.bars):
         entries["not allowed"] = Line2D([], [], **style.INFEASIBLE)
     style.add_legend(figure, entries, loc="outside lower center", ncols=len(entries))
-    return style.finish(figure, f"{fitted(system.about.name, 40) or 'Dispatch'}: fuel cost {cost:,.2f} $/h")
+    return style.finish(figure, f"{fitted(system.about.name, 40) or 'Dispatch'}: fuel cost {cost}")
 
 
 def _split(label: str, bars: list[Bar]) -> list[_Panel]:
@@ -79,9 +82,12 @@ def _split(label: str, bars: list[Bar]) -> list[_Panel]:
     shown = np.concatenate([values, limits[np.isfinite(limits)]])
     low, high = shown.min(), shown.max()
     # A backup boiler's limit can be many times any output, and would squeeze every other bar to nothing.
-    usual = max(values.max(), np.median(limits[:, 1]))
-    if high - low > 2 * (usual - low) > 0:
-        high = low + 1.15 * (usual - low)
+    near = abs(limits) <= _FAR * max(abs(values).max(), 1)
+    least = min(values.min(), limits[near].min(initial=np.inf))
+    usual = max(values.max(), np.median(limits[near[:, 1], 1]) if near[:, 1].any() else -np.inf)
+    span = usual - least or 1.0
+    low = low if near[:, 0].all() else least - 0.15 * span
+    high = usual + 0.15 * span if high - least > 2 * span and (usual > least or not near.all()) else high
     margin = 0.04 * (high - low) or 0.5
     count = 1 if len(bars) > _MOST_NAMED else math.ceil(len(bars) / _ROWS_A_PANEL)
     size = math.ceil(len(bars) / count)

@@ -53,8 +53,9 @@ def most_influential(result: SweepResult, count: int) -> list[str]:
     return [name for name in names if name in chosen]
 
 
-def parameter_label(name: str) -> str:
-    return fitted(name, 40) + (f" ({_UNITS[name]})" if name in _UNITS else "")
+def parameter_label(result: SweepResult, name: str) -> str:
+    unit = _UNITS.get(name, "").replace("$", fitted(result.system.about.currency))
+    return fitted(name, 40) + f" ({unit})" * bool(unit)
 
 
 def value_labels(values: np.ndarray) -> list[str]:

@@ -52,11 +52,13 @@ def plot_heat_map(
         labels = grid.value_labels(values[places])
         crowded = axis is axes.xaxis and len(labels) * (max(map(len, labels)) + 1) > 56
         axis.set_ticks(places, labels, rotation=90 * crowded)
-        axis.set_label_text(grid.parameter_label(name))
+        axis.set_label_text(grid.parameter_label(result, name))
     if np.isfinite(cells).any():
         if np.nanmax(cells) - np.nanmin(cells) < 0.01:  # differences of rounding deserve no colours
             image.set_clim(np.nanmin(cells) - 0.05, np.nanmax(cells) + 0.05)
-        label = f"{'mean' if statistic == 'mean' else 'least'} {style.COST}"
+        label = (
+            f"{'mean' if statistic == 'mean' else 'least'} {style.cost_label(result.system.about.currency)}"
+        )
         figure.colorbar(image, label=label, format=style.PlainNumbers())
         _write_costs(axes, image, cells)
     if np.isnan(cells).any():

@@ -17,7 +17,7 @@ from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.names import unit_names
 from chped_jax.model.system import System
 from chped_jax.plots import style
-from chped_jax.plots.ranges import chp_bars
+from chped_jax.plots.ranges import outside_limits
 from chped_jax.plots.text import fitted, some_of
 
 _MOST_PANELS = 48
@@ -50,7 +50,7 @@ def plot_regions(system: System, dispatch: AnyDispatch | Mapping[str, Any] | Non
     if dispatch is not None:
         outputs = valid_dispatch(dispatch, system)
         points = np.stack([outputs.chp_power, outputs.chp_heat], axis=1)
-        outside = np.array([bar.is_outside for bar in chp_bars(system, outputs, 0)])
+        outside = outside_limits(system, outputs)["chp_units"]
 
     columns = math.ceil(math.sqrt(len(groups))) if len(groups) > 3 else len(groups)
     rows = math.ceil(len(groups) / columns)

@@ -29,7 +29,7 @@ _KINDS = {
 class _Layer(NamedTuple):
     name: str
     colour: str
-    output: np.ndarray
+    output: np.ndarray  # [rows, its units]
 
 
 def plot_schedule(
@@ -39,7 +39,7 @@ def plot_schedule(
     heat_demand: np.ndarray,
     labels: Sequence[Any] | None = None,
 ) -> Figure:
-    """Stacked power and heat against the demands.
+    """Stacked power and heat against the demands. Negative outputs stack below the axis.
 
     Of more than seven units, the seven that vary most have their own layers. Beyond 750 rows, a step is the
     mean of several.
@@ -123,8 +123,8 @@ def _layers(
             plural, grey = _KINDS[kind]
             other = "other " * (len(rest) < block.shape[1])
             name = f"{len(rest):,} {other}{plural}" if len(rest) > 1 else fitted(names[kind][rest[0]])
-            layers.append(_Layer(name, grey, block[:, rest].sum(axis=1)))
-    return layers + [_Layer(fitted(names[k][i]), colours[k, i], outputs[k][:, i]) for k, i in chosen]
+            layers.append(_Layer(name, grey, block[:, rest]))
+    return layers + [_Layer(fitted(names[k][i]), colours[k, i], outputs[k][:, [i]]) for k, i in chosen]
 
 
 def _draw_stack(
@@ -139,13 +139,18 @@ def _draw_stack(
             return np.add.reduceat(np.where(feasible, values, 0), starts) / np.add.reduceat(feasible, starts)
 
     entries: list = []
-    below = np.zeros(len(starts))
+    top, bottom = np.zeros((2, len(starts)))
     for layer in layers:
-        above = below + mean(layer.output)
-        # Two points a step, so that one beside an infeasible step keeps its whole width.
-        outline = np.repeat(edges, 2)[1:-1], np.repeat(below, 2), np.repeat(above, 2)
-        entries.insert(0, (layer.name, axes.fill_between(*outline, color=layer.colour, linewidth=0)))
-        below = above
+        for edge, part in (
+            (bottom, np.minimum(layer.output, 0).sum(1)),
+            (top, np.maximum(layer.output, 0).sum(1)),
+        ):
+            if edge is top or (part < 0).any():
+                # Two points a step, so that one beside an infeasible step keeps its whole width.
+                outline = np.repeat(edges, 2)[1:-1], np.repeat(edge, 2), np.repeat(edge + mean(part), 2)
+                area = axes.fill_between(*outline, color=layer.colour, linewidth=0)
+                edge += mean(part)
+        entries.insert(0, (layer.name, area))
     marks: list = [("demand", axes.stairs(mean(demand), edges, baseline=None, color="black", linewidth=1))]
     if not feasible.all():
         missed = np.flatnonzero(~feasible)
@@ -153,7 +158,10 @@ def _draw_stack(
         crosses[0].set(markeredgecolor="white", markeredgewidth=0.4)
         marks.append(("infeasible demand", crosses[0]))
     axes.set_xlim(edges[0], edges[-1])
-    axes.set_ylim(bottom=0)
+    if (bottom < 0).any():
+        axes.axhline(0, color=style.GREY, linewidth=0.8)
+    else:
+        axes.set_ylim(bottom=0)
     style.plain_axes(axes)
     style.add_legend(axes, marks + entries, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=style.SMALL)
 

@@ -51,9 +51,11 @@ def plot_spread(result: SweepResult, parameter: str | None = None) -> Figure:
         below.locator_params(axis="x", nbins=6)
         if values[0] > 0 and values[-1] > 30 * np.median(values):
             below.set_xscale("log")
-    below.set(xlabel=parameter_label(names[0]) if names else "", ylabel="feasible (%)", ylim=(-4, 104))
+    below.set(
+        xlabel=parameter_label(result, names[0]) if names else "", ylabel="feasible (%)", ylim=(-4, 104)
+    )
     below.set_yticks([0, 50, 100])
-    style.number_axis(above.yaxis, style.COST)
+    style.number_axis(above.yaxis, style.cost_label(result.system.about.currency))
     for axes in (above, below):
         style.plain_axes(axes)
     if success.any():

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter
 
-from chped_jax.plots.text import keep_literal
+from chped_jax.plots.text import fitted, keep_literal
 
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -18,7 +18,7 @@ PALETTE = BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, YELLOW
 PALE_BLUE, PALE_GREY, GREY = "#BBDDF2", "#E2E2E2", "#777777"
 RAMP = "viridis"
 
-POWER, HEAT, COST = "power (MW)", "heat (MWth)", "cost ($/h)"
+POWER, HEAT = "power (MW)", "heat (MWth)"
 INFEASIBLE: dict[str, Any] = {"marker": "X", "color": VERMILION, "linestyle": "none", "zorder": 4}
 SMALL = 8  # points
 
@@ -33,6 +33,10 @@ class PlainNumbers(Formatter):
         step = np.diff(np.unique(values)).min(initial=np.inf)
         decimals = max(2 - int(np.floor(np.log10(step))), 0) if np.isfinite(step) else 12
         return [self(round(float(value), decimals)) for value in values]
+
+
+def cost_label(currency: str) -> str:
+    return f"cost ({fitted(currency)}/h)"
 
 
 def new_figure(width: float, height: float) -> Figure:

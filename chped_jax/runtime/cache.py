@@ -12,9 +12,10 @@ import pickle
 import platform
 import re
 import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jaxlib
@@ -22,6 +23,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 _FILES_KEPT = 200
+Result = TypeVar("Result")
 
 _folder: Path | None = None
 
@@ -32,21 +34,60 @@ def store_in(folder: Path | None) -> None:
     _folder = folder
 
 
-def fetch(identity: tuple, devices: tuple, compile_afresh: Callable[[], Any]) -> Any:
-    """The program whose trace depends on our own source and on what `repr(identity)` shows."""
+class Executable:
+    """A compiled program whose trace depends on our own source and on what `repr(identity)` shows.
+
+    Whatever is wrong with the stored copy, the program is compiled again and the caller never knows.
+    """
+
+    def __init__(self, identity: tuple, devices: tuple, compile_afresh: Callable[[], Any]) -> None:
+        self._compile_afresh, self._path, self._lock = (
+            compile_afresh,
+            _path_of(identity, devices),
+            threading.Lock(),
+        )
+        self._stored = None
+        with contextlib.suppress(Exception):  # missing or damaged
+            self._stored = self._path and _load(self._path, devices)
+        self.program = self._stored or self._compile_and_store()
+
+    def run(self, use: Callable[[Any], Result]) -> Result:
+        """`use(program)`. It must wait for the outputs, since a failure may only show then."""
+        program = self.program
+        try:
+            return use(program)
+        except Exception:
+            if program is not self._stored:
+                raise
+        with self._lock:  # every thread fails, and one compiles
+            if self.program is self._stored:
+                with contextlib.suppress(OSError):
+                    Path(str(self._path)).unlink()
+                self.program = self._compile_and_store()
+        return use(self.program)
+
+    def _compile_and_store(self) -> Any:
+        program = self._compile_afresh()
+        # A program that came out of JAX's own cache lacks its machine code when it is serialised again.
+        config: Any = jax.config
+        if self._path and not (config.jax_compilation_cache_dir and config.jax_enable_compilation_cache):
+            with contextlib.suppress(Exception):  # a full disk only costs the next start some time
+                _save(self._path, program)
+        return program
+
+
+def _path_of(identity: tuple, devices: tuple) -> Path | None:
     # A function from elsewhere shows only its address, which says nothing of what it does.
     if _folder is None or " at 0x" in repr(identity):
-        return compile_afresh()
+        return None
     hardware = [(device.id, device.device_kind) for device in devices], devices[0].client.platform_version
-    path = (
-        _folder / f"{hashlib.sha256(repr((identity, hardware, _environment())).encode()).hexdigest()}.program"
-    )
-    with contextlib.suppress(Exception):  # missing or damaged: compile it again
-        return _load(path, devices)
-    program = compile_afresh()
-    with contextlib.suppress(OSError):  # a full disk only costs the next start some time
-        _save(path, program)
-    return program
+    name = hashlib.sha256(repr((identity, hardware, _environment())).encode()).hexdigest()
+    return _folder / f"{name}.program"
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    """Of the name too, so that a program under another's name is not taken for it."""
+    return hashlib.sha256(path.name.encode() + content).digest()
 
 
 def processor(field: str) -> str | None:
@@ -57,10 +98,11 @@ def processor(field: str) -> str | None:
 
 
 def _load(path: Path, devices: tuple) -> Any:
-    content = path.read_bytes()
-    if hashlib.sha256(content[32:]).digest() != content[:32]:
+    content = path.read_bytes() if path.is_file() else b""
+    if _checksum(path, content[32:]) != content[:32]:
         raise ValueError("damaged")
-    path.touch()
+    with contextlib.suppress(OSError):  # a cache that cannot be written is still read
+        path.touch()
     code, in_tree, out_tree = pickle.loads(content[32:])
     if b"lapack_" in code:  # JAX links LAPACK only on lowering a call to it, and crashes without
         jax.jit(jax.numpy.linalg.inv).trace(np.eye(2)).lower(lowering_platforms=("cpu",))
@@ -70,7 +112,7 @@ def _load(path: Path, devices: tuple) -> Any:
 def _save(path: Path, program: Any) -> None:
     content = pickle.dumps(serialize_executable.serialize(program))
     with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
-        file.write(hashlib.sha256(content).digest() + content)
+        file.write(_checksum(path, content) + content)
     os.replace(file.name, path)
     for old in sorted(path.parent.glob("*.program"), key=os.path.getmtime)[:-_FILES_KEPT]:
         old.unlink()

@@ -10,6 +10,7 @@ import numpy as np
 
 from chped_jax.errors import InputError
 from chped_jax.runtime.cache import processor
+from chped_jax.runtime.fork import require_unforked
 
 _REMEDIES = {
     "cpu": "unset JAX_PLATFORMS",
@@ -20,6 +21,7 @@ _REMEDIES = {
 
 def local_devices(kind: str | None) -> tuple:
     """Every local device of a kind; by default, of the kind that JAX prefers."""
+    require_unforked()
     kind = "gpu" if kind == "cuda" else kind
     if kind is not None and (not isinstance(kind, str) or kind not in _REMEDIES):
         raise InputError(f"device: must be one of {', '.join(_REMEDIES)}, not {kind!r}")

@@ -11,6 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_sharding
 
 from chped_jax.runtime import cache
+from chped_jax.runtime.fork import require_unforked
 
 _CPU_OPTIONS: dict[str, Any] = {
     # At level 3 LLVM unrolls the short loop over bats before it can vectorise it, and leaves it scalar.
@@ -46,6 +47,7 @@ class Program:
         devices: Sequence = (),
         is_search: bool = False,
     ) -> None:
+        require_unforked()
         devices = tuple(devices or jax.local_devices()[:1])
         self.batch = len(jax.tree.leaves(rows)[0]) * len(devices)
         # A CPU is one device to JAX, and our loops are too short to share out, so each core takes a batch.
@@ -63,11 +65,11 @@ class Program:
         options = (
             {"xla_cpu_use_fusion_emitters": is_search} | _CPU_OPTIONS if devices[0].platform == "cpu" else {}
         )
-        self._compiled = _compile(build, static, structure, tuple(leaves), devices, tuple(options.items()))
+        self._executable = _compile(build, static, structure, tuple(leaves), devices, tuple(options.items()))
 
     def avoid_lapack_deadlock(self) -> None:
         """Batched LAPACK calls wait for other threads of XLA's pool, so batches on every core would hang."""
-        if "lapack_" in self._compiled.as_text():
+        if "lapack_" in self._executable.program.as_text():
             self.threads = 1
 
     def __call__(self, shared: tuple, rows: tuple, keep: Callable = lambda outputs: outputs) -> Any:
@@ -80,9 +82,11 @@ class Program:
 
         def one_batch(start: int) -> Any:
             chosen = np.minimum(np.arange(start, start + self.batch), count - 1)  # the last row fills up
+            arguments = *shared, *jax.tree.map(lambda x: x[chosen], rows)
             with jax.enable_x64(True):  # the setting is local to a thread
-                outputs = self._compiled(*shared, *jax.tree.map(lambda x: x[chosen], rows))
-            return jax.tree.map(np.asarray, keep(outputs))
+                return self._executable.run(
+                    lambda program: jax.tree.map(np.asarray, keep(program(*arguments)))
+                )
 
         batches = in_threads(one_batch, starts, self.threads)
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
@@ -128,7 +132,7 @@ def _compile(
     leaves: tuple,
     devices: tuple,
     options: tuple,
-) -> Any:
+) -> cache.Executable:
     def compile_afresh() -> Any:
         function, (shared, rows) = build(*static), structure.unflatten(leaves)
         if len(devices) > 1:
@@ -142,6 +146,6 @@ def _compile(
 
     shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
     with jax.enable_x64(True):
-        return cache.fetch(
+        return cache.Executable(
             (build.__module__, build.__name__, static, structure, shapes, options), devices, compile_afresh
         )

@@ -45,16 +45,17 @@ def solve(system: System, *, gap: float | None = None, time_limit: float | None 
     system = valid_system(system)
     compiling = 0.0
     if not (solution := beyond_capacity(system)):
-        solver = make_solver(system)
+        demands = np.array([[system.power_demand, system.heat_demand]])
+        solver = make_solver(system, demands)
         compiling = solver.compile_seconds
         deadline = started + compiling + seconds
-        (solution,) = solver.solve(np.array([[system.power_demand, system.heat_demand]]), gap, deadline)
+        (solution,) = solver.solve(demands, gap, deadline)
     return replace(solution, seconds=Seconds(compiling, time.perf_counter() - started - compiling))
 
 
-def make_solver(system: System) -> Any:
+def make_solver(system: System, demands: np.ndarray) -> Any:
     if system.network is None:
-        return PeriodSolver(system)
+        return PeriodSolver(system, demands)
     from chped_jax.solvers.network.solver import NetworkSolver  # it loads SciPy's optimisers
 
-    return NetworkSolver(system)
+    return NetworkSolver(system, demands)

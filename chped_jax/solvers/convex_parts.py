@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from chped_jax.checks.intervals import Interval, allowed_intervals, ramp_window
+from chped_jax.checks.polygon import outline
 from chped_jax.model.system import PowerUnits
 
 
@@ -44,3 +45,16 @@ def smooth_ranges(units: PowerUnits, most_cuts: int) -> Iterator[list[Interval]]
             for start, end in allowed
             for smooth in pairwise([start, *(point for point in cuts if start < point < end), end])
         ]
+
+
+def sides_of(corners: np.ndarray) -> np.ndarray:
+    """Rows (a, b, c) with a P + b H + c at most 0 within the corners' hull, which may be a line."""
+    from scipy import spatial
+
+    ends = outline(list(map(tuple, corners.tolist())))
+    if len(ends) > 2:
+        return spatial.ConvexHull(corners).equations
+    start, end = np.array(ends)
+    along = (end - start) / np.hypot(*(end - start))
+    normals = np.array([-along, along, along[::-1] * [1, -1], along[::-1] * [-1, 1]])
+    return np.c_[normals, -(normals * [start, end, start, start]).sum(1)]

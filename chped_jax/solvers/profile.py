@@ -81,7 +81,7 @@ def solve_profile(
     columns = {key: np.full(count, np.nan) for key in _FIGURES}
     columns |= {"status": np.empty(count, "U10"), "reason": np.empty(count, object)}
     outputs = np.full((count, sum(system.dispatch_sizes)), np.nan)
-    solver = make_solver(system)
+    solver = make_solver(system, distinct)
     step = solver.rows_at_a_time if system.network is None else 1  # a network's rows are searched singly
     one_at_a_time = threading.Lock()
 

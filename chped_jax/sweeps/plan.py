@@ -13,6 +13,7 @@ from jaxtyping import Float
 
 from chped_jax.algorithms.run import Algorithm
 from chped_jax.checks.arguments import whole_number
+from chped_jax.checks.findings import warn_about
 from chped_jax.checks.limits import MAX_BATS, MAX_BUDGET, MAX_GROUPS, MAX_KEPT, MAX_POPULATION, MAX_RUNS
 from chped_jax.checks.system import valid_system
 from chped_jax.errors import InputError
@@ -124,6 +125,8 @@ def make_plan(
         whole_number("bats", default.bats if bats is None else bats, 1, MAX_BATS),
         whole_number("iterations", default.iterations if iterations is None else iterations, 1, MAX_BUDGET),
     )
+    if not found.built_in:
+        _warn_of_unequal_effort(system, found.name, budget, (bats, iterations))
     runs, seed = whole_number("runs", runs, 1, MAX_RUNS), whole_number("seed", seed, 0, 2**32 - 1)
     parameters = {name: float(value) for name, value in found.Params()._asdict().items()}
     term = None
@@ -133,6 +136,13 @@ def make_plan(
     axes = valid_grid(r0, {} if grid is None else grid, found, parameters)
     rest = precision(dtype), bool(history), bool(dispatches)
     return SweepPlan(system, found, term, parameters, axes, runs, seed, budget, *rest).within_limits()
+
+
+def _warn_of_unequal_effort(system: System, name: str, budget: Budget, given: tuple) -> None:
+    mba = default_budget(system, "mba")
+    if any(asked is None and own != theirs for asked, own, theirs in zip(given, budget, mba, strict=True)):
+        mine, equal = (f"bats={bats}, iterations={iterations}" for bats, iterations in (budget, mba))
+        warn_about(name, f"runs with {mine}, which is not MBA's budget on this case; for that, pass {equal}")
 
 
 def precision(dtype: Any) -> str:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chped_jax.checks.intervals import allowed_intervals
-from chped_jax.checks.polygon import distinct_corners, polygon_fault
+from chped_jax.checks.polygon import outline, polygon_fault
 from chped_jax.checks.system import valid_system
 from chped_jax.errors import InputError
 from chped_jax.files.cases.read import system_from_document
@@ -39,7 +39,7 @@ from tests.small_plant import G, assert_same, plant
         ("power_units", "p_max", [math.inf] * 4, "must be a finite number, not inf"),
         ("power_units", "ramp_down", [-1] * 4, "must be at least 0, not -1"),
         ("power_units", "prohibited_zones", np.ones((4, 1, 3)), r"shaped \[zones, 2\]"),
-        ("chp_units", "region", np.empty((2, 0, 2)), "has no area"),
+        ("chp_units", "region", np.empty((2, 0, 2)), "at least 2 different"),
         ("losses", "B0", [0, 0, 2e12, 0, 0, 0], r"losses.B0\[2\]: must be at most 1e\+12"),
         ("losses", "B", np.eye(5), "must be 6 x 6"),
     ],
@@ -65,7 +65,7 @@ def test_polygon_verdict_agrees_with_exact_arithmetic(points):
     def on(a, b, c):
         return turn(a, b, c) == 0 and min(a, b) <= c <= max(a, b)
 
-    points = distinct_corners(points)
+    points = outline(points)
     n = len(points)
     edges = [(points[i], points[(i + 1) % n]) for i in range(n)]
     touch = any(on(*edges[i], points[k]) for i in range(n) for k in range(n) if (k - i) % n > 1)
@@ -73,7 +73,7 @@ def test_polygon_verdict_agrees_with_exact_arithmetic(points):
         turn(*e, f[0]) * turn(*e, f[1]) < 0 > turn(*f, e[0]) * turn(*f, e[1]) for e in edges for f in edges
     )
     in_decimals = tuple((40 + 0.1 * p, 0.7 * h) for p, h in points)
-    assert (polygon_fault(in_decimals) is None) == (n >= 3 and not touch and not cross)
+    assert (polygon_fault(in_decimals) is None) == (n >= 2 and not touch and not cross)
 
 
 @pytest.mark.parametrize(

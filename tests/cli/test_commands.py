@@ -1,16 +1,22 @@
 """The command line: `cases`, `check`, exit statuses and what reaches the terminal."""
 
+import errno
 import io
 import json
 import math
 import os
 import subprocess
 import sys
+from collections import Counter
 from importlib.metadata import version
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from rich.cells import cell_len
 
+from chped_jax.cli.folding import table_lines
 from chped_jax.cli.output import print_dispatch, print_json, print_table
 from chped_jax.errors import InfeasibleError
 from chped_jax.files.cases.document import document_from_system
@@ -143,7 +149,7 @@ def test_an_infeasible_demand_exits_1_with_one_message(chped, monkeypatch):
     def refuse(*_, **__):
         raise InfeasibleError("a shortfall of 3 MW")
 
-    monkeypatch.setattr("chped_jax.files.load.load_case", refuse)
+    monkeypatch.setattr("chped_jax.files.load.read_case", refuse)
     assert chped("check", "chp4", "unread.json") == (1, "", "Infeasible: a shortfall of 3 MW\n")
 
 
@@ -175,3 +181,40 @@ def test_a_dispatch_prints_one_row_a_unit(capsys):
         ["Pc2", "CHP", "40.0000", "75.0000"],
         ["Hk1", "boiler", "-", "0.0000"],
     ]
+
+
+@pytest.mark.parametrize("arguments", [["cases"], ["solve", "--help"], ["--help"]])
+def test_a_closed_pipe_is_quiet_as_windows_reports_it(arguments, chped, monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, text):
+            if text:
+                raise OSError(errno.EINVAL, "Invalid argument")
+            return super().write(text)
+
+    monkeypatch.setattr(sys, "stdout", Closed())
+    assert chped(*arguments)[::2] == (0, "")
+
+
+def test_a_repeated_option_warns_unless_it_may_repeat(chped, saved):
+    check = "check", "chp4", saved(CHP4_DISPATCH), "--json", "--json"
+    status, _, err = chped(*check, "--power-demand", 1, "--power-demand=200")
+    assert (status, err) == (0, "Warning: --power-demand: is given 2 times, and only the last counts: 200\n")
+    assert chped(*check, "--column", "unused=x", "--column", "unused=y")[::2] == (0, "")
+
+
+@given(st.lists(st.tuples(st.text("ab 热", max_size=90), st.booleans()), min_size=1, max_size=14))
+def test_a_table_fits_its_width_and_loses_nothing(columns):
+    headers = [f"{text[:20]} h{index}".strip() for index, (text, _) in enumerate(columns)]
+    row = [
+        f"{index},234,567.8901" if is_figure else f"{text} x"
+        for index, (text, is_figure) in enumerate(columns)
+    ]
+    lines = list(table_lines(headers, [row], 80))
+    assert max(map(cell_len, lines)) <= 80
+    words = " ".join(lines).split()
+    assert all(cell in words for cell, (_, is_figure) in zip(row, columns, strict=True) if is_figure)
+    assert not Counter("".join(headers + row).replace(" ", "")) - Counter("".join(words))
+
+
+def test_the_listing_fits_80_columns(chped):
+    assert max(map(len, chped("cases")[1].splitlines())) <= 80

@@ -4,6 +4,7 @@ import csv
 import json
 import tomllib
 import warnings
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -14,7 +15,7 @@ import chped_jax as chped
 from chped_jax.files.cases.bundled import bundled_cases
 from chped_jax.files.cases.read import system_from_document
 from tests.commands import run_command
-from tests.small_plant import BOILER, CHP, G, assert_same, plant
+from tests.small_plant import ABSENT, BOILER, CHP, G, assert_same, plant
 from tests.tables import ROWS, as_text, saved
 
 SUFFIXES = "toml", "json", "csv", "tsv", "xlsx"
@@ -116,3 +117,49 @@ def test_a_template_never_replaces_an_edited_plant(tmp_path, capsys):
     (tmp_path / "mine.csv").write_text("edited")
     status, _, message = run_command(capsys, "cases", "chp4", "--out", tmp_path / "mine.csv")
     assert (status, (tmp_path / "mine.csv").read_text()) == (2, "edited") and "exists already" in message
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o440])
+def test_a_rewritten_file_keeps_its_mode(mode, tmp_path):
+    (file := saved(tmp_path, "old", "a.toml")).chmod(mode)
+    chped.save_case(chped.load_case("chp4"), file)
+    assert (file.stat().st_mode & 0o777, chped.load_case(file).power_demand) == (mode, 200)
+
+
+FORMAT_2 = Path(__file__).parents[1] / "data" / "case-format-2.toml"
+
+
+def test_a_stored_case_of_format_2_opens_with_its_defaults():
+    system = chped.load_case(FORMAT_2)
+    assert (system.about.currency, system.chp_units.region.tolist()) == ("EUR", [[[10, 20], [50, 100]]])
+    dispatch = {"power": [60], "chp_power": [40], "chp_heat": [80], "heat": [5]}
+    assert chped.check(system, dispatch)[:2] == (True, 3600 + 200 + 1200 + 400 + 175)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("currency", ["EUR", "€", "kr."])
+def test_format_2_survives_every_format(suffix, currency, tmp_path, capsys):
+    source = saved(tmp_path, FORMAT_2.read_text().replace("EUR", currency), "source.toml")
+    assert run_command(capsys, "convert", source, tmp_path / f"a.{suffix}")[0] == 0
+    chped.save_case(chped.load_case(source), tmp_path / f"b.{suffix}")
+    for name in "ab":
+        assert_same(chped.load_case(tmp_path / f"{name}.{suffix}"), chped.load_case(source))
+
+
+@pytest.mark.parametrize(
+    ("edit", "as_written", "as_system"),
+    [
+        (((), {"format": 2, "currency": "$"}), 1, 1),
+        (((), {"currency": "DKK"}), 2, 2),
+        ((G, {"quadratic": ABSENT}), 2, 1),
+        ((CHP, {"region": [[1, 2], [2, 4], [3, 6]]}), 2, 2),
+    ],
+)
+def test_a_case_is_saved_in_the_oldest_format_that_holds_it(edit, as_written, as_system, tmp_path, capsys):
+    source = saved(tmp_path, json.dumps(plant(edit)), "source.json")
+    run_command(capsys, "convert", source, tmp_path / "a.json")
+    chped.save_case(chped.load_case(source), tmp_path / "b.json")
+    assert [json.loads((tmp_path / f"{n}.json").read_text())["format"] for n in "ab"] == [
+        as_written,
+        as_system,
+    ]

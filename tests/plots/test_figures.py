@@ -16,8 +16,11 @@ from matplotlib.text import Text
 
 import chped_jax as chped
 from chped_jax import plots
+from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.cli.plot import Format, solution_plotter
 from chped_jax.files.cases.read import system_from_document
+from chped_jax.plots import style
+from chped_jax.plots.convergence import frame_fitness
 from chped_jax.plots.grid import most_influential
 from chped_jax.plots.ranges import bars_of
 from chped_jax.plots.saving import save_figure
@@ -329,3 +332,42 @@ def test_solve_draws_a_dispatch_or_a_schedule(capsys, tmp_path):
     assert run_command(capsys, "solve", "chp4", "--plot", tmp_path, *rows)[0] == 1
     assert {path.name for path in tmp_path.glob("*.png")} == {"dispatch.png", "regions.png"}
     assert "noon" in (tmp_path / "schedule.svg").read_text()
+
+
+def small_plant(power, heat=0, **keys):
+    return system_from_document({"format": 2, "power_demand": power, "heat_demand": heat, **keys})
+
+
+def test_negative_outputs_stack_below_the_axis():
+    system = small_plant(60, power_units=[{"p_max": 100}, {"p_min": -50, "p_max": 9}, {"p_max": 80}])
+    power, nothing = np.array([[100.0, -40, 0], [100, 5, 30]]), np.empty((2, 0))
+    (axes,) = plots.plot_schedule(system, chped.Dispatch(power, nothing, nothing, nothing), [60, 135], 0).axes
+    heights = [set(area.get_paths()[0].vertices[:, 1]) for area in axes.collections]
+    assert heights == [{0, 100}, {0, -40}, {100, 105}, {100, 105, 135}] and axes.get_ylim()[0] < -40
+
+
+@pytest.mark.parametrize(
+    "region", [[[20, 10], [80, 50], [100, 40]], [[20, 10], [20.0001, 90]], [[20, 10], [90, 10]]]
+)
+def test_what_check_calls_feasible_is_never_drawn_as_infeasible(region):
+    for power, heat in region:
+        for shift, is_feasible in (0, True), (-5e-7, True), (15 * np.sign(power - 50), False):
+            system = small_plant(power + shift, heat, chp_units=[{"region": region}])
+            dispatch = {"chp_power": [power + shift], "chp_heat": [heat]}
+            assert chped.check(system, dispatch).feasible == is_feasible
+            bars = bars_of(system, valid_dispatch(dispatch, system))
+            assert [bar.is_outside for own in bars.values() for bar in own] == [not is_feasible] * 2
+
+
+def test_a_limit_that_means_none_does_not_set_the_scale_and_costs_have_their_currency():
+    units = [{"linear": 2, "p_max": 1e12}, {"p_min": -1e6, "p_max": 0}]
+    figure = plots.plot_dispatch(small_plant(30, power_units=units, currency="EUR"), {"power": [50, -20]})
+    low, high = figure.axes[0].get_xlim()
+    assert -50 < low < -20 and 50 < high < 100 and "100.00 EUR/h" in figure.get_suptitle()
+
+
+def test_a_penalty_that_lasts_does_not_stretch_the_axis_of_fitness():
+    curve, axes = np.r_[np.full(30, 4e5), np.linspace(16_000, 12_000, 170)], style.new_figure(4, 3).subplots()
+    axes.plot(curve)
+    frame_fitness(axes, [np.tile(curve, (3, 1))])
+    assert axes.get_yscale() == "linear" and 16_000 < axes.get_ylim()[1] < 21_000

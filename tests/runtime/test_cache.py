@@ -2,11 +2,13 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from chped_jax.cli.cache import use_compilation_cache
-from chped_jax.runtime import cache
+from chped_jax.runtime import cache, programs
 
 COMMAND = "from chped_jax.cli import main; main('sweep chp4 --runs 3 --json'.split())"
 WITHOUT_TRACING = f"from chped_jax.algorithms import mba; mba.init = None; {COMMAND}"
@@ -36,3 +38,86 @@ def test_a_folder_that_others_can_write_to_is_not_used(tmp_path, monkeypatch, ca
     monkeypatch.setattr(cache, "_folder", None)
     use_compilation_cache()
     assert (cache._folder == tmp_path) == used == ("other users" not in capsys.readouterr().err)
+
+
+def doubling():
+    return lambda rows: 2 * rows
+
+
+@pytest.fixture
+def doubled(tmp_path, monkeypatch):
+    """Runs a small program as a new process would. Its `compiled` counts the compilations."""
+    monkeypatch.setattr(cache, "_folder", tmp_path)
+    compile_with_known = programs._compile_with_known
+
+    def run():
+        program = programs.Program(doubling, (), (), (np.ones(2),))
+        return program((), (np.arange(5.0),)).tolist()
+
+    def counted(*arguments):
+        run.compiled += 1
+        return compile_with_known(*arguments)
+
+    run.compiled = 0
+    monkeypatch.setattr(programs, "_compile", programs._compile.__wrapped__)
+    monkeypatch.setattr(programs, "_compile_with_known", counted)
+    assert run() == [0, 2, 4, 6, 8]
+    return run
+
+
+def refuse(*_, **__):
+    raise PermissionError
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(doubled, monkeypatch):
+    monkeypatch.setattr(Path, "touch", refuse)
+    assert (doubled(), doubled.compiled) == ([0, 2, 4, 6, 8], 1)
+
+
+def test_a_stored_program_that_loads_but_does_not_run_is_replaced(doubled, monkeypatch):
+    with monkeypatch.context() as broken:
+        broken.setattr(cache, "_load", lambda *_: refuse)
+        assert (doubled(), doubled.compiled) == ([0, 2, 4, 6, 8], 2)
+    assert (doubled(), doubled.compiled) == ([0, 2, 4, 6, 8], 2)
+
+
+def test_another_program_under_this_ones_name_is_not_run(doubled, tmp_path):
+    (stored,) = tmp_path.iterdir()
+    programs.Program(lambda: lambda rows: 3 * rows, (), (), (np.ones(2),))
+    (other,) = set(tmp_path.iterdir()) - {stored}
+    stored.write_bytes(other.read_bytes())
+    assert doubled() == [0, 2, 4, 6, 8]
+
+
+SMALL_PROGRAM = """
+import multiprocessing, numpy as np, pathlib, sys
+from chped_jax.runtime import cache, programs, programs
+def run():
+    square = programs.Program(lambda: lambda x: x * x, (), (), (np.ones(1),))
+    print(square((), (np.array([3.0]),)), flush=True)
+"""
+
+
+@pytest.mark.smoke
+def test_jaxs_own_cache_beside_ours_breaks_no_later_process(tmp_path):
+    both = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    for name in "first", "second", "second":
+        (tmp_path / name).mkdir(exist_ok=True)
+        program = f"{SMALL_PROGRAM}cache.store_in(pathlib.Path(sys.argv[1])); run()"
+        done = subprocess.run(
+            [sys.executable, "-c", program, tmp_path / name], env=os.environ | both, capture_output=True
+        )
+        assert (done.returncode, done.stdout.strip()) == (0, b"[9.]")
+    assert list((tmp_path / "jax").iterdir())
+
+
+@pytest.mark.smoke
+def test_a_child_forked_before_jax_runs_works_and_one_forked_after_is_told_to_spawn():
+    child = "child = multiprocessing.get_context('fork').Process(target=run, daemon=True)"
+    child += "; child.start(); child.join(60)"
+    program = f"{SMALL_PROGRAM}{child}; run(); {child}; print(child.exitcode)"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["[9.]", "[9.]", "1"] and 'get_context("spawn")' in done.stderr

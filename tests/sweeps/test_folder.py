@@ -226,3 +226,12 @@ def test_a_missing_gpu_is_answered_with_what_to_install(capsys):
         pytest.skip("there is one")
     status, _, message = run_command(capsys, "sweep", "chp4", "--device", "gpu")
     assert status == 2 and "cuda13" in message
+
+
+def test_a_lock_that_outlived_its_process_is_named_with_its_remedy(tmp_path, monkeypatch):
+    monkeypatch.setattr(filelock, "FileLock", filelock.SoftFileLock)  # as where there is no flock
+    (tmp_path / ".lock").write_text("1\nanother-host\n")
+    with pytest.raises(chped.InputError, match=r"If none is running, delete .*\.lock"):
+        chped.sweep(chped.load_case("chp4"), runs=1, out=tmp_path)
+    (tmp_path / ".lock").unlink()
+    assert chped.sweep(chped.load_case("chp4"), runs=1, out=tmp_path).cost.size == 9

@@ -1,6 +1,8 @@
 import json
 import subprocess
 import sys
+import warnings
+from types import SimpleNamespace
 
 import chex
 import jax
@@ -13,6 +15,7 @@ from chped_jax.algorithms.run import run, run_key
 from chped_jax.cli.values import parse_values
 from chped_jax.files.cases.read import system_from_document
 from chped_jax.model.system import Budget
+from chped_jax.sweeps.plan import make_plan
 from chped_jax.sweeps.registry import find_algorithm
 from tests.commands import run_command
 
@@ -188,3 +191,20 @@ assert not jax.config.jax_enable_x64 and not xla_bridge.backends_are_initialized
 def test_a_sweep_leaves_the_callers_precision_alone():
     assert chped.sweep(chped.load_case("chp24"), runs=1).best.dispatch.power.dtype == np.float64
     assert not jax.config.jax_enable_x64
+
+
+@pytest.mark.parametrize(
+    ("case", "given", "warns"),
+    [
+        ("chp24", {}, True),
+        ("chp24", {"bats": 20}, True),
+        ("chp24", {"iterations": 9}, False),
+        ("chp4", {}, False),
+    ],
+)
+def test_an_own_algorithm_that_gets_another_budget_than_mba_warns(case, given, warns):
+    mine = SimpleNamespace(name="mine", Params=mba.Params, init=mba.init, step=mba.step)
+    options = {"r0": None, "grid": None, "runs": 1, "seed": 0, "bats": None, "iterations": None} | given
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        make_plan(chped.load_case(case), mine, dtype="float64", history=False, dispatches=False, **options)
+    assert ["pass bats=20, iterations=150" in str(warning.message) for warning in caught] == [True] * warns

@@ -67,7 +67,7 @@ def _about(case: Case) -> About:
     power, chp, heat = (_names(kind, getattr(case, kind)) for kind in UNIT_KINDS)
     tables = case.budgets.model_dump(by_alias=True, exclude_none=True) if case.budgets else {}
     budgets = tuple((algorithm, Budget(**table)) for algorithm, table in tables.items())
-    return About(case.name or "", case.source or "", power, chp, heat, budgets)
+    return About(case.name or "", case.source or "", power, chp, heat, budgets, case.currency)
 
 
 def _names(kind: str, units: Sequence[Unit]) -> tuple[str, ...]:

@@ -1,9 +1,9 @@
-"""A valid System as a document in case format 1, for saving."""
+"""A valid System as a document, for saving."""
 
 from typing import Any
 
 from chped_jax.files.cases.network_arrays import network_document
-from chped_jax.files.cases.schema import FORMAT
+from chped_jax.files.cases.schema import FORMAT, with_oldest_format
 from chped_jax.model.names import unit_names
 from chped_jax.model.system import DEMANDS, NO_LIMIT, UNIT_KINDS, Budget, System
 
@@ -12,6 +12,7 @@ def document_from_system(system: System) -> dict[str, Any]:
     """Plain data from which `system_from_document` builds the same System, bit for bit."""
     about = system.about
     document: dict[str, Any] = {"format": FORMAT, "name": about.name, "source": about.source}
+    document["currency"] = about.currency
     document |= {key: float(getattr(system, key)) for key in DEMANDS}
     for kind in UNIT_KINDS:
         columns = {"name": unit_names(system, kind)} | _as_lists(getattr(system, kind))
@@ -25,7 +26,7 @@ def document_from_system(system: System) -> dict[str, Any]:
             unit |= placement
     if about.budgets:
         document["budgets"] = {algorithm: Budget(*budget)._asdict() for algorithm, budget in about.budgets}
-    return document
+    return with_oldest_format(document)
 
 
 def _as_lists(group: Any) -> dict[str, Any]:

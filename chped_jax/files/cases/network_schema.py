@@ -1,4 +1,4 @@
-"""The `network` section of case format 1."""
+"""The `network` section of a case."""
 
 from typing import Annotated
 

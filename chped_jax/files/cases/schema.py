@@ -1,14 +1,20 @@
-"""The keys of case format 1, with their types and defaults. What their values must be is for `checks`."""
+"""The keys of a case, with their types and defaults. What their values must be is for `checks`."""
 
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
+from chped_jax.checks.polygon import outline
 from chped_jax.checks.wording import as_python, describe
 from chped_jax.files.cases.fields import Count, Number, Positive, Section
 from chped_jax.files.cases.network_schema import NetworkSection
 
-FORMAT = 1
+FORMAT = 2  # the newest
+_REQUIRED_IN_FORMAT_1 = {
+    "power_units": {"const", "linear", "quadratic", "p_min"},
+    "chp_units": {"const", "p_linear", "p_quadratic", "h_linear", "h_quadratic", "cross"},
+    "heat_units": {"const", "linear", "quadratic", "h_min"},
+}
 _MOST_PAIRS = 1_000  # as written: this bounds the padded arrays, before repeats are dropped
 
 
@@ -32,7 +38,7 @@ _Corners = Annotated[
 class Unit(Section):
     name: str | None = None
     count: Count = 1
-    const: Number
+    const: Number = 0.0
 
 
 class Generator(Unit):
@@ -44,12 +50,12 @@ class Generator(Unit):
 
 
 class PowerUnit(Generator):
-    linear: Number
-    quadratic: Number
+    linear: Number = 0.0
+    quadratic: Number = 0.0
     cubic: Number = 0.0
     valve_amplitude: Number = 0.0
     valve_frequency: Number = 0.0
-    p_min: Number
+    p_min: Number = 0.0
     p_max: Number
     ramp_up: Number | None = None
     ramp_down: Number | None = None
@@ -66,18 +72,18 @@ class PowerUnit(Generator):
 
 
 class ChpUnit(Generator):
-    p_linear: Number
-    p_quadratic: Number
-    h_linear: Number
-    h_quadratic: Number
-    cross: Number
+    p_linear: Number = 0.0
+    p_quadratic: Number = 0.0
+    h_linear: Number = 0.0
+    h_quadratic: Number = 0.0
+    cross: Number = 0.0
     region: _Corners
 
 
 class HeatUnit(Unit):
-    linear: Number
-    quadratic: Number
-    h_min: Number
+    linear: Number = 0.0
+    quadratic: Number = 0.0
+    h_min: Number = 0.0
     h_max: Number
 
 
@@ -117,6 +123,7 @@ class Case(Section):
     format: Count
     name: str | None = None
     source: str | None = None
+    currency: str = "$"
     power_demand: Number | None = None
     heat_demand: Number = 0.0
     power_units: list[PowerUnit] = Field(default_factory=list)
@@ -125,3 +132,14 @@ class Case(Section):
     losses: LossSection | None = None
     network: NetworkSection | None = None
     budgets: Budgets | None = None
+
+
+def with_oldest_format(document: dict[str, Any]) -> dict[str, Any]:
+    """A valid document, marked with the first format that can hold it, so that older releases read it."""
+    document = {key: value for key, value in document.items() if (key, value) != ("currency", "$")}
+    is_new = "currency" in document
+    for kind, required in _REQUIRED_IN_FORMAT_1.items():
+        is_new |= any(not required <= unit.keys() for unit in document.get(kind, []))
+    regions = (list(map(tuple, unit["region"])) for unit in document.get("chp_units", []))
+    is_new |= any(len(outline(corners)) == 2 for corners in regions)
+    return document | {"format": 2 if is_new else 1}

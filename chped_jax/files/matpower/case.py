@@ -1,4 +1,4 @@
-"""A MATPOWER case as the tables of case format 1."""
+"""A MATPOWER case as the tables of a case."""
 
 import math
 import os
@@ -26,7 +26,7 @@ _REFERENCE, _ISOLATED = 3, 4
 Rows = list[list[float]]
 
 
-def with_matpower_tables(document: dict[str, Any], source: str) -> dict[str, Any]:
+def with_matpower_tables(document: dict[str, Any], source: str, encoding: str | None) -> dict[str, Any]:
     """A case whose `network.matpower` is replaced by that file's tables. The case's own keys win."""
     section = document.get("network")
     if not isinstance(section, dict) or not isinstance(section.get("matpower"), str):
@@ -34,7 +34,7 @@ def with_matpower_tables(document: dict[str, Any], source: str) -> dict[str, Any
     if doubled := section.keys() & {"buses", "branches", "base_mva"}:
         raise refusal(source, f"network.{min(doubled)}: comes from the MATPOWER file; remove one of the two")
     path = os.path.join(os.path.dirname(source), os.path.expanduser(section["matpower"]))
-    tables = _read_tables(path)
+    tables = _read_tables(path, encoding)
     network: dict[str, Any] = _network(path, tables, section.get("slack_bus")) | section | {"matpower": None}
     buses = {bus["bus"] for bus in network["buses"]}
     running = [
@@ -60,8 +60,8 @@ def with_matpower_tables(document: dict[str, Any], source: str) -> dict[str, Any
     return document | {"network": network}
 
 
-def _read_tables(path: str) -> dict[str, Rows]:
-    fields = read_assignments(path, {*_LEAST_COLUMNS, *_UNSUPPORTED})
+def _read_tables(path: str, encoding: str | None) -> dict[str, Rows]:
+    fields = read_assignments(path, {*_LEAST_COLUMNS, *_UNSUPPORTED}, encoding)
     for name, value in fields.items():
         if (what := _UNSUPPORTED.get(name.split(".")[0])) and value != []:
             raise refusal(path, f"mpc.{name}: {what} are not supported; remove them from the file")

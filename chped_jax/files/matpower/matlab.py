@@ -23,9 +23,9 @@ _SEPARATORS, _END = re.compile(r"[\s;,]*"), re.compile(r"[ \t]*([;,\n]|\Z)")
 _CONTINUED = "\v"  # a line break after "...", kept so that lines can still be counted
 
 
-def read_assignments(path: str, wanted: set[str]) -> dict[str, Any]:
+def read_assignments(path: str, wanted: set[str], encoding: str | None = None) -> dict[str, Any]:
     """Each field's value: a list of rows for a number or a `wanted` matrix, text, or else None."""
-    code = _without_comments(read_text(path))
+    code = _without_comments(read_text(path, encoding=encoding))
     fields: dict[str, Any] = {}
     position = 0
 

@@ -1,28 +1,18 @@
 """Tables in text: comma, semicolon or tab separated, Markdown, or lined up with spaces."""
 
 import csv
-import io
-import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
 from chped_jax.checks.findings import refusal
 from chped_jax.checks.limits import MAX_CELLS, MAX_ROWS
+from chped_jax.files.tables.separator import SPACE, HasNames, choose_delimiter, split_rows
 from chped_jax.files.tables.sheet import Row, Sheet, tidy
 
-Score = Callable[[list[str]], int]  # how many of a row's cells the reader recognises
-
-WIDE_SPACE, SPACE = "  ", " "
-_DELIMITERS = "\t", ";", ",", "|", WIDE_SPACE, SPACE, "="
-_SAMPLE = 100_000  # characters, and a five-hundredth as many rows
 _DECLARED = re.compile(r'\A"?sep=([,;\t|: ])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SECTION = re.compile(r"\[(losses|demand|case|power_units|chp_units|heat_units)\]", re.IGNORECASE)
 _RULE = re.compile(r"[-=+:|_ ]*[-=_]{3}[-=+:|_ ]*|(:?-+:? ?){3,}")
-# Brackets stay with what precedes them if they hold a unit, and with each other if they hold numbers.
-_WORD = re.compile(
-    r'"[^"]*"|(?:[\[(][-\d\s.,;\[(]{0,200}[\])]+[,;]?\s?)+|\S+(?: [\[(][^\d\s\[(][^\])]{0,30}[\])])?'
-)
 _WRAPPED = re.compile(r'"(?:[^"]|"")*+"')
 _END = "\x00end"
 # A spreadsheet runs a cell that starts so. An apostrophe in front keeps it text.
@@ -30,20 +20,20 @@ _FORMULA = re.compile(r"'*[-=+@\s]")
 _SIGNED_FIGURE = re.compile(r"[-+]\d[\d.,:]*")
 
 
-def read_delimited(text: str, path: str, score: Score) -> list[Sheet]:
-    """Split at the delimiter that gives most known names. A line such as [losses] starts another sheet."""
+def read_delimited(text: str, path: str, has_names: HasNames | None = None) -> list[Sheet]:
+    """A line such as [losses] starts another sheet."""
     if "\x00" in text:
         raise refusal(path, "is not text; save it as CSV in UTF-8, or as xlsx")
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
         text = _unwrapped(text)
-        delimiter = max(_DELIMITERS, key=lambda candidate: _recognised(text[:_SAMPLE], candidate, score))
+        delimiter = choose_delimiter(text, has_names)
     if delimiter.strip(SPACE) and text.count(delimiter) > MAX_CELLS:
         raise refusal(path, f"has more than the limit of {MAX_CELLS:,} cells")
     sheets, number, count, cells = [Sheet("", [], delimiter)], 0, 0, list[str]()
     try:
-        for number, cells in enumerate(_split(f"{text}\n{_END}", delimiter), 1):
+        for number, cells in enumerate(split_rows(f"{text}\n{_END}", delimiter), 1):
             if not any(cells) or cells == [_END]:
                 continue
             row = Row(number, [_unguarded(tidy(cell)) for cell in cells])
@@ -81,23 +71,3 @@ def _guarded(text: str) -> str:
 
 def _unguarded(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
-def _recognised(sample: str, delimiter: str, score: Score) -> int:
-    total = 0
-    try:
-        for cells in itertools.islice(_split(sample, delimiter), _SAMPLE // 500):
-            total += score([tidy(cell) for cell in cells])
-    except csv.Error:
-        pass  # the rows before it still count
-    # Any words can be split at spaces, so that must do clearly better than a real delimiter.
-    return total * (2 if delimiter.strip(" =") else 1)
-
-
-def _split(text: str, delimiter: str) -> Iterator[list[str]]:
-    lines = io.StringIO(text)
-    if delimiter == WIDE_SPACE:
-        return (re.split(r"\s{2,}", line.strip()) for line in lines)
-    if delimiter == SPACE:
-        return ([word.strip('"') for word in _WORD.findall(line)] for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from chped_jax.checks.findings import refusal
 from chped_jax.checks.wording import listing, shorten
+from chped_jax.files.choices import UNUSED, Choices
 from chped_jax.files.tables.columns import other_scale, word_of
 from chped_jax.files.tables.measures import parse_measure, split_title
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
 from chped_jax.files.tables.outputs import Output, OutputNames, measure_of_block, output_titles
+from chped_jax.files.tables.picks import find_heading, require_picks_found
 from chped_jax.files.tables.settings import declared_mark, find_settings
-from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
+from chped_jax.files.tables.sheet import MergedCell, Report, Row, Sheet, squash
 from chped_jax.files.tables.vocabulary import KINDS
 from chped_jax.model.system import System
 
@@ -34,14 +36,12 @@ class DispatchReader:
     def __init__(self, system: System) -> None:
         self._system, self._names = system, OutputNames(system)
 
-    def score(self, cells: list[str]) -> int:
-        """For the choice of a delimiter: names that have a cell beside them, and above all a number."""
-        filled = [cell for cell in cells if cell]
-        if len(filled) < 2 or not any(map(self._is_name, filled[:50])):
-            return 0
-        return 1 + any(map(is_number, filled[:50]))
+    def has_names(self, cells: list[str]) -> bool:
+        """Whether a row has a name with a figure beside it, or is a header of names."""
+        names = sum(map(self._is_name, filled := [cell for cell in cells if cell][:50]))
+        return len(filled) > 1 and (names > 1 or (names > 0 and any(map(is_number, filled))))
 
-    def read(self, sheets: list[Sheet], path: str) -> dict[Output, Decimal]:
+    def read(self, sheets: list[Sheet], path: str, choices: Choices) -> dict[Output, Decimal]:
         """Every value of the dispatch, with the digits that were printed."""
         report, titles = Report(path), output_titles(self._system)
         holding = [
@@ -52,9 +52,10 @@ class DispatchReader:
                 path, f"names no output of the case; it needs a row for each of {listing(titles.values())}"
             )
         sheet = holding[0]
+        chosen = self._with_one_column(sheet, choices, report)
         if others := [repr(other.name) for other in sheets if other is not sheet and other.rows]:
             report.warn(sheet.place(), f"is the dispatch; not used: {listing(others)}")
-        settings, rows = find_settings(sheet, sheet.rows)
+        settings, rows = find_settings(sheet, chosen)
         unused = [f"{setting.key} ({setting.place})" for setting in settings if setting.key != "decimal"]
         entries = list(self._entries(sheet._replace(rows=rows), report, unused))
         numbers = NumberReader(
@@ -82,6 +83,33 @@ class DispatchReader:
             report.fault("", f"has no value for {listing(absent)}; add a row for each")
         report.raise_any()
         return values
+
+    def _with_one_column(self, sheet: Sheet, choices: Choices, report: Report) -> list[Row]:
+        """Papers print several dispatches side by side. `dispatch` picks one, and `unused` drops some."""
+        headers = [row for row in sheet.rows[:200] if not any(map(is_number, row.cells))]
+        require_picks_found(headers, choices, report.source)
+        dropped: set[int] = set()
+        for key, heading in choices.columns:
+            header = next((row for row in headers if find_heading(row.cells, heading)[0]), Row(0, []))
+            positions, unit = find_heading(header.cells, heading)
+            if key != UNUSED and (len(positions) > 1 or unit):
+                raise refusal(
+                    report.source, f"--column {key}: {shorten(heading)!r} must be just one column's heading"
+                )
+            figures = {
+                at for row in sheet.rows for at, cell in enumerate(row.cells) if is_number(cell) and at
+            }
+            dropped |= set(positions) if key == UNUSED else figures - set(positions)
+        rows = (
+            row._replace(
+                cells=[
+                    "" if at in dropped or isinstance(cell, MergedCell) else cell
+                    for at, cell in enumerate(row.cells)
+                ]
+            )
+            for row in sheet.rows
+        )
+        return [row for row in rows if row.filled]
 
     def _is_name(self, cell: str) -> bool:
         return 0 < len(cell) < 300 and bool(self._names.find(cell) or self._names.find(split_title(cell)[0]))
@@ -165,7 +193,7 @@ def _beside(
     if not entries and len(columns) > 1:
         entries.append(_Entry(label, "", "", (), sheet.place(row)))
     if len(entries) > 1 and sorted(entry.blocks for entry in entries) != [_HEAT, _POWER]:
-        remedy = "keep one column of values, or head two with power and heat"
+        remedy = "pick one with --column dispatch=HEADING, or head two with power and heat"
         report.fault(sheet.place(row), f"has {len(entries)} values for {shorten(label)!r}; {remedy}")
         entries = entries[:1]
     yield from (entry._replace(unit=unit or entry.unit) for entry in entries)
@@ -195,7 +223,7 @@ def _column_blocks(title: str) -> tuple[str, ...]:
 
 def _blocks_of(unit: str) -> tuple[str, ...]:
     measure = parse_measure(unit)
-    if not measure or measure.currency or measure.exponent != 1 or "va" in unit.lower():
+    if not measure or measure.currency or measure.exponent != 1 or measure.is_reactive:
         return ()
     return _HEAT if measure.heat_exponent else _POWER
 
@@ -210,6 +238,6 @@ def _value(entry: _Entry, output: Output, numbers: NumberReader) -> Decimal:
     value, own = numbers.read(entry.cell)
     units = [unit for unit in (split_title(entry.label)[1], entry.unit) if parse_measure(unit)]
     measure = own or (parse_measure(units[0]) if units else None)
-    if measure and (measure.currency or measure.exponent != 1):
+    if measure and (measure.currency or measure.exponent != 1 or measure.hours not in (0, 1)):
         raise CellError(f"the value of {shorten(entry.label)!r} is not in MW or MWth")
-    return value.scaleb(measure.shift) if measure else value
+    return value * measure.scale if measure else value

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from chped_jax.files.tables.measures import parse_measure
+from chped_jax.files.tables.settings import TEXT_SETTINGS
 from chped_jax.files.tables.vocabulary import MEASURED_IN, PAIR_KEYS, UNIT_COLUMNS
 from chped_jax.model.names import copy_names, default_name
 from chped_jax.model.system import DEMANDS, UNIT_KINDS
@@ -12,7 +14,9 @@ Rows = list[list[Any]]
 def as_sheets(document: dict[str, Any]) -> dict[str, Rows]:
     document = _with_names(document)
     sheets = {
-        kind: _unit_rows(document[kind], with_measures=True) for kind in UNIT_KINDS if document.get(kind)
+        kind: _unit_rows(document[kind], document.get("currency", "$"))
+        for kind in UNIT_KINDS
+        if document.get(kind)
     }
     if demands := [key for key in DEMANDS if key in document]:
         sheets["demand"] = [
@@ -31,7 +35,7 @@ def as_rows(document: dict[str, Any]) -> Rows:
     units = [
         unit | {"kind": kind.removesuffix("_units")} for kind in UNIT_KINDS for unit in document.get(kind, [])
     ]
-    rows = [[f"# {key}", value] for key, value in settings] + _unit_rows(units, with_measures=False)
+    rows = [[f"# {key}", value] for key, value in settings] + _unit_rows(units, None)
     return [*rows, [], ["[losses]"], *_loss_rows(document)] if "losses" in document else rows
 
 
@@ -48,20 +52,25 @@ def _with_names(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _settings(document: dict[str, Any]) -> Rows:
-    rows = [[key, document[key]] for key in ("name", "source") if document.get(key)]
+    rows = [[key, document[key]] for key in TEXT_SETTINGS if document.get(key)]
     budgets = document.get("budgets", {})
     return rows + [[f"budgets.{name}.{key}", size] for name in budgets for key, size in budgets[name].items()]
 
 
-def _unit_rows(units: list[dict[str, Any]], with_measures: bool) -> Rows:
+def _unit_rows(units: list[dict[str, Any]], currency: str | None) -> Rows:
+    """With a currency, the headings have their units of measure."""
     given = {"name"}.union(*units)
+    if not given & {"linear", "p_linear"}:  # a table without it is refused, as it may be misspelt
+        given.add("p_linear" if "region" in given else "linear")
     keys = [key for key in dict.fromkeys(UNIT_COLUMNS.values()) if key in given]
     is_boilers = "h_max" in given and "p_max" not in given
 
     def title(key: str) -> str:
-        if not with_measures or key not in MEASURED_IN:
+        if currency is None or key not in MEASURED_IN:
             return key
         measure = MEASURED_IN.get(f"h_{key}" if is_boilers else key, MEASURED_IN[key])
+        if "$" in measure and not parse_measure(measure := measure.replace("$", currency)):
+            return key
         return f"{key} ({'MW, MWth' if key == 'region' else measure})"
 
     def cell(key: str, value: Any) -> Any:

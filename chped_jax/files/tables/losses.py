@@ -75,7 +75,7 @@ def _is_header(sheet: Sheet, row: Row, size: int, spellings: Sequence[Sequence[s
 def _number(sheet: Sheet, row: Row, cell: str, numbers: NumberReader, report: Report) -> float:
     try:
         value, measure = numbers.read(cell)
-        if measure and measure.shift:
+        if measure and measure.scale != 1:
             raise CellError(f"{cell!r} is not in MW terms; convert it")
     except CellError as error:
         report.fault(sheet.place(row, row.cells.index(cell)), str(error))

@@ -1,34 +1,69 @@
-"""Units of measure in headers and cells, such as MW, kWth or $/MW²h."""
+"""Units of measure in headers and cells, such as MW, kWth, GJ/h or $/MW²h."""
 
 import re
 import unicodedata
+from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
-_PREFIXES = {"": -6, "k": -3, "m": 0, "g": 3}
-_CURRENCIES = {"$": "$", "us$": "$", "usd": "$", "€": "€", "eur": "€", "euro": "€", "£": "£", "gbp": "£"}
-_OTHER_CURRENCIES = "¥ ₹ ₩ ₽ rs inr cny rmb jpy chf dkk sek nok pln czk cad aud"
-_CURRENCIES |= {name: name for name in _OTHER_CURRENCIES.split()}
+_PREFIXES = {"": -6, "k": -3, "m": 0, "g": 3, "t": 6}
+_MWH_IN_A_MILLION = {
+    "j": 1 / Decimal(3600),
+    "cal": Decimal("4.1868") / 3600,
+    "btu": Decimal("1055.05585262") / 3600,
+}
+_CURRENCIES = {
+    "$": "$",
+    "us$": "$",
+    "usd": "$",
+    "€": "EUR",
+    "euro": "EUR",
+    "£": "GBP",
+    "₹": "INR",
+    "rs": "Rs",
+}
+_CODES = "¥ ₩ ₽ eur gbp inr cny rmb jpy krw chf dkk sek nok isk pln czk huf ron cad aud nzd zar brl mxn"
+_CURRENCIES |= {name: name.upper() for name in _CODES.split()}
 _MONEY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
 _FACTOR = re.compile(
-    rf"(?P<money>{_MONEY})|(?P<prefix>[kmg]?)w(?:(?P<heat>th|t)|el|e)?(?P<energy>h(?!r|our))?"
-    r"(?P<late>th|el)?(?P<square>[23])?|(?P<reactive>[kmg])va(?:r)?|hour|hr|h|rad|1"
+    rf"(?P<money>{_MONEY})|(?P<prefix>[kmg]?)w(?:(?P<heat>th|t)|el|e)?(?P<energy>h(?!r|our))?(?P<late>th|el)?"
+    r"(?P<square>[23])?|(?P<reactive>[kmg])va(?:r)?|(?P<fuel>[kmgt]j|[kmg]cal|(?:mm|k)?btu)"
+    r"|(?P<minutes>[1-9]\d{0,2})?min|(?P<hour>hour|hr|h)|rad|1"
 )
 _BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}][\s*†]*", re.DOTALL)
+_IN_BRACKETS = re.compile(r"[(\[{](?:in )?([^()\[\]{}]*)[)\]}]")
 _TRAILING = re.compile(r"\s+in\s+|[\s_,/]+")
+_AMONG_WORDS = re.compile(
+    r"(?:(?<![^\W_])(?i:[kmg]w|gj)|(?<=[a-z])(?:[kMG]W|GJ))(?i:th|el?)?(?i:/?h)?(?![^\W_])"
+)
 
 
 class Measure(NamedTuple):
     currency: str  # empty for anything but a cost
     exponent: int  # of power and heat together: 1 for MW, -2 for $/MW²h
     heat_exponent: int  # the part of it that is marked as thermal
-    shift: int  # the power of ten that takes a value to MW terms
+    hours: int  # the exponent of time: 1 for MWh or GJ, 0 for MW or GJ/h
+    scale: Decimal  # takes a value to MW and hours
+    is_reactive: bool
+
+    @property
+    def is_energy(self) -> bool:
+        return (self.currency, self.exponent, self.hours) == ("", 1, 1)
+
+    @property
+    def has_other_prefix(self) -> bool:
+        """As kW has. It suggests that figures without a unit are not in MW either."""
+        return self.scale != 1 and self.scale.normalize().as_tuple().digits == (1,)
 
 
+@lru_cache(maxsize=1024)
 def parse_measure(text: str) -> Measure | None:
-    """None for what is not made of watts, hours, radians and one currency. Rates are always by the hour."""
+    """None for what is not made of watts, joules, Btu, calories, time, radians and one currency."""
+    if len(text) > 40:
+        return None
     text = unicodedata.normalize("NFKC", text).casefold().replace(" per ", "/")
     above, _, below = re.sub(r"[\s^*·⋅._()-]", "", text).partition("/")
-    currency, exponent, heat, shift = "", 0, 0, 0
+    currency, exponent, heat, hours, scale, is_reactive, has_size = "", 0, 0, 0, Decimal(1), False, False
     for sign, part in ((1, above), (-1, below.replace("/", ""))):
         position = 0
         while position < len(part):
@@ -38,26 +73,44 @@ def parse_measure(text: str) -> Measure | None:
             if found["money"]:
                 currency = _CURRENCIES[found["money"]]
             elif found["prefix"] is not None or found["reactive"]:
-                power = sign * int(found["square"] or 1)
-                exponent, shift = (
-                    exponent + power,
-                    shift + power * _PREFIXES[found["reactive"] or found["prefix"]],
-                )
+                power, has_size = sign * int(found["square"] or 1), True
+                exponent, hours = exponent + power, hours + power * bool(found["energy"])
+                scale = scale.scaleb(power * _PREFIXES[found["reactive"] or found["prefix"]])
                 heat += power if found["heat"] or found["late"] == "th" else 0
-    return Measure(currency, exponent, heat, shift) if currency or exponent else None
+                is_reactive |= bool(found["reactive"])
+            elif found["fuel"]:
+                prefix, name = re.split("(j|cal|btu)", found["fuel"])[:2]
+                scale *= _MWH_IN_A_MILLION[name].scaleb(_PREFIXES[prefix[:1]]) ** sign
+                exponent, heat, hours, has_size = exponent + sign, heat + sign, hours + sign, True
+            elif found[0].endswith("min"):
+                minutes = Decimal(found["minutes"] or 1)
+                hours, scale = hours + sign, scale * (minutes / 60 if sign > 0 else 60 / minutes)
+            elif found["hour"]:
+                hours += sign
+    return Measure(currency, exponent, heat, hours, scale, is_reactive) if currency or has_size else None
+
+
+def currency_of(label: str) -> str:
+    """One spelling for each currency that has several."""
+    return _CURRENCIES.get(label.casefold(), label)
 
 
 def split_title(title: str) -> tuple[str, str]:
-    """A header's name and unit: 'Pmin (MW)', 'Pmin [MW]', 'Pmin in MW', 'Pmin/MW' or 'p_min_mw'."""
+    """A header's name and unit, wherever that stands: 'Pmin (MW)', 'Pmin in MW', 'p_min_mw', 'kW load'."""
     if len(title) > 300:
         return title, ""
-    if found := _BRACKETED.fullmatch(title):
-        return found[1], found[2].strip().removeprefix("in ")
+    bracketed = _BRACKETED.fullmatch(title)
+    if bracketed and parse_measure(unit := bracketed[2].strip().removeprefix("in ")):
+        return bracketed[1], unit
+    for found in _IN_BRACKETS.finditer(title):
+        if found.start() and parse_measure(found[1]):
+            return title[: found.start()] + title[found.end() :], found[1]
+    if bracketed:
+        return bracketed[1], bracketed[2].strip().removeprefix("in ")
     for gap in _TRAILING.finditer(title):
-        if (
-            gap.start()
-            and parse_measure(title[gap.end() :])
-            and not re.match(r"(?i)h[\s_]", title[gap.end() :])
-        ):
-            return title[: gap.start()], title[gap.end() :]
+        rest = title[gap.end() :]
+        if gap.start() and parse_measure(rest) and not re.match(r"(?i)h[\s_]|min", rest):
+            return title[: gap.start()], rest
+    if (among := _AMONG_WORDS.search(title)) and among[0] != title:
+        return title[: among.start()] + title[among.end() :], among[0]
     return title, ""

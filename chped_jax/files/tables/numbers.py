@@ -1,5 +1,6 @@
 """Numbers as people type them. Where a mark could be decimal or group thousands, the table must tell."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -59,6 +60,10 @@ def is_number(cell: str) -> bool:
     )
 
 
+def is_date(cell: str) -> bool:
+    return isinstance(cell, DateCell) or bool(_DATE.fullmatch(cell) and not is_number(cell))
+
+
 def require_value(cell: str) -> None:
     """Refuse what a spreadsheet has put in place of what was typed."""
     if isinstance(cell, UncomputedCell):
@@ -69,7 +74,7 @@ def require_value(cell: str) -> None:
         raise CellError(f"holds the spreadsheet error {shorten(cell)!r}; type the value again")
     if cell.startswith("="):
         raise CellError(f"holds the formula {shorten(cell)!r}; type its value")
-    if isinstance(cell, DateCell) or (_DATE.fullmatch(cell) and not is_number(cell)):
+    if is_date(cell):
         raise CellError(
             f"{shorten(cell)!r} is a date, which a spreadsheet makes of an entry such as 10-20 or 1.5; "
             "format the column as text and type it again, a zone as [10, 20]"
@@ -91,6 +96,7 @@ class NumberReader:
         self.mark = declared or (shown.pop() if len(shown) == 1 else "")
         self.assumption = ""  # the first reading that rests on the other cells and that merits a word
         self.in_pairs = self
+        self.currencies: set[str] = set()  # of the costs that were read
 
     def see_pairs(self, parts: Iterable[str]) -> None:
         """Zones and regions have a mark of their own: a spreadsheet saves its locale's, but not in text."""
@@ -149,3 +155,10 @@ def _readings(found: re.Match[str]) -> dict[str, str]:
         and not (other in digits and found["exponent"])
         and (mark == "." or digits.count(",") < 2)
     }
+
+
+def rough_value(cell: str) -> float:
+    """For judging what a row or a column is, before the file's decimal mark is known. NaN for no number."""
+    found = _parts(cell) if is_number(cell) else None
+    digits = next(iter(_readings(found).values()), None) if found else None
+    return float(f"{found['sign']}{digits}e{found['exponent'] or 0}") if found and digits else math.nan

@@ -1,4 +1,4 @@
-"""A plant's sheets as a document in case format 1, whose findings point at rows and columns."""
+"""A plant's sheets as a document, whose findings point at rows and columns."""
 
 import itertools
 from collections import defaultdict
@@ -9,15 +9,19 @@ from chped_jax.checks.findings import Finding, KeyPath, refusal
 from chped_jax.checks.limits import MAX_UNITS
 from chped_jax.checks.wording import listing, shorten
 from chped_jax.files.cases.schema import FORMAT
+from chped_jax.files.choices import Choices
 from chped_jax.files.tables.columns import Table, check_header, make_table, measure_of, read_number
-from chped_jax.files.tables.demands import demand_table
+from chped_jax.files.tables.demand_header import named_demand_table
 from chped_jax.files.tables.losses import read_losses
+from chped_jax.files.tables.measures import currency_of, parse_measure
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
+from chped_jax.files.tables.picks import require_picks_found
 from chped_jax.files.tables.settings import ALL_SETTINGS, TEXT_SETTINGS, Setting, declared_mark, find_settings
 from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
-from chped_jax.files.tables.unit_header import known_titles, with_keys
-from chped_jax.files.tables.unit_rows import UnitRow, read_units, split_notes
-from chped_jax.files.tables.vocabulary import DEMAND_COLUMNS, SHEETS
+from chped_jax.files.tables.unit_header import is_header, with_keys
+from chped_jax.files.tables.unit_notes import split_notes
+from chped_jax.files.tables.unit_rows import UnitRow, read_units
+from chped_jax.files.tables.vocabulary import DATA_SHEET_KEYS, DEMAND_COLUMNS, SHEETS, UNIT_COLUMNS
 from chped_jax.model.names import copy_names, default_name
 from chped_jax.model.system import DEMANDS, UNIT_KINDS
 
@@ -25,14 +29,16 @@ _NO_DEMAND = (
     "the table gives no power demand; add --power-demand MW (power_demand= in Python), or put the line "
     "'power_demand = 200' above the header"
 )
+_PICK = "Say which is which, as in --column p_max=HEADING --column linear=HEADING"
 
 
 class PlantReader:
     """`document` is what could be read, and `findings` turns what validation finds in it into the file's."""
 
-    def __init__(self, sheets: list[Sheet], path: str) -> None:
+    def __init__(self, sheets: list[Sheet], path: str, choices: Choices) -> None:
         self.document: dict[str, Any] = {}
-        self._report = Report(path)
+        choices.require_keys([*dict.fromkeys(UNIT_COLUMNS.values()), *sorted(DATA_SHEET_KEYS)])
+        self._report, self._choices, self._headers = Report(path), choices, list[Row]()
         self._places: dict[KeyPath, str] = {}
         self._reported: set[KeyPath] = set()
         self._settings: list[Setting] = []
@@ -40,10 +46,13 @@ class PlantReader:
         self._is_whole = True  # every row of a unit has become one
 
         loss_sheets = [sheet for sheet in sheets if self._sort(sheet) == "losses"]
+        require_picks_found(
+            self._headers or [row for sheet in sheets for row in sheet.rows[:1]], choices, path
+        )
         if not self._tables and self._is_whole:
             first = next((f"; its first row is {shorten(s.rows[0].text)!r}" for s in sheets if s.rows), "")
-            wanted = "such as name, const, linear, quadratic, p_min, p_max"
-            raise refusal(path, f"has no header that names the columns of units, {wanted}{first}")
+            wanted = "such as name, linear and p_max"
+            raise refusal(path, f"has no header that names the columns of units, {wanted}{first}. {_PICK}")
         if sum(len(table.rows) for table in self._tables) > MAX_UNITS:
             raise refusal(path, f"has too many units; the limit is {MAX_UNITS:,}")
         figures = itertools.chain(
@@ -57,6 +66,7 @@ class PlantReader:
         self._numbers.see_pairs(part for table in self._tables for part in table.figures_in_pairs())
         units = self._add_units()
         self._add_settings()
+        self._add_currency()
         for sheet in loss_sheets if self._is_whole else ():
             self._add_losses(sheet, units)
         if assumption := self._numbers.assumption or self._numbers.in_pairs.assumption:
@@ -85,10 +95,14 @@ class PlantReader:
         role = SHEETS.get(squash(sheet.name)) if sheet.rows else None
         if role == "losses":
             return role
-        starts = [index for index, row in enumerate(sheet.rows[: 2 * MAX_UNITS]) if known_titles(row.cells)]
+        starts = [
+            index
+            for index, row in enumerate(sheet.rows[: 2 * MAX_UNITS])
+            if is_header(row.cells, self._choices)
+        ]
         if starts:
             self._take_units(sheet, starts)
-        elif role == "demand" and (table := demand_table(sheet)):
+        elif role == "demand" and (table := named_demand_table(sheet)):
             self._take_demands(table)
         elif role or not sheet.name:
             keys = ALL_SETTINGS | DEMAND_COLUMNS if role == "demand" else ALL_SETTINGS
@@ -109,13 +123,20 @@ class PlantReader:
         self._report.skipped(sheet, (row for row in titles if sum(map(is_number, row.cells)) > 1))
         for start, end in itertools.pairwise([*starts, len(sheet.rows)]):
             table = make_table(sheet, sheet.rows[start], sheet.rows[start + 1 : end])
-            table, is_clear = with_keys(table, self._report)
+            table, is_clear = with_keys(table, self._choices, self._report)
+            self._headers.append(table.header)
             table, notes = split_notes(table)
             below, notes = find_settings(sheet, notes)
             self._settings += below
             self._settings += _demands_in(table, table.rows)
             check_header(table, titles + notes, self._report)
             self._report.skipped(sheet, notes)
+            if energy := [
+                c.title for c in table.columns if c.key and (m := parse_measure(c.unit)) and m.is_energy
+            ]:
+                self._report.warn(
+                    sheet.place(), f"energy is read as that of one hour, in {listing(map(repr, energy))}"
+                )
             self._tables += [table] * is_clear
             self._is_whole &= is_clear
 
@@ -132,8 +153,8 @@ class PlantReader:
     def _add_units(self) -> list[UnitRow]:
         units, sheets_of_kind = [], defaultdict(set)
         for table in self._tables:
-            own = read_units(table, self._numbers, self._report)
-            self._is_whole &= len(own) == len(table.rows)
+            own, is_whole = read_units(table, self._numbers, self._report)
+            self._is_whole &= is_whole
             units += own
             for unit in own:
                 sheets_of_kind[unit.kind].add(table.sheet.name)
@@ -167,6 +188,16 @@ class PlantReader:
                 self._report.fault(place, str(error))
                 self._reported.add(path)
         self.document.setdefault("format", FORMAT)
+
+    def _add_currency(self) -> None:
+        """A template's headings have $, which gives way to a currency that the file states."""
+        found, stated = self._numbers.currencies, self.document.get("currency")
+        if len(every := (found - {"$"}) | {currency_of(stated)} if stated else found) > 1:
+            self._report.fault(
+                "", f"the costs are in {' and '.join(sorted(every))}; convert them to one currency"
+            )
+        elif not stated and every - {"$"}:
+            self.document["currency"] = every.pop()
 
     def _add_losses(self, sheet: Sheet, units: list[UnitRow]) -> None:
         if "losses" in self.document:

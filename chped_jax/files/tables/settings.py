@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from chped_jax.checks.limits import MAX_CURRENCY_LENGTH
 from chped_jax.checks.system import BUDGETED
 from chped_jax.files.tables.measures import parse_measure, split_title
 from chped_jax.files.tables.numbers import is_number
 from chped_jax.files.tables.sheet import Report, Row, Sheet, by_spelling, squash
 from chped_jax.model.system import Budget
 
-TEXT_SETTINGS = "name", "source"
+TEXT_SETTINGS = "name", "source", "currency"
 _BUDGETS = [f"budgets.{name}.{size}" for name in BUDGETED for size in Budget._fields]
 FIGURE_SETTINGS = by_spelling(
     dict.fromkeys(("format", "power_demand", "heat_demand", *_BUDGETS), "")
@@ -44,6 +45,8 @@ def find_settings(
             unit = values.pop()
         if key == "format" and not all(map(is_number, values)):  # a title, such as 'Format: export'
             key = ""
+        if key == "currency" and (" " in " ".join(values) or len("".join(values)) > MAX_CURRENCY_LENGTH):
+            key = ""  # a note, such as 'Currency: euros of 2020'
         if key and values and (len(values) == 1 or key not in TEXT_SETTINGS):
             cell = values[0] if len(values) == 1 else " | ".join(values)  # which is then refused as no number
             settings.append(Setting(key, cell, unit, sheet.place(row)))

@@ -23,6 +23,18 @@ class UncomputedCell(str):
     """A workbook's formula whose value was not saved."""
 
 
+class MergedCell(str):
+    """A copy, in each further column, of a figure or a unit of measure that is merged across several."""
+
+
+class MergedNumber(MergedCell, NumberCell):
+    pass
+
+
+class MergedFormula(MergedCell, UncomputedCell):
+    pass
+
+
 class Row(NamedTuple):
     number: int  # as a spreadsheet or an editor shows it
     cells: list[str]
@@ -32,7 +44,7 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
+        return [cell for cell in self.cells if cell and not isinstance(cell, MergedCell)]
 
     @property
     def text(self) -> str:
@@ -53,7 +65,7 @@ class Sheet(NamedTuple):
 
 
 class Report:
-    """Collects a file's problems, so that they show together."""
+    """Collects a file's mistakes, so that they show together."""
 
     def __init__(self, source: str) -> None:
         self.source = source
@@ -89,3 +101,8 @@ def squash(text: str) -> str:
 def by_spelling(spellings: dict[str, str]) -> dict[str, str]:
     """From each key and its other names, separated by spaces, to the key of each squashed name."""
     return {squash(name): key for key, names in spellings.items() for name in (key, *names.split())}
+
+
+def words_of(text: str) -> list[str]:
+    """In lower case, without figures: 'heatLoad_2' has heat and load."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:300]).casefold())

@@ -1,8 +1,9 @@
 """Where a table may be written, and its bytes there."""
 
 import io
+import itertools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -28,6 +29,35 @@ def writable_path(
     if not os.path.exists(path) and not (os.path.isdir(path.parent) and os.access(path.parent, os.W_OK)):
         raise refusal(str(path), f"cannot be written: {path.parent} is not a folder that you can write in")
     return path
+
+
+def write_workbook(file: IO[bytes], sheets: Mapping[str, Iterable[Sequence[Any]]]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.utils import get_column_letter
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if value is None:
+            return None
+        # Left to itself, openpyxl makes a formula of '=1+1' and rounds numbers to 16 digits.
+        is_text = isinstance(value, str)
+        made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) if is_text else repr(value))
+        made.data_type = "s" if is_text else "n"
+        if is_text:
+            made.number_format = "@"  # so that it is still text after an edit
+        return made
+
+    book = Workbook(write_only=True)
+    for name, content in sheets.items():
+        sheet, rows = book.create_sheet(name), iter(content)
+        first = list(itertools.islice(rows, 20))
+        for index, column in enumerate(itertools.zip_longest(*first, fillvalue=""), 1):
+            width = max(len(str(value)) for value in column) + 2
+            sheet.column_dimensions[get_column_letter(index)].width = min(width, 60)
+        for row in itertools.chain(first, rows):
+            sheet.append([cell(sheet, value) for value in row])
+    book.save(file)
 
 
 def write_text_table(file: IO[bytes], rows: Iterable[Sequence[Any]], suffix: str) -> None:

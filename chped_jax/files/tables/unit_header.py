@@ -1,104 +1,179 @@
-"""Which key each column of a table of units gives."""
+"""Which key each column of a table of units gives: by the user's pick, its heading, and its values."""
 
 import re
 
 from chped_jax.checks.wording import listing, nearest
+from chped_jax.files.choices import UNUSED, Choices, column_flags
 from chped_jax.files.tables.columns import Column, Table, untitled_columns, word_of
+from chped_jax.files.tables.letters import is_letter, meaning_of, with_letters
 from chped_jax.files.tables.measures import parse_measure
-from chped_jax.files.tables.numbers import is_blank, is_number
-from chped_jax.files.tables.sheet import Report, squash
-from chped_jax.files.tables.vocabulary import KINDS, STAND_INS, UNIT_COLUMNS
+from chped_jax.files.tables.numbers import is_date, is_number, rough_value
+from chped_jax.files.tables.picks import find_heading, with_picks
+from chped_jax.files.tables.sheet import Report, squash, words_of
+from chped_jax.files.tables.vocabulary import (
+    COST_KEYS,
+    FUEL_COLUMNS,
+    KINDS,
+    STAND_INS,
+    TEXT_KEYS,
+    UNIT_COLUMNS,
+)
 
-_LETTER = re.compile(r"[a-f][ijk0-3]?")
 _ZONE = re.compile(r"(?:prohibited)?(?:zone|poz)s?\d+")
 _PART_OF_ZONE = re.compile(r"prohibit|poz|zones?\d|zones?(min|max|from|to|low|high|start|end)")
-# By the exponents of power and heat together, and of heat, in a cost's unit.
-_BY_MEASURE = {(0, 0): "const", (-1, 0): "linear", (-2, 0): "quadratic", (-3, 0): "cubic"}
-_BY_MEASURE |= {(-1, -1): "h_linear", (-2, -2): "h_quadratic", (-2, -1): "cross"}
+_STAND_INS = {squash(name): key for key, (_, names) in STAND_INS.items() for name in (key, *names.split())}
+_LINEAR = {"linear", "p_linear", "h_linear"}
+_LIMITS = {"p_max", "h_max", "region"}
+_ZERO_IF_ABSENT = *COST_KEYS, "p_min", "h_min"
 
 
-def known_titles(cells: list[str]) -> int:
-    """How many cells are titles of columns, or 0 if the row is no header."""
-    if len(cells) < 3:
-        return 0
-    words = [word_of(cell) for cell in cells if cell and not cell[0].isdigit()]
-    count = len({word for word in words if word in UNIT_COLUMNS or _LETTER.fullmatch(word)})
-    return count if count >= 3 and sum(map(is_number, cells)) < 3 else 0
+def is_header(cells: list[str], choices: Choices) -> bool:
+    """Three headings that are known or picked make one, and so do two if one is an upper limit."""
+    words = {word_of(cell) for cell in cells[:1000] if cell and not cell[0].isdigit()}
+    known = {word: UNIT_COLUMNS.get(word) or _STAND_INS.get(word) or FUEL_COLUMNS.get(word) for word in words}
+    keys = [key or word for word, key in known.items() if key or is_letter(word)]
+    keys += [key for key, heading in choices.columns if key not in keys and find_heading(cells, heading)[0]]
+    if len(keys) > 2:
+        return sum(map(is_number, cells)) < 3
+    return len(keys) == 2 and bool(_LIMITS & set(keys)) and not any(map(is_number, cells))
 
 
-def with_keys(table: Table, report: Report) -> tuple[Table, bool]:
-    """The block with its columns named, and whether they all could be. Unused ones are mentioned."""
-    columns = [column._replace(key=_key(column)) for column in table.columns]
-    for index, column in enumerate(columns):
-        key = STAND_INS.get(column.word)
-        if key and all(other.key != key for other in columns):
-            cells = [row.at(column.position) for row in table.rows]
-            if key == "name" or any(squash(cell) in KINDS for cell in cells):
-                columns[index] = column._replace(key=key)
-    if len(names := [column for column in columns if column.key == "name"]) > 1:
-        for column in names:  # 'Unit' beside 'Name' is a serial number
-            if column.word != "name" and any(other.word == "name" for other in names):
-                columns[column.position] = column._replace(key="")
-    table = table._replace(columns=columns)
-    clear = _resolve_letters(table, report)
-    _mention_unused(table, report)
-    return table, clear
+def with_keys(table: Table, choices: Choices, report: Report) -> tuple[Table, bool]:
+    """The table with its columns named, and whether they all could be. Unused ones are mentioned."""
+    columns = [column._replace(key=_own_key(table, column)) for column in table.columns]
+    if any(column.word == "name" for column in columns):  # 'Unit' beside 'Name' is a serial number
+        columns = [c._replace(key="") if c.key == "name" and c.word != "name" else c for c in columns]
+    table, picked = with_picks(table._replace(columns=columns), choices, report)
+
+    def free(table: Table) -> list[Column]:
+        return [column for column in table.columns if not column.key and column.position not in picked]
+
+    if lettered := with_letters(table, free(table), report):
+        table = _with_stand_ins(lettered, free(lettered), report)
+        return table, _mention_unused(table, picked, report)
+    return table, False
 
 
-def _key(column: Column) -> str:
-    return "prohibited_zones" if _ZONE.fullmatch(column.word) else UNIT_COLUMNS.get(column.word, "")
+def _own_key(table: Table, column: Column) -> str:
+    """A bus, a zone and a region are also places. Their values tell."""
+    key = "prohibited_zones" if _ZONE.fullmatch(column.word) else UNIT_COLUMNS.get(column.word, "")
+    cells = table.cells_of(column)
+    if key == "bus":
+        return (
+            key
+            if all(rough_value(cell) >= 1 for cell in cells if is_number(cell)) and not _are_names(cells)
+            else ""
+        )
+    if column.word in ("zone", "zones", "region") and cells:
+        are_numbered = column.word != "zones" and all(cell.isdecimal() and len(cell) < 4 for cell in cells)
+        return "" if (are_numbered and set(cells) != {"0"}) or _are_names(cells) else key
+    return key
 
 
-def _resolve_letters(table: Table, report: Report) -> bool:
-    """A letter is taken only where its brackets give a key, or a unit that fits one key alone."""
-    letters = [column for column in table.columns if not column.key and _LETTER.fullmatch(column.word)]
-    taken = [column.key for column in table.columns if column.key]
-    meanings = [_meaning(column.unit) for column in letters]
-    place = table.sheet.place(table.header)
-    if all(meaning and (meanings + taken).count(meaning) == 1 for meaning in meanings):
-        for column, key in zip(letters, meanings, strict=True):
-            unit = "" if squash(column.unit) in UNIT_COLUMNS else column.unit
-            table.columns[column.position] = column._replace(key=key, unit=unit)
-        if letters:
-            read = (f"{column.word} as {key}" for column, key in zip(letters, meanings, strict=True))
-            report.warn(place, f"going by the header's brackets, read {listing(read)}")
-        return True
-    report.fault(
-        place,
-        f"the columns {listing(column.title for column in letters)} are ambiguous: a is the constant term in "
-        "some sources and the quadratic one in others. Rename a, b, c to const, linear, quadratic for "
-        "a + b P + c P^2, or to quadratic, linear, const for a P^2 + b P + c. A valve term has "
-        "valve_amplitude and valve_frequency; a CHP unit has const, p_linear, p_quadratic, h_linear, "
-        "h_quadratic and cross",
+def _are_names(cells: list[str]) -> bool:
+    """Mostly, since a note under the table may reach into any column."""
+    return 2 * sum(cell[0].isalpha() and not is_date(cell) and cell.lower() != "nan" for cell in cells) > len(
+        cells
     )
-    return False
 
 
-def _meaning(unit: str) -> str:
-    if not (measure := parse_measure(unit)):
-        return UNIT_COLUMNS.get(squash(unit), "")
-    if not measure.currency:
-        return "valve_frequency" if measure.exponent == -1 else ""
-    return _BY_MEASURE.get((measure.exponent, measure.heat_exponent), "")
-
-
-def _mention_unused(table: Table, report: Report) -> None:
-    absent = sorted(set(UNIT_COLUMNS.values()) - {column.key for column in table.columns})
-    unused = []
-    for column in table.columns:
-        if column.key or not column.title or _LETTER.fullmatch(column.word):
+def _with_stand_ins(table: Table, free: list[Column], report: Report) -> Table:
+    """Other tools' headings count only for what the table does not give under a heading of ours."""
+    columns, own = list(table.columns), {column.key for column in table.columns}
+    words = {column.word for column in free}
+    # Beside a fuel price, a variable cost may be with or without the fuel.
+    has_fuel = "marginalcost" not in words and (
+        "fuel_price" in own or any(FUEL_COLUMNS.get(w) == "fuel_price" for w in words)
+    )
+    has_fuel &= not own & _LINEAR
+    for column in free:
+        key = _STAND_INS.get(column.word, "")
+        if has_fuel and column.word in FUEL_COLUMNS:
+            key = FUEL_COLUMNS[column.word]
+        elif not key or own & set(STAND_INS[key][0].split()) or (has_fuel and key == "linear"):
             continue
+        measure, taken = parse_measure(column.unit), {other.key for other in columns}
+        if key in ("p_min", "p_max") and measure and measure.heat_exponent > 0:
+            key = f"h{key[1:]}"
+        is_fitting = {
+            "kind": any(squash(cell) in KINDS for cell in table.cells_of(column)),
+            "p_max": not (measure and measure.is_energy),
+        } | dict.fromkeys(("sign", "active", "p_max_pu"), "pnom" in words)
+        if key not in taken and is_fitting.get(key, True):
+            columns[column.position] = column._replace(key=key, is_guess=True)
+    guesses = [c for c in columns if c.is_guess and c.key not in TEXT_KEYS and squash(c.key) != c.word]
+    if guesses:
+        report.warn(
+            table.sheet.place(), f"read {listing((f'{c.title!r} as {c.key}' for c in guesses), 30, 80)}"
+        )
+    return table._replace(columns=columns)
+
+
+def _mention_unused(table: Table, passed_over: set[int], report: Report) -> bool:
+    """To go on without a column that may be a key would solve another plant. Returns whether none is."""
+    keys, faults = {column.key for column in table.columns}, len(report.findings)
+    absent = sorted(set(UNIT_COLUMNS.values()) - keys)
+    unused = [column for column in table.columns if not column.key and column.title]
+    doubtful = [column for column in unused if column.position not in passed_over and table.cells_of(column)]
+    for column in doubtful:
         place = table.place(table.header, column)
-        has_figures = any(not is_blank(row.at(column.position)) for row in table.rows)
-        # To go on without a column that is all but a key would solve another plant than the one meant.
-        if has_figures and (slip := nearest(column.word, absent, 0.85)):
-            report.fault(place, f"unknown column; did you mean {slip}? If not, rename or remove it")
-        elif has_figures and _PART_OF_ZONE.search(column.word):
+        if slip := _slip_for(table, column, absent, keys):
+            flags = (column_flags([(key, column.title)]) for key in (slip, UNUSED))
+            report.fault(place, "unknown column; did you mean {}? Add {}, or else {}".format(slip, *flags))
+        elif _PART_OF_ZONE.search(column.word):
             report.fault(
                 place, "unknown column; give zones in a column prohibited_zones, as in 180-220; 240-260"
             )
-        else:
-            guess = nearest(column.word, absent, 0.7)
-            unused.append(repr(column.title) + (f" ({guess}?)" if guess else ""))
-    if unused := unused + untitled_columns(table):
-        report.warn(table.sheet.place(), f"columns that are not used: {listing(unused, 30)}")
+    figures = [column for column in doubtful if table.holds_figures(column)]
+    lacking = "p_max" if not keys & _LIMITS else "linear" if not keys & {*_LINEAR, "fuel_price"} else ""
+    has_other_costs = lacking == "linear" and keys & set(COST_KEYS) and not figures
+    if lacking and table.rows and not has_other_costs and len(report.findings) == faults:
+        what = "an upper limit" if lacking == "p_max" else "the cost of a MWh"
+        remedy = " or ".join(column_flags([(lacking, column.title)]) for column in figures[:8])
+        cause = f"has no column for {what}; add one headed {lacking}"
+        cause += f", or say which it is: {remedy}" * bool(remedy)
+        report.fault(table.sheet.place(table.header), cause)
+    if names := [repr(column.title) for column in unused] + untitled_columns(table):
+        zeros = [key for key in ("const", "quadratic", "p_min") if figures and not _is_given(key, keys)]
+        taken = f"; {listing(zeros)} {'is' if len(zeros) == 1 else 'are'} taken as 0" * bool(zeros)
+        report.warn(table.sheet.place(), f"columns that are not used: {listing(names, 200)}{taken}")
+    return len(report.findings) == faults
+
+
+def _slip_for(table: Table, column: Column, absent: list[str], keys: set[str]) -> str | None:
+    """A term that is 0 when absent is looked for harder: its loss would make a unit cheaper in silence."""
+    if column.word in UNIT_COLUMNS:  # its values, or a pick, ruled it out
+        return None
+    if slip := nearest(column.word, absent, 0.85):
+        return slip if table.holds_figures(column) or slip not in _ZERO_IF_ABSENT else None
+    zeros = [key for key in _ZERO_IF_ABSENT if key != "cubic" and not _is_given(key, keys)]
+    if not table.holds_figures(column):
+        return None
+    measure = parse_measure(column.unit)
+    if measure and measure.currency and measure.hours and (key := meaning_of(column.unit)) in zeros:
+        return key
+    if (word := nearest(column.word, _STAND_INS, 0.85)) and _STAND_INS[word] in zeros:
+        return _STAND_INS[word]
+    spellings = {word: key for word, key in UNIT_COLUMNS.items() if key in zeros}
+    for word, key in spellings.items():
+        if word in words_of(column.title) or (
+            abs(len(word) - len(column.word)) < 3 and nearest(column.word, [word], 0.75)
+        ):
+            return key
+    return None
+
+
+def _is_given(key: str, keys: set[str]) -> bool:
+    """Or has no place among these kinds of unit."""
+    has_power, has_heat = bool(keys & {"p_max", "region"}), bool(keys & {"h_max", "region"})
+    term = key.removeprefix("p_").removeprefix("h_")
+    if term == "min":
+        return bool(keys & {key, f"{key}_pu"}) or f"{key[0]}_max" not in keys
+    if key in ("h_linear", "h_quadratic", "cross"):
+        return (
+            key in keys
+            or not (has_power and has_heat)
+            or ("region" not in keys and "kind" in keys and term in keys)
+        )
+    from_fuel = "fuel_price" in keys and (term == "linear" or "hr_avg_0" in keys)
+    return from_fuel or bool(keys & {term, f"p_{term}"}) or (not has_power and f"h_{term}" in keys)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 from chped_jax.checks.wording import listing, shorten
 from chped_jax.files.cases.schema import UNIT_SCHEMAS
-from chped_jax.files.tables.columns import Column, Table, fits_header, is_total, read_number, read_pair_cell
-from chped_jax.files.tables.delimited import SPACE
-from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number, require_value
+from chped_jax.files.choices import UNUSED, column_flags
+from chped_jax.files.tables.columns import Column, Table, fits_header, read_number, read_pair_cell
+from chped_jax.files.tables.data_sheet import DataSheet
+from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, require_value
 from chped_jax.files.tables.sheet import Report, Row, UncomputedCell, squash
-from chped_jax.files.tables.vocabulary import KINDS, PAIR_KEYS, TEXT_KEYS
+from chped_jax.files.tables.vocabulary import COST_KEYS, DATA_SHEET_KEYS, KINDS, PAIR_KEYS
 from chped_jax.model.system import DEMANDS
 
 # One column may serve several kinds, where it can mean only one thing for each.
@@ -20,7 +21,7 @@ _SHARED = {
     "chp_units": {"linear": "p_linear", "quadratic": "p_quadratic"},
     "heat_units": {"h_linear": "linear", "h_quadratic": "quadratic"},
 }
-_FIGURES_ONLY = re.compile(r"(?=.*\d)[\W\dex]+", re.DOTALL)
+_LIMITS = "p_min", "p_max", "h_min", "h_max"
 _SEVERAL_UNITS = re.compile(r"[^\W\d]{0,4} ?(\d{1,4}) ?[-\u2013,] ?[^\W\d]{0,4}(\d{1,4})")
 _COMMENTED_OUT = re.compile(r"(#|//|%)(?!\s*\d)")
 
@@ -32,35 +33,11 @@ class UnitRow(NamedTuple):
     reported: set[str]  # keys that are absent for a cause that is in the report already
 
 
-def split_notes(table: Table) -> tuple[Table, list[Row]]:
-    """The block with only the rows that are meant as units, however faulty, and the rest."""
-    positions = defaultdict(list)
-    for column in (column for column in table.columns if column.key):
-        positions[column.key if column.key in TEXT_KEYS else "figures"].append(column.position)
-    units, notes = list[Row](), list[Row]()
-    for row in table.rows:
-        name, kind, figures = (
-            [cell for position in positions[key] if not is_blank(cell := row.at(position))]
-            for key in (*TEXT_KEYS, "figures")
-        )
-        has_kind = len(row.filled) > 1 and any(squash(cell) in KINDS for cell in kind)
-        is_sum = bool(units) and is_total(row) and not has_kind
-        is_prose = table.sheet.delimiter == SPACE and sum(map(is_number, row.cells)) < 3
-        is_unit = has_kind or _holds_figures(row, figures, bool(name))
-        (units if is_unit and not is_prose and not is_sum else notes).append(row)
-    return table._replace(rows=units), notes
-
-
-def _holds_figures(row: Row, figures: list[str], has_name: bool) -> bool:
-    if sum(is_number(cell) or cell.startswith(("#", "=")) for cell in figures) > 1:
-        return True
-    if figures and not has_name and all(_FIGURES_ONLY.fullmatch(cell) for cell in figures):
-        return True  # a zone or a corner on a line of its own, or a scale under the header
-    return len(row.filled) == 1 and sum(map(is_number, re.split(r"[,;\t]", row.text)[:20])) > 3
-
-
-def read_units(table: Table, numbers: NumberReader, report: Report) -> list[UnitRow]:
-    units, unused = [], defaultdict(list)
+def read_units(table: Table, numbers: NumberReader, report: Report) -> tuple[list[UnitRow], bool]:
+    """The units, and whether every row could be read as one."""
+    units, is_whole = list[UnitRow](), True
+    unused: dict[tuple[str, str], list[int]] = defaultdict(list)
+    remarks: dict[str, list[str]] = defaultdict(list)
     used = [column for column in table.columns if column.key and column.key not in DEMANDS]
     for row in table.rows:
         cells = {
@@ -69,40 +46,113 @@ def read_units(table: Table, numbers: NumberReader, report: Report) -> list[Unit
             if (cell := row.at(column.position)) and (column.key == "name" or not is_blank(cell))
         }
         if not fits_header(table, row, report) or not (kind := _kind(table, row, cells, report)):
+            is_whole = False
             continue
-        unit = UnitRow(kind, {}, {"": table.sheet.place(row)}, set())
-        unit.places.update({column.key: table.place(row, column) for column in used})
-        name = next((str(cell) for column, cell in cells.items() if column.key == "name"), "")
-        if _COMMENTED_OUT.match(row.cells[0]):
-            report.warn(
-                unit.places[""], f"{shorten(row.cells[0])!r} is read as a unit; to drop it, delete the row"
+        unit = _unit(table, row, kind, cells, numbers, report, unused)
+        label = unit.values.get("name") or f"row {row.number}"
+        try:
+            sheet = DataSheet(cells, numbers)
+            steps = (
+                [unit.values] if unit.reported else sheet.applied_to(unit.values, kind) * sheet.is_active()
             )
-        span = _SEVERAL_UNITS.fullmatch(name)
-        if span and int(span[1]) < int(span[2]) and "count" not in unit.places:
-            report.warn(unit.places[""], f"{name!r} is read as one unit; for several, add a column count")
-        given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
-        for column, cell in cells.items():
-            key, twin = column.key, _SHARED[kind].get(column.key)
-            if twin and twin not in given and cell.lower() != "nan":
-                key = twin
-            if key in UNIT_SCHEMAS[kind].model_fields:
-                unit.places[key] = table.place(row, column)
-                try:
-                    _store(unit.values, key, cell, column, numbers)
-                except CellError as error:
-                    unit.reported.add(key)
-                    report.fault(unit.places[key], str(error), name)
-            elif key != "kind" and not _is_padding(cell):
-                unused[column.title, kind].append(row.number)
-        units.append(unit)
+        except CellError as error:
+            report.fault(unit.places[""], str(error), unit.values.get("name", ""))
+            steps = [unit.values]
+        units += [unit._replace(values=values) for values in steps]
+        if remark := _remark(steps, cells):
+            remarks[remark].append(label)
     for (title, kind), rows in unused.items():
         report.warn(
             table.sheet.place(title=title), f"not used in row {listing(rows)}: {kind} have no such field"
         )
+    for remark, labels in remarks.items():
+        report.warn(table.sheet.place(), remark.format(listing(labels)))
+    _drop_ramps_without_a_start(table, units, report)
     _report_absent_columns(table, units, report)
     if _ends_in_a_sum([unit.values for unit in units]):
         report.fault(units[-1].places[""], "has no name and is the sum of the rows above; name or delete it")
-    return units
+    return units, is_whole
+
+
+def _unit(
+    table: Table,
+    row: Row,
+    kind: str,
+    cells: dict[Column, str],
+    numbers: NumberReader,
+    report: Report,
+    unused: dict,
+) -> UnitRow:
+    unit = UnitRow(kind, {}, {"": table.sheet.place(row)}, set())
+    unit.places.update({column.key: table.place(row, column) for column in table.columns if column.key})
+    name = next((str(cell) for column, cell in cells.items() if column.key == "name"), "")
+    if _COMMENTED_OUT.match(row.cells[0]):
+        report.warn(
+            unit.places[""], f"{shorten(row.cells[0])!r} is read as a unit; to drop it, delete the row"
+        )
+    span = _SEVERAL_UNITS.fullmatch(name)
+    if span and int(span[1]) < int(span[2]) and "count" not in unit.places:
+        report.warn(unit.places[""], f"{name!r} is read as one unit; for several, add a column count")
+    given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
+    is_rectangle = kind == "chp_units" and "region" not in given and {"p_max", "h_max"} <= given
+    for column, cell in cells.items():
+        key, twin = column.key, _SHARED[kind].get(column.key)
+        if kind == "heat_units" and column.is_guess and key in ("p_min", "p_max"):
+            twin = f"h{key[1:]}"  # a capacity is of whatever the unit makes
+        if twin and twin not in given and cell.lower() != "nan":
+            key = twin
+        if key in UNIT_SCHEMAS[kind].model_fields or (is_rectangle and key in _LIMITS):
+            unit.places[key] = table.place(row, column)
+            try:
+                _store(unit.values, key, cell, column, numbers)
+            except CellError as error:
+                unit.reported.update([key, "region"] if key in _LIMITS else [key])
+                report.fault(unit.places[key], str(error), name)
+        elif key not in ("kind", *DATA_SHEET_KEYS) and not _is_padding(cell):
+            unused[column.title, kind].append(row.number)
+    if is_rectangle:
+        p_min, p_max, h_min, h_max = (unit.values.pop(key, 0.0) for key in _LIMITS)
+        unit.values["region"] = [[p_min, h_min], [p_min, h_max], [p_max, h_max], [p_max, h_min]]
+        unit.places["region"] = unit.places[""]
+        if (p_min > p_max or h_min > h_max) and not unit.reported:
+            report.fault(
+                unit.places[""], "a lower limit is above its upper limit; swap or correct them", name
+            )
+    return unit
+
+
+def _remark(steps: list[dict[str, Any]], cells: dict[Column, str]) -> str:
+    """What was made of a row, if that is more than its cells say."""
+    keys = {column.key for column, cell in cells.items() if not _is_padding(cell)}
+    if len(steps) != 1:
+        return (
+            "each step of the heat rate is a unit of its own, for {}"
+            if steps
+            else "not active, and left out: {}"
+        )
+    if "region" in steps[0] and "region" not in keys:
+        return "the limits on power and heat are read as a rectangular region, for {}"
+    is_typed = any(column.key in COST_KEYS for column in cells)
+    return (
+        ""
+        if is_typed or any(steps[0].get(key) for key in COST_KEYS)
+        else "no cost is given, so these run free: {}"
+    )
+
+
+def _drop_ramps_without_a_start(table: Table, units: list[UnitRow], report: Report) -> None:
+    """Tables made for a schedule have ramps, which say nothing of a single period."""
+    if all(column.key != "p_previous" for column in table.columns):
+        dropped = {
+            key
+            for unit in units
+            for key in ("ramp_up", "ramp_down")
+            if unit.values.pop(key, None) is not None
+        }
+        if dropped:
+            report.warn(
+                table.sheet.place(), f"not used, as there is no column p_previous: {listing(sorted(dropped))}"
+            )
 
 
 def _ends_in_a_sum(units: list[dict[str, Any]]) -> bool:
@@ -130,14 +180,21 @@ def _store(values: dict[str, Any], key: str, cell: str, column: Column, numbers:
 
 def _kind(table: Table, row: Row, cells: dict[Column, str], report: Report) -> str | None:
     """From the row's own cell, or else the limits that it gives, or else the sheet's name."""
-    for column, cell in cells.items():
-        if column.key == "kind":
-            if squash(cell) not in KINDS:
-                report.fault(
-                    table.place(row, column), f"unknown kind {shorten(cell)!r}; use power, chp or heat"
-                )
-            return KINDS.get(squash(cell))
     given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
+    for column, cell in ((column, cell) for column, cell in cells.items() if column.key == "kind"):
+        kind = KINDS.get(squash(cell))
+        # A column 'type' also holds technologies, and calls a unit CHP whose heat the table leaves out.
+        if column.is_guess and (not kind or (kind == "chp_units" and not given & {"region", "h_max"})):
+            if kind:
+                report.warn(
+                    table.place(row, column), "has no heat limit or region, and is read as a power unit"
+                )
+        elif kind:
+            return kind
+        else:
+            remedy = f"use power, chp or heat, or add {column_flags([(UNUSED, column.title)])}"
+            report.fault(table.place(row, column), f"unknown kind {shorten(cell)!r}; {remedy}")
+            return None
     if given & {"region", "cross"} or {"p_max", "h_max"} <= given:
         return "chp_units"
     if given & {"p_max", "h_max"}:
@@ -151,10 +208,12 @@ def _report_absent_columns(table: Table, units: list[UnitRow], report: Report) -
     for kind, schema in UNIT_SCHEMAS.items():
         own = [unit for unit in units if unit.kind == kind]
         required = [key for key, field in schema.model_fields.items() if field.is_required()]
-        if own and (absent := [key for key in required if all(key not in unit.places for unit in own)]):
-            cause = (
-                f"has no column {', '.join(absent)}, which {kind} need; add it, with 0 where there is no term"
-            )
+        if own and (
+            absent := [
+                key for key in required if all(key not in (*unit.places, *unit.values) for unit in own)
+            ]
+        ):
+            cause = f"has no column {', '.join(absent)}, which {kind} need"
             report.fault(table.sheet.place(table.header), cause)
             for unit in own:
                 unit.reported.update(absent)

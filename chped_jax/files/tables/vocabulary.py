@@ -5,7 +5,7 @@ from chped_jax.files.tables.sheet import by_spelling
 UNIT_COLUMNS = by_spelling(
     {
         "name": "unit unit_name generator",
-        "kind": "unit_kind unit_type",
+        "kind": "unit_kind",
         "count": "copies quantity number_of_units",
         "const": "constant const_cost constant_cost fixed_cost no_load_cost",
         "linear": "linear_cost",
@@ -34,8 +34,50 @@ UNIT_COLUMNS = by_spelling(
         "heat_demand": "",
     }
 )
-# Taken for `name` and `kind` only where the table has no better column.
-STAND_INS = by_spelling({"name": "id no unit_no unit_id units gen label", "kind": "type"})
+_LIMITS, _LOWER_LIMITS = "p_max h_max region", "p_min h_min region"
+_LINEAR, _QUADRATIC = "linear p_linear h_linear", "quadratic p_quadratic h_quadratic"
+# Other tools' headings: for each key, the keys whose own column rules them out, and the headings.
+STAND_INS = {
+    "name": ("name", "id no unit_no unit_id units gen label gen_uid gen_name generator_name generator_id"),
+    "kind": ("kind", "type unit_type"),
+    "p_max": (
+        _LIMITS,
+        "p_nom capacity max max_capacity max_output maximum_output rated_power installed_capacity",
+    ),
+    "p_min": (
+        _LOWER_LIMITS,
+        "min min_capacity min_output minimum_output min_load minimum_load min_stable_level",
+    ),
+    "p_min_pu": (_LOWER_LIMITS, ""),
+    "p_max_pu": ("h_max region", ""),
+    "linear": (_LINEAR, "marginal_cost variable_cost energy_cost incremental_cost"),
+    "quadratic": (_QUADRATIC, "marginal_cost_quadratic"),
+    "const": ("const", "stand_by_cost no_load"),
+    "sign": ("h_max region", ""),
+    "active": ("h_max region", ""),
+}
+# Used only in a table that has no linear cost.
+FUEL_COLUMNS = by_spelling(
+    {
+        "fuel_price": "fuel_cost",
+        "heat_rate": "hr average_heat_rate full_load_heat_rate",
+        "efficiency": "",
+        "vom": "variable_om variable_o_m var_om var_om_cost vom_cost",
+        "hr_avg_0": "",
+    }
+    | {f"output_pct_{step}": "" for step in range(10)}
+    | {f"hr_incr_{step}": "" for step in range(1, 10)}
+)
+FUEL_KEYS = frozenset(FUEL_COLUMNS.values())
+DATA_SHEET_KEYS = FUEL_KEYS | {"p_min_pu", "p_max_pu", "sign", "active"}
+FRACTIONS = (
+    "p_min_pu",
+    "p_max_pu",
+    "sign",
+    "efficiency",
+    *(key for key in FUEL_KEYS if key.startswith("output")),
+)
+COST_KEYS = "const", *_LINEAR.split(), *_QUADRATIC.split(), "cubic", "cross"
 
 DEMAND_COLUMNS = by_spelling(
     {
@@ -80,3 +122,5 @@ MEASURED_IN |= dict.fromkeys(("p_min", "p_max", "p_previous", "ramp_up", "ramp_d
 MEASURED_IN |= dict.fromkeys(("power_demand", *PAIR_KEYS), "MW")
 MEASURED_IN |= dict.fromkeys(("h_min", "h_max", "heat_demand"), "MWth")
 MEASURED_IN |= dict.fromkeys(("q_min", "q_max"), "MVAr")
+MEASURED_IN |= dict.fromkeys(("fuel_price", "vom"), "$/MWh")
+MEASURED_IN |= {key: "GJ/MWh" for key in FUEL_KEYS if key.startswith(("heat_rate", "hr_"))}

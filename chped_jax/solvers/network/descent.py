@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy import optimize, spatial
+from scipy import optimize
 
 from chped_jax.checks.verdict import check_many
 from chped_jax.model.cost import cost
@@ -23,6 +23,7 @@ from chped_jax.model.network.power_flow import power_flow
 from chped_jax.model.system import About, Network, System, makes_heat
 from chped_jax.objective.api import Flat
 from chped_jax.runtime.programs import Program
+from chped_jax.solvers.convex_parts import sides_of
 
 _INSIDE = 1e-9  # MW: keeps a unit on one side of a valve point, so that its gradient is that side's
 _MARGIN = 1e-7  # MVA: the network's limits are kept by this much
@@ -144,7 +145,7 @@ class LocalSearch:
         """Within the parts, sides @ outputs + offsets is at most 0."""
         sides, offsets = [np.empty((0, self._size))], [np.empty(0)]
         for index, corners in enumerate(parts.chp, len(parts.power)):
-            lines = spatial.ConvexHull(corners).equations
+            lines = sides_of(corners)
             sides.append(np.zeros((len(lines), self._size)))
             sides[-1][:, [index, index + len(parts.chp)]] = lines[:, :2]
             offsets.append(lines[:, 2])

@@ -6,17 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import spatial
 
 from chped_jax.checks.capacity import only_loses_power
 from chped_jax.model.system import About, PowerUnits, System, makes_heat
-from chped_jax.solvers.convex_parts import convex_parts, smooth_ranges
+from chped_jax.solvers.convex_parts import convex_parts, sides_of, smooth_ranges
 from chped_jax.solvers.network.descent import LocalOptimum, LocalSearch, Parts
 from chped_jax.solvers.period.solver import PeriodSolver
 from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
 
 _MOST_DESCENTS = 60
 _MOST_CUTS = 1000
+_NUDGE = 1e-3  # MW or MWth
 _TOUCHING = 1e-5  # MW or MWth
 
 Choice = tuple[int, ...]  # a part for each power unit and then each CHP unit
@@ -25,11 +25,12 @@ Choice = tuple[int, ...]  # a part for each power unit and then each CHP unit
 class NetworkSolver:
     """A valid plant with a network, with its programs compiled."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, demands: np.ndarray) -> None:
         started = time.perf_counter()
         network: Any = system.network
         self._system, self._has_bound = system, only_loses_power(network)
-        self._copper_plate, self._local = PeriodSolver(_with_free_waste(system)), LocalSearch(system, network)
+        self._copper_plate = PeriodSolver(_with_free_waste(system), demands)
+        self._local = LocalSearch(system, network)
         self.compile_seconds = time.perf_counter() - started
         self._ranges = list(map(np.array, smooth_ranges(system.power_units, _MOST_CUTS)))
         self._parts = [convex_parts(region) for region in system.chp_units.region]
@@ -78,10 +79,7 @@ class NetworkSolver:
                 close = bound is not None and np.isfinite(cost) and relative_gap(cost, bound) <= gap
                 if close or choice in tried or len(tried) >= _MOST_DESCENTS or time.perf_counter() > deadline:
                     return
-            options: list[Any] = [*self._ranges, *self._parts]
-            chosen = [parts[index] for parts, index in zip(options, choice, strict=True)]
-            parts = Parts(chosen[: len(self._ranges)], chosen[len(self._ranges) :])
-            tried[choice] = self._local.descend(demand, start, parts, deadline)
+            tried[choice] = self._local.descend(demand, start, self._parts_of(choice), deadline)
 
         controls, outputs = self._local.control_limits.mean(0), sum(self._system.block_sizes)
         first = np.r_[_outputs_of(plate, outputs), controls]
@@ -101,7 +99,25 @@ class NetworkSolver:
             for neighbour in self._neighbours(choice, point):
                 descend(point, neighbour)
             if best()[1].cost > local.cost - 1e-6 or best()[0] == choice:
-                return best()[1]
+                return self._with_next_prices(demand, *best(), deadline)
+
+    def _parts_of(self, choice: Choice) -> Parts:
+        options: list[Any] = [*self._ranges, *self._parts]
+        chosen = [parts[index] for parts, index in zip(options, choice, strict=True)]
+        return Parts(chosen[: len(self._ranges)], chosen[len(self._ranges) :])
+
+    def _with_next_prices(
+        self, demand: np.ndarray, choice: Choice, best: LocalOptimum, deadline: float
+    ) -> LocalOptimum:
+        """At a kink a price may be anything between its sides. A slightly larger demand has only one."""
+        prices, point = best.prices.copy(), np.concatenate(best.dispatch)
+        for product in range(1 + makes_heat(self._system)) if np.isfinite(best.cost) else ():
+            more = self._local.descend(
+                demand + _NUDGE * np.eye(2)[product], point, self._parts_of(choice), deadline
+            )
+            if np.isfinite(more.cost + more.prices[product]):
+                prices[product] = more.prices[product]
+        return best._replace(prices=prices)
 
     def _distances(self, point: np.ndarray) -> Iterator[np.ndarray]:
         """For each unit, about how far its output lies outside each of its parts."""
@@ -109,7 +125,7 @@ class NetworkSolver:
             yield np.maximum(ranges[:, 0] - power, power - ranges[:, 1])
         for index, parts in enumerate(self._parts, len(self._ranges)):
             output = [point[index], point[index + len(self._parts)], 1]
-            yield np.array([(spatial.ConvexHull(part).equations @ output).max() for part in parts])
+            yield np.array([(sides_of(part) @ output).max() for part in parts])
 
     def _neighbours(self, choice: Choice, point: np.ndarray) -> Iterator[Choice]:
         """One unit in another part: any that its output touches, or a power unit's next range."""

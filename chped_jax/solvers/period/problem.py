@@ -14,6 +14,7 @@ from chped_jax.kernels.staging import StageFlag
 from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.system import UNIT_KINDS, About, Losses, System
 from chped_jax.solvers.convex_parts import smooth_ranges
+from chped_jax.solvers.period.reach import loss_curvature
 
 _MOST_VALVE_POINTS = 24  # a unit with more is cut at them only as branching narrows it
 _SMALL_PLANT = 8, 4, 4  # units of each kind
@@ -44,7 +45,7 @@ def make_problem(system: System) -> Problem:
         1, 2, 0
     )
     scale = _steepest_cost(padded, abs(box).max(0))
-    curvature = _loss_curvature(padded.losses, box.shape[2])
+    curvature = loss_curvature(padded.losses, box.shape[2])
     return Problem(
         padded, ranges.swapaxes(0, 1), box, curvature, scale, _PENALTY_PER_PRICE * scale, StageFlag(np.True_)
     )
@@ -106,18 +107,6 @@ def _pad(system: System, ranges: int) -> tuple[System, int]:
         losses = Losses(matrix, linear, losses.B00)
     demands = system.power_demand, system.heat_demand
     return System(*demands, padded[0], padded[1], padded[2], losses, About()), ranges
-
-
-def _loss_curvature(losses: Losses | None, units: int) -> np.ndarray:
-    """Multiples of B's diagonal that bound it from both sides, by the eigenvalues of B scaled by it."""
-    curvature = np.zeros((2, units))
-    if losses is not None and len(lossy := np.flatnonzero(abs(losses.B).max(0))):
-        matrix = losses.B[np.ix_(lossy, lossy)]
-        diagonal = abs(matrix).max(0)
-        eigenvalues = np.linalg.eigvalsh(matrix / np.sqrt(np.outer(diagonal, diagonal)))
-        rounding = 1e-12 * len(lossy)
-        curvature[:, lossy] = np.outer([eigenvalues[0] - rounding, eigenvalues[-1] + rounding], diagonal)
-    return curvature
 
 
 def _steepest_cost(system: System, largest: np.ndarray) -> np.ndarray:

@@ -9,10 +9,11 @@ import numpy as np
 from chped_jax.checks.capacity import require_capacity
 from chped_jax.checks.verdict import TOLERANCE, check_many
 from chped_jax.errors import InfeasibleError
-from chped_jax.model.system import System
+from chped_jax.model.system import System, makes_heat
 from chped_jax.solvers.period.evaluator import NodeEvaluator
-from chped_jax.solvers.period.polish import polish
+from chped_jax.solvers.period.polish import marginal_prices, polish
 from chped_jax.solvers.period.problem import free_of_cost, make_problem, without_padding
+from chped_jax.solvers.period.reach import within_reach
 from chped_jax.solvers.period.tree import BranchAndBound
 from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
 
@@ -22,10 +23,10 @@ _SEGMENTS_PER_ROUND = 2**18  # over the rows that are best solved together
 
 
 class PeriodSolver:
-    """A valid plant without a network, with its program compiled."""
+    """A valid plant without a network, with its program compiled for these (power, heat) rows."""
 
-    def __init__(self, system: System) -> None:
-        self._system, self._problem = system, make_problem(system)
+    def __init__(self, system: System, demands: np.ndarray) -> None:
+        self._system, self._problem = system, make_problem(within_reach(system, demands))
         started = time.perf_counter()
         self._evaluate = NodeEvaluator(self._problem)
         self.compile_seconds = time.perf_counter() - started
@@ -45,16 +46,16 @@ class PeriodSolver:
             if verdict := self._without_dispatch(trees, row, deadline):
                 verdicts[row] = verdict
         polish(trees, np.flatnonzero(found))
+        prices = np.full((len(demands), 2), np.nan)
+        prices[found] = marginal_prices(trees, np.flatnonzero(found))
 
         dispatches = without_padding(self._problem, self._system, np.moveaxis(trees.outputs, 0, -1))
         dispatches = jax.tree.map(np.transpose, dispatches)
         costs, feasible = check_many(
             self._system, dispatches, power_demand=demands[:, 0], heat_demand=demands[:, 1]
         )
-        power_units, chp_units, _, boilers = self._system.block_sizes
-        # At the edge of what the plant can make, the price runs up to the penalty: it has no finite value.
-        priced = (abs(trees.prices) < 0.01 * self._problem.penalty) & found[:, None]
-        priced &= [power_units + chp_units > 0, chp_units + boilers > 0]
+        sizes = self._system.block_sizes
+        priced = np.isfinite(prices) & [sizes.power + sizes.chp_power > 0, makes_heat(self._system)]
 
         def solution(row: int) -> Solution:
             reason = (
@@ -69,7 +70,7 @@ class PeriodSolver:
             bound = min(float(bounds[row]), cost)
             optimal = relative_gap(cost, bound) <= OPTIMAL_GAP
             power_price, heat_price = (
-                float(x) if has else None for x, has in zip(trees.prices[row], priced[row], strict=True)
+                float(x) if has else None for x, has in zip(prices[row], priced[row], strict=True)
             )
             return Solution(
                 status="optimal" if optimal else "feasible",

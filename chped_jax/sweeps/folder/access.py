@@ -40,9 +40,9 @@ class ResultsFolder:
             self.path.mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except filelock.Timeout:
-            raise refusal(
-                str(self.path), "is in use by another sweep; wait for it, or name another folder"
-            ) from None
+            # Without flock the lock is a marker file, which can outlive its process.
+            remedy = f"wait for it, or name another folder. If none is running, delete {lock.lock_file}"
+            raise refusal(str(self.path), f"is in use by another sweep; {remedy}") from None
         except OSError as error:
             raise refusal(str(self.path), f"cannot hold results: {error.strerror}") from None
         try:

@@ -57,7 +57,7 @@ MISTAKES = [
     (G, {"count": 10**15}, "the limit is 10,000"),
     (G, {"count": 9_999}, "too many units (10001"),
     (G, {"name": "x" * 201}, "must have at most 200 characters"),
-    ((), {"format": 2}, "format: 2 is newer than format 1"),
+    ((), {"format": 3}, "format: 3 is newer than format 2"),
     ((), {"heat_demand": -1}, "heat_demand: must be at least 0, not -1"),
     (G, {"p_min": 101}, "p_min (101) is above p_max (100)"),
     (BOILER, {"h_min": 81}, "h_min (81) is above h_max (80)"),
@@ -67,8 +67,8 @@ MISTAKES = [
         "(unit 'north'): the edge from [10, 0] to [50, 60] crosses the edge from [10, 40] to [60, 0]",
     ),
     (CHP, {"region": [[0, 0], [4, 0], [4, 4], [2, 0], [0, 4]]}, "from [0, 0] to [4, 0] touches"),
-    (CHP, {"region": [[0.1, 0.3], [0.2, 0.6], [0.3, 0.9]]}, "has no area"),
-    (CHP, {"region": [[1, 1], [2, 2], [1, 1]]}, "at least 3 different [P, H] corners"),
+    ((), {"currency": ""}, "currency: must be a label"),
+    (CHP, {"region": [[1, 1], [1, 1]]}, "at least 2 different [P, H] corners"),
     (CHP, {"region": [[1, 1], [2, 2, 2], [3, 0]]}, "region[1] (unit 'north'): must be a pair [P, H]"),
     (CHP, {"region": [[i, i * i] for i in range(65)]}, "has 65 corners; the limit is 64"),
     (G, {"prohibited_zones": [[50, 40]]}, "prohibited_zones[0] (unit 'G'): runs backwards"),
@@ -136,7 +136,7 @@ def test_paths_that_are_no_case_file(tmp_path):
 
 def test_all_problems_come_together_as_data():
     document = plant(
-        (G, {"const": ABSENT, "p_min": 500}), (CHP, {"cross": math.nan}), ((), {"losses": {"B": [[1]]}})
+        (G, {"const": "x", "p_min": 500}), (CHP, {"cross": math.nan}), ((), {"losses": {"B": [[1]]}})
     )
     with pytest.raises(InputError, match="4 problems") as caught:
         system_from_document(document)

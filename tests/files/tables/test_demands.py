@@ -61,7 +61,7 @@ def test_what_is_passed_over_is_mentioned(content, message, tmp_path):
         (CSV.replace("1200.5", '"1,200"'), "'1,200' is ambiguous"),
         (CSV.replace("1200.5", "1,200"), "row 2: has 4 cells"),
         (CSV.replace("heat_demand", "heat_demnd"), "did you mean heat_demand"),
-        (CSV.replace("heat_demand", "heat (GJ/h)"), "'GJ/h' is not a known unit"),
+        (CSV.replace("heat_demand", "heat (t/h)"), "'t/h' is not a known unit"),
         (CSV.replace("power_demand", "power (kW)"), "the unit of 'heat_demand' is in doubt"),
         (CSV.replace("time", "load"), "gives power_demand again"),
         ("day,load\nMon,1\nTue,\n", "row 3, column 'load': has no value"),

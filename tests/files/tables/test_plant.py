@@ -137,8 +137,8 @@ def test_zones_in_numbered_columns(tmp_path):
         ("e", 300, "the columns e are ambiguous"),
         ("Pmax (MW)", 200, "gives p_max again, after column 6"),
         ("kind", "nuclear", "unknown kind 'nuclear'; use power, chp or heat"),
-        ("kind", "chp", "row 1: has no column h_linear, h_quadratic, cross, region"),
-        ("linear", "", "row 2, column 'linear' (unit 'G'): is empty"),
+        ("kind", "chp", "row 1: has no column region"),
+        ("p_max", "", "row 2, column 'p_max' (unit 'G'): is empty"),
         ("linear", "1O", "'1O' is not a number"),
         ("linear", "10%", "is not a number"),
         ("linear", "10²", "is not a number"),
@@ -146,14 +146,13 @@ def test_zones_in_numbered_columns(tmp_path):
         ("linear", "1e999", "must be a finite number"),
         ("cubic", "NaN", "is not a number"),
         ("p_max", "5 $/h", "is not in MW"),
-        ("ramp_up (MW/min)", 5, "'MW/min' is not a known unit for ramp_up; give it in MW"),
+        ("p_previous (MW/min)", 5, "'MW/min' is not a known unit for p_previous; give it in MW"),
         ("cubic (x 1e-6)", 5, "is not a known unit"),
         (
             "p_previous (kW)",
             5000,
             "is in kW, so the unit of 'linear', 'quadratic', 'p_min', 'p_max' is in doubt",
         ),
-        ("ramp_up", 5, "row 2, p_previous (unit 'G'): is missing"),
         ("count", 1e9, "the limit is 10,000"),
     ],
 )
@@ -164,7 +163,7 @@ def test_a_doubtful_cell_or_column_is_refused_by_name(title, cell, message, tmp_
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("Unit,a,b,c,Pmin,Pmax\n1,0.5,9,70,5,80\n", "Rename a, b, c to const, linear, quadratic for a + b P"),
+        ("Unit,a,b,c,Pmin,Pmax\n1,0.5,9,70,5,80\n", "--column quadratic=a --column linear=b"),
         (f'{POWER_HEADER}\nG,"1,234",2,0,5,80\n', "'1,234' is ambiguous: it may be 1234 or 1.234"),
         (f"{POWER_HEADER}\nG,1.234,2,0,5,80\n".replace(",", ";"), "'1.234' is ambiguous"),
         (f"{POWER_HEADER}\nG,1,2,5,0,5,80\n", "row 2: has 7 cells, but the header has 6; put quotes"),
@@ -176,12 +175,12 @@ def test_a_doubtful_cell_or_column_is_refused_by_name(title, cell, message, tmp_
             "row 3, column 'region' (unit 'north')",
         ),
         (CSV.replace("region", '"region (H, P)"'), "puts heat first"),
-        (CSV.replace("const,linear", "const (€/h),linear ($/MWh)"), "the costs are in $ and €"),
+        (CSV.replace("const,linear", "const (€/h),linear ($/MWh)"), "the costs are in $ and EUR"),
         (f"{POWER_HEADER}\nA,1,2,0,5,80\nB,1,2,0,5,70\n,2,4,0,10,150", "row 4: has no name and is the sum"),
         ("Süd, Nörd, Öst\n".encode() + b"\xe9" + CSV.encode(), "line 2: byte 0xe9 is not UTF-8"),
-        (f"{POWER_HEADER},zones\nA,1,2,0,5,80,10-20\n,,,,,,30-40", "row 3, column 'const': is empty"),
+        (f"{POWER_HEADER},zones\nA,1,2,0,5,80,10-20\n,,,,,,30-40", "row 3, column 'p_max': is empty"),
         (f"{POWER_HEADER}\n,,,x1e-3,,\nA,1,2,4,5,80", "'x1e-3' is not a number"),
-        (f"{POWER_HEADER}\nA,1,2,0,5,80\nB;1;2;0;5;80", "row 3, column 'const' (unit 'B;1;2;0;5;80')"),
+        (f"{POWER_HEADER}\nA,1,2,0,5,80\nB;1;2;0;5;80", "row 3, column 'p_max' (unit 'B;1;2;0;5;80')"),
         (f"{POWER_HEADER}\nA,1,2,0,5000 kW,8000 kW", "a cell holds '5000 kW', so the unit of 'linear' is"),
         (f",,,,kW,kW\n{POWER_HEADER}\nA,1,2,0,5,80", "row 1 speaks of kW"),
         (POWER_HEADER.replace(",", ";") + ";zones\nA;1;2;0,5;5;80;10,20", "'10,20' is a single number"),
@@ -258,7 +257,7 @@ def test_all_problems_come_together(tmp_path):
     content = (
         CSV.replace("2.1", "two")
         .replace(",20,100", ",200,100")
-        .replace(",0.03,", ",,")
+        .replace(",0.03,", ",?,")
         .replace(",80", ",#REF!")
     )
     places = re.findall(r"row (\d), column '(\w+)'", refusal_of(tmp_path, content))

@@ -2,7 +2,9 @@
 
 import datetime
 import io
+import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +13,9 @@ from hypothesis import strategies as st
 
 from chped_jax.errors import InputError
 from chped_jax.files.cases.read import system_from_document
+from chped_jax.files.tables.demands import load_demands
 from tests.small_plant import assert_same, plant
-from tests.tables import POWER_HEADER, REGION, ROWS, as_text, as_workbook, load, refusal_of
+from tests.tables import POWER_HEADER, REGION, ROWS, as_text, as_workbook, load, refusal_of, saved
 
 BY_KIND = {
     "Power units": [["Table 1"], [*POWER_HEADER.split(","), "count"], ["G", 10, 2.1, 0.01, 20, "100", 2]],
@@ -88,11 +91,11 @@ def test_a_formula_gives_its_saved_value(tmp_path):
         (lambda: with_zone(46315), "is a single number"),
         (lambda: with_zone("=10-20"), "has no saved value"),
         (lambda: as_workbook({"plant": ZONED, "plant (2)": ZONED}), "all hold power_units"),
-        (lambda: with_zone(None)[:-200], "is not a whole xlsx workbook"),
-        (lambda: repacked(with_zone(None), SHEET, lambda xml: xml[:-40]), "is not a whole xlsx workbook"),
+        (lambda: with_zone(None)[:-200], "is not a whole workbook"),
+        (lambda: repacked(with_zone(None), SHEET, lambda xml: xml[:-40]), "is not a whole workbook"),
         (lambda: repacked(with_zone(None), SHEET, lambda xml: xml + b" " * 2**26), "limit of 64 MiB"),
-        (lambda: with_zone(None).replace(b"xl/workbook.xml", b"xl/workbook.bin"), "perhaps ods, xlsb"),
-        (lambda: b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(512), "is an old xls workbook"),
+        (lambda: with_zone(None).replace(b"xl/workbook.xml", b"xl/workbook.bin"), "perhaps xlsb"),
+        (lambda: b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(512), "or has a password"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "",
 )
@@ -156,3 +159,57 @@ def test_a_damaged_workbook_is_read_or_refused_but_never_crashes(tmp_path_factor
         assert load(tmp_path_factory.getbasetemp(), content)[0].block_sizes == (2, 0, 0, 0)
     except InputError as error:
         assert all(finding.cause for finding in error.findings)
+
+
+DATA = Path(__file__).parents[2] / "data"
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+def test_a_workbook_as_a_spreadsheet_saves_it(suffix, tmp_path):
+    """LibreOffice wrote these: a merged title and ramp, formulas, a hidden sheet, dates, and an error."""
+    content = (DATA / f"workbook.{suffix}").read_bytes()
+    system, said = load(tmp_path, content)
+    units = system.power_units
+    assert [x.tolist() for x in (units.const, units.linear, units.p_max)] == [[0, 7], [6, 0.1], [90, 40]]
+    assert (units.ramp_up.tolist(), units.ramp_down.tolist()) == ([20, 5], [20, 8])
+    assert "hidden sheets are not used: 'old'" in said
+    demands = load_demands(str(saved(tmp_path, content)))
+    assert (demands.power_demand, demands.labels[1]) == ([40, 50], ["2026-01-02 03:15"])
+    assert "spreadsheet error '#DIV/0!'" in refusal_of(
+        tmp_path, content, power_demand=1, columns={"cubic": "broken"}
+    )
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ['t="str"><f>1+2</f><v></v>', 't="b"><f>1+2</f>', 't="e"><f>1+2</f>', 't="str"><f>1+2</f><v>0</v>'],
+)
+def test_a_formula_of_any_type_needs_its_saved_value(cell, tmp_path):
+    content = as_workbook({"plant": [["count", "p_max", "linear"], ["=1+2", 9, 1]]})
+    content = repacked(
+        content, SHEET, lambda xml: re.sub(rb'(<c r="A2").*?</c>', rb"\1 %s</c>" % cell.encode(), xml)
+    )
+    assert "the formula '=1+2' has no saved value" in refusal_of(tmp_path, content)
+
+
+def test_an_ods_formula_needs_its_saved_value(tmp_path):
+    def without_value(xml):
+        return re.sub(rb'(table:formula="of:=2\*3").*?</table:table-cell>', rb"\1/>", xml)
+
+    content = repacked((DATA / "workbook.ods").read_bytes(), "content.xml", without_value)
+    assert "the formula '=2*3' has no saved value" in refusal_of(tmp_path, content)
+
+
+def test_a_unit_of_measure_merged_across_columns_holds_for_each_and_a_setting_counts_once(tmp_path):
+    def merge(book):
+        for cells in "B1:C1", "B3:C3":
+            book["plant"].merge_cells(cells)
+
+    rows = [
+        ["power_demand", 3],
+        ["name", "p_min", "p_max", "linear"],
+        [None, "kW", None, "$/MWh"],
+        ["A", 900, 5000, 1],
+    ]
+    system, _ = load(tmp_path, as_workbook({"plant": rows}, merge), heat_demand=0)
+    assert (system.power_demand, system.power_units.p_min, system.power_units.p_max) == (3, 0.9, 5)
