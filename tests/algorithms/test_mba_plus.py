@@ -91,7 +91,7 @@ def test_a_strict_float32_run_meets_costs_only_in_one_evaluation_a_bat_and_step(
     assert evaluated == [(4, 20)] * 2  # in init, and in the step
     assert history.dtype == best.power.dtype == np.float32
     assert (np.diff(history) <= 0).all() and history[-1] < 10_177.33
-    verdict = chped.check(case, jax.tree.map(np.float64, best), tolerance=1e-3)
+    verdict = chped.check(case, jax.tree.map(lambda block: block.astype(float), best), tolerance=1e-3)
     assert verdict.feasible and verdict.cost == pytest.approx(history[-1], abs=0.1)
 
 

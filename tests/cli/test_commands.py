@@ -139,6 +139,7 @@ def test_check_follows_its_options(chped, saved):
         (CHP4_DISPATCH, ["--power-demand", "much"], "--power-demand"),
     ],
 )
+@pytest.mark.smoke
 def test_bad_input_to_check_exits_2(content, flags, message, chped, saved):
     status, out, err = chped("check", "chp4", saved(content), *flags)
     assert (status, out) == (2, "")
@@ -184,6 +185,7 @@ def test_a_dispatch_prints_one_row_a_unit(capsys):
 
 
 @pytest.mark.parametrize("arguments", [["cases"], ["solve", "--help"], ["--help"]])
+@pytest.mark.smoke
 def test_a_closed_pipe_is_quiet_as_windows_reports_it(arguments, chped, monkeypatch):
     class Closed(io.StringIO):
         def write(self, text):
@@ -195,6 +197,7 @@ def test_a_closed_pipe_is_quiet_as_windows_reports_it(arguments, chped, monkeypa
     assert chped(*arguments)[::2] == (0, "")
 
 
+@pytest.mark.smoke
 def test_a_repeated_option_warns_unless_it_may_repeat(chped, saved):
     check = "check", "chp4", saved(CHP4_DISPATCH), "--json", "--json"
     status, _, err = chped(*check, "--power-demand", 1, "--power-demand=200")
@@ -203,6 +206,7 @@ def test_a_repeated_option_warns_unless_it_may_repeat(chped, saved):
 
 
 @given(st.lists(st.tuples(st.text("ab 热", max_size=90), st.booleans()), min_size=1, max_size=14))
+@pytest.mark.smoke
 def test_a_table_fits_its_width_and_loses_nothing(columns):
     headers = [f"{text[:20]} h{index}".strip() for index, (text, _) in enumerate(columns)]
     row = [
@@ -218,3 +222,9 @@ def test_a_table_fits_its_width_and_loses_nothing(columns):
 
 def test_the_listing_fits_80_columns(chped):
     assert max(map(len, chped("cases")[1].splitlines())) <= 80
+
+
+@pytest.mark.smoke
+def test_help_shows_brackets_as_they_are(chped):
+    status, out, _ = chped("sweep", "--help")
+    assert status == 0 and "[default: mba]" in out and "\\" not in out

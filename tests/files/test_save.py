@@ -138,6 +138,7 @@ def test_a_stored_case_of_format_2_opens_with_its_defaults():
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize("currency", ["EUR", "€", "kr."])
+@pytest.mark.smoke
 def test_format_2_survives_every_format(suffix, currency, tmp_path, capsys):
     source = saved(tmp_path, FORMAT_2.read_text().replace("EUR", currency), "source.toml")
     assert run_command(capsys, "convert", source, tmp_path / f"a.{suffix}")[0] == 0

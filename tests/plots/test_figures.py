@@ -72,6 +72,7 @@ def assert_readable(figure):
         draw(text, renderer)
 
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", DeprecationWarning)  # between an old matplotlib and its own parser
         patch.setattr(Text, "draw", recording)
         FigureCanvasAgg(figure).draw()
     assert not [text for text, box in boxes.items() if figure.bbox.count_contains(box.corners()) < 4]
@@ -236,6 +237,7 @@ def test_a_schedule_with_no_feasible_row_shows_the_demands(chp7):
     assert_readable(figure)
 
 
+@pytest.mark.smoke
 def test_names_stay_text(chp7, tmp_path):
     names = {"power_names": NAMES[:4], "chp_names": NAMES[4:6], "heat_names": NAMES[6:]}
     system, dispatch = (
@@ -325,6 +327,7 @@ def test_the_command_says_what_it_leaves_out(chp7, run_plot, tmp_path, monkeypat
     assert "no histories" in errors and "no run is feasible" in errors
 
 
+@pytest.mark.smoke
 def test_solve_draws_a_dispatch_or_a_schedule(capsys, tmp_path):
     (tmp_path / "day.csv").write_text("time,power_demand,heat_demand\nnoon,200,115\nnight,900,115\n")
     assert run_command(capsys, "solve", "chp4", "--plot", tmp_path)[0] == 0

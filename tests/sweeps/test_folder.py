@@ -72,6 +72,7 @@ def test_a_folder_reads_back_whole_and_pandas_reads_the_same_table(folder):
     assert verdict.feasible and verdict.cost == loaded.cost[2, 9]
 
 
+@pytest.mark.smoke
 def test_a_different_sweep_or_a_second_process_is_refused_and_changes_nothing(folder):
     before = contents(folder)
     for changes, words in [({"seed": 4}, "seed is 3 there and 4 here"), ({"r0": 0.3}, "grid differs")]:
@@ -228,6 +229,7 @@ def test_a_missing_gpu_is_answered_with_what_to_install(capsys):
     assert status == 2 and "cuda13" in message
 
 
+@pytest.mark.smoke
 def test_a_lock_that_outlived_its_process_is_named_with_its_remedy(tmp_path, monkeypatch):
     monkeypatch.setattr(filelock, "FileLock", filelock.SoftFileLock)  # as where there is no flock
     (tmp_path / ".lock").write_text("1\nanother-host\n")

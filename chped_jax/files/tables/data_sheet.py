@@ -136,7 +136,10 @@ class DataSheet:
         if key not in self._cells:
             return default
         column, cell = self._cells[key]
-        value = float(read_number(cell, key, column.unit, self._numbers))
+        try:
+            value = float(read_number(cell, key, column.unit, self._numbers))
+        except CellError as error:
+            raise CellError(f"{column.title}: {error}") from None
         if fault := number_fault(value):
             raise CellError(f"{column.title} {fault}")
         return value

@@ -134,9 +134,8 @@ def _split_notes(table: Table) -> tuple[Table, list[Row]]:
 
 def _summaries(rows: list[Row], positions: list[int]) -> set[int]:
     """Among times, a label such as 'Max' is enough. Any other odd row must hold a statistic of the rest."""
-    labels = [
-        next((cell for at, cell in enumerate(row.cells) if cell and at not in positions), "") for row in rows
-    ]
+    others = ([cell for at, cell in enumerate(row.cells) if cell and at not in positions] for row in rows)
+    labels = [min(cells, key=is_number, default="") for cells in others]  # a row's first text, if it has any
     worded = {index for index, label in enumerate(labels) if speaks_of_a_summary(label)}
     timed = [index for index, label in enumerate(labels) if index not in worded and _PERIOD.search(label)]
     at_the_end = set(range(timed[-1] + 1, len(rows))) - worded if timed else set()
@@ -147,10 +146,9 @@ def _summaries(rows: list[Row], positions: list[int]) -> set[int]:
     found = worded if are_times else set()
     for position in positions[:1] if suspects else ():
         values = [rough_value(row.at(position)) for row in rows]
-        others = [
-            value for index, value in enumerate(values) if index not in worded | suspects and value == value
-        ]
-        found = found | {index for index in suspects if is_statistic(values[index], others)}
+        odd = worded | suspects
+        rest = [value for index, value in enumerate(values) if index not in odd and value == value]
+        found = found | {index for index in suspects if is_statistic(values[index], rest)}
     return found
 
 

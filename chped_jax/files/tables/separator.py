@@ -56,6 +56,8 @@ def _fit(rows: list[list[str]], delimiter: str) -> int:
     """2 for each row of figures that fits a header above it, and 1 if it only has its neighbour's width."""
     headers, total = set[int](), 0
     has_figures = [any(map(is_number, row[:60])) for row in rows]
+    if delimiter in _PUNCTUATION and not any(has_figures) and len({len(row) for row in rows}) == 1:
+        return 2 * (len(rows) - 1) * (len(rows[0]) > 1)  # a table whose figures are missing is still one
     for index, row in enumerate(rows):
         if not has_figures[index]:
             continue

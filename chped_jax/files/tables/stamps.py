@@ -29,6 +29,7 @@ _ZONES = (
 )
 _NO_DATE = datetime(2001, 1, 1)
 _HOUR = timedelta(hours=1)
+_LONGEST = timedelta(weeks=1)  # months differ in length
 
 
 class Stamps:
@@ -44,21 +45,22 @@ class Stamps:
             clock and clock[5] for clock in self._clocks
         )
         readings = [times for day_first in (True, False) if (times := self._times(day_first))]
-        counts = [Counter(self._steps(times)).most_common(1) for times in readings]
-        best = max((count[0][1] for count in counts if count), default=0)
-        self._readings = [
-            times for times, count in zip(readings, counts, strict=True) if count and count[0][1] == best
-        ]
+        commonest = [_commonest(self._steps(times)) for times in readings]
+        best = max((count for _, count in commonest), default=0)
+        self._usual_steps = {step for step, _ in commonest}
+        self._readings = [times for times, (_, n) in zip(readings, commonest, strict=True) if n == best]
 
     @functools.cached_property
     def step(self) -> timedelta | None:
         """The commonest. A gap or a change of clocks breaks it once; two odd steps in a row leave it open."""
-        if not self._readings:
+        if len(self._usual_steps) != 1:  # 01/01, 01/02, 01/03 may be days or months
             return None
-        steps = self._steps(self._readings[0])
-        counts = Counter(steps)
-        usual = min(counts, key=lambda step: (-counts[step], step))
-        return None if not usual or any(usual not in pair for pair in pairwise(steps)) else usual
+        steps, (usual,) = self._steps(self._readings[0]), self._usual_steps
+        return (
+            None
+            if not usual or usual > _LONGEST or any(usual not in pair for pair in pairwise(steps))
+            else usual
+        )
 
     def skipped_by_the_clocks(self, rows: Sequence[int]) -> set[int]:
         """Those of the rows that make up just the hour which a day in spring does not have."""
@@ -88,11 +90,16 @@ class Stamps:
         return times
 
 
+def _commonest(steps: list[timedelta]) -> tuple[timedelta, int]:
+    """With its count; of equals, the shortest."""
+    return min(Counter(steps).items(), key=lambda item: (-item[1], item[0]), default=(timedelta(), 0))
+
+
 def _day(date: re.Match[str], day_first: bool) -> datetime:
     first, second, third = map(int, date.group(1, 3, 4))
     if len(date[1]) == 4:
         return datetime(first, second, third)
-    month, day = (second, first) if day_first else (first, second)
+    month, day = (second, first) if day_first or date[2] == "." else (first, second)
     return datetime(third + 2000 * (third < 100), month, day)
 
 

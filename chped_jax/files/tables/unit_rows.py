@@ -132,12 +132,10 @@ def _remark(steps: list[dict[str, Any]], cells: dict[Column, str]) -> str:
         )
     if "region" in steps[0] and "region" not in keys:
         return "the limits on power and heat are read as a rectangular region, for {}"
-    is_typed = any(column.key in COST_KEYS for column in cells)
-    return (
-        ""
-        if is_typed or any(steps[0].get(key) for key in COST_KEYS)
-        else "no cost is given, so these run free: {}"
-    )
+    # A fixed cost, or a 0 that only fills its column, does not say that output is free.
+    is_typed = any(column.key.endswith("linear") for column in cells)
+    is_priced = any(steps[0].get(key) for key in COST_KEYS if key != "const")
+    return "" if is_typed or is_priced else "no cost of output is given, so these run free: {}"
 
 
 def _drop_ramps_without_a_start(table: Table, units: list[UnitRow], report: Report) -> None:

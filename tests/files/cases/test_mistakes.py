@@ -94,6 +94,7 @@ MISTAKES = [
 
 
 @pytest.mark.parametrize(("path", "values", "message"), MISTAKES, ids=[row[2][:40] for row in MISTAKES])
+@pytest.mark.smoke
 def test_a_mistake_is_named_with_its_place(path, values, message, refused):
     assert message in refused(plant((path, values)))
 

@@ -130,6 +130,7 @@ def test_demand_overrides():
     ],
 )
 @pytest.mark.parametrize("suffix", ["toml", "json"])
+@pytest.mark.smoke
 def test_a_code_page_is_read_and_named(encoding, name, suffix, tmp_path):
     text = PLANT_TOML if suffix == "toml" else json.dumps(plant(), ensure_ascii=False)
     file = tmp_path / f"plant.{suffix}"

@@ -33,6 +33,11 @@ TABLES = {
         [[0, 8, 0, 0, 70], [0, 0, 0, 0, 40]],
         "run free: Wind",
     ),
+    "a fixed cost alone": (
+        "name,p_max,const,linear,quadratic\nA,70,5,n/a,0\nB,40,0,0,0\n",
+        [[5, 0, 0, 0, 70], [0, 0, 0, 0, 40]],
+        "run free: A",
+    ),
     "places": (
         "name,bus,zone,region,p_max,linear\nA,West 1,3,Coast,70,8\n",
         [[0, 8, 0, 0, 70]],

@@ -43,7 +43,8 @@ SERIES = {
     "energy in a title": ("Values in MWh\ntime,load\n23:30,1\n00:00,2\n", [2, 4], None, "30 minutes"),
     "energy in cells": ("time,load\n1:00,3 MWh\n3:00,4 MWh\n", [1.5, 2], None, ""),
     "hours of energy": ("date,hour,load (MWh)\n1.2.2026,24,7\n2.2.2026,1,8\n", [7, 8], None, ""),
-    "days of energy": ("day,heat (GWh)\n01/02/2026,2.4\n02/02/2026,4.8\n", None, [100, 200], ""),
+    "days of energy": ("day,heat (GWh)\n12/02/2026,2.4\n13/02/2026,4.8\n", None, [100, 200], ""),
+    "a maximum, times last": ("load,price,time\n7,50,0:00\n8,40,1:00\n8,50,Max\n", [7, 8], None, "Max"),
     "H as the hour": ("H,Load\n0,7\n1,8\n2,9\n0,6\n", [7, 8, 9, 6], None, "counts the periods"),
     "P as the period": ("P,heat\n1,7\n2,8\n", None, [7, 8], "counts the periods"),
     "H as heat": ("H,Load\n40,7\n35,8\n50,9\n", [7, 8, 9], [40, 35, 50], ""),
@@ -72,6 +73,7 @@ SERIES = {
 
 
 @pytest.mark.parametrize("name", SERIES)
+@pytest.mark.smoke
 def test_a_series_loads_as_it_is(name, tmp_path):
     content, power, heat, message = SERIES[name]
     *demands, said = read(tmp_path, content)
@@ -81,12 +83,15 @@ def test_a_series_loads_as_it_is(name, tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        ("day,load (MWh)\n01/01/2026,7\n01/02/2026,8\n01/03/2026,9\n", "no even time stamps"),
+        ("day,load (MWh)\n01.01.2026,7\n01.02.2026,8\n01.03.2026,9\n01.04.2026,9\n", "no even time stamps"),
         ("n,load (MWh)\n1,7\n2,8\n", "MWh is energy"),
         ("time,load (MWh)\n0:00,7\n0:15,7\n0:30,7\n0:45,7\n1:45,7\n2:45,8\n", "no even time stamps"),
         ("H,Load\n6,7\n7,8\n8,9\n", "may be heat_demand or the time"),
         ("time,load\n" + quarters("22.03.2026", 1, 2, 3, 4, *"----", 5), "has no value"),
         ("time,load\n" + quarters("29.03.2026", 1, 2, 3, 4, "", 5), "has no value"),
         ("UTC,load\n" + quarters("29.03.2026", 1, 2, 3, 4, *"----", 5), "has no value"),
+        ("Time (CET),Load\n1.3.2026 01:00 - 02:00,\n1.3.2026 02:00 - 03:00,\n", "has no value"),
         ("In GJ/h\ntime,load,heat\n0:00,7,8\n", "units are in doubt"),
         ("time,power_demand (MVAr)\n0:00,7\n", "not a known unit"),
         ("time,price\n0:00,7\n", "--column power_demand=price"),

@@ -165,6 +165,7 @@ DATA = Path(__file__).parents[2] / "data"
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+@pytest.mark.smoke
 def test_a_workbook_as_a_spreadsheet_saves_it(suffix, tmp_path):
     """LibreOffice wrote these: a merged title and ramp, formulas, a hidden sheet, dates, and an error."""
     content = (DATA / f"workbook.{suffix}").read_bytes()
@@ -184,6 +185,7 @@ def test_a_workbook_as_a_spreadsheet_saves_it(suffix, tmp_path):
     "cell",
     ['t="str"><f>1+2</f><v></v>', 't="b"><f>1+2</f>', 't="e"><f>1+2</f>', 't="str"><f>1+2</f><v>0</v>'],
 )
+@pytest.mark.smoke
 def test_a_formula_of_any_type_needs_its_saved_value(cell, tmp_path):
     content = as_workbook({"plant": [["count", "p_max", "linear"], ["=1+2", 9, 1]]})
     content = repacked(
