@@ -1,5 +1,6 @@
 """A header's columns, the rows under it, and their cells as values in MW terms."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -132,6 +133,10 @@ def check_header(table: Table, notes: Iterable[Row], report: Report) -> None:
         f"column {column.title!r} is in {column.unit}" for column, m in measures.items() if m.has_other_prefix
     ]
     scaled += [f"row {row.number} speaks of {scale}" for row in notes if (scale := other_scale(row))]
+    for column in (column for column in table.columns if column.key not in MEASURED_IN):
+        cells = [cell for row in table.rows if len(cell := row.at(column.position)) < 9]
+        units = (cell for cell in cells if (m := parse_measure(cell)) and m.has_other_prefix)
+        scaled += [f"column {column.title!r} holds {unit}" for unit in itertools.islice(units, 1)]
     bare = []
     for column in (
         c

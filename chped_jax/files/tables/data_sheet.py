@@ -9,10 +9,12 @@ from chped_jax.checks.wording import listing, shorten
 from chped_jax.files.choices import column_flags
 from chped_jax.files.tables.columns import Column, header_measure, read_number, unit_flag
 from chped_jax.files.tables.numbers import CellError, NumberReader
-from chped_jax.files.tables.vocabulary import DATA_SHEET_KEYS, FUEL_KEYS
+from chped_jax.files.tables.vocabulary import DATA_SHEET_KEYS, FRACTIONS, FUEL_KEYS
 
 _FALSE, _TRUE = {"false", "0", "no"}, {"true", "1", "yes"}
 _MOST_FUEL = 20  # MWh for each MWh: an efficiency of 5%
+_BEST_EFFICIENCY = 1.2  # a condensing boiler passes 1
+_LEAST_MMBTU = 3.4  # for a MWh
 _SAME_OUTPUT = 1e-3  # of the capacity
 
 
@@ -64,8 +66,12 @@ class DataSheet:
                 f"has a fuel price but no heat rate; if it is for each MWh made, add {self._as_linear()}"
             )
         self._require_price_unit()
-        efficiency = self._number("efficiency", 0) / (100 if "%" in self._cells["efficiency"][0].title else 1)
-        if not 0 < efficiency <= 1.2:
+        efficiency = self._number("efficiency", 0)
+        # Under a heading with %, a workbook's 55% is still 0.55.
+        efficiency /= (
+            100 if efficiency > _BEST_EFFICIENCY and "%" in self._cells["efficiency"][0].title else 1
+        )
+        if not 1 / _MOST_FUEL <= efficiency <= _BEST_EFFICIENCY:
             raise CellError(
                 f"an efficiency of {efficiency:g} is not a share; write 0.42, or put (%) in the heading"
             )
@@ -112,14 +118,15 @@ class DataSheet:
     def _fuel_use(self, key: str) -> float:
         """MWh of fuel for each MWh. Without a unit: the price's fuel per MWh or, past 1,000, per kWh."""
         rate, price = self._number(key, 0), header_measure("fuel_price", self._cells["fuel_price"][0].unit)
-        if self._cells[key][0].unit:
+        column = self._cells[key][0]
+        # Beside a price for a MWh of fuel, 7.2 or 7,200 is in joules or Btu, and nothing says which.
+        is_in_doubt = not column.unit and price and not price.heat_exponent and rate > _LEAST_MMBTU
+        if column.unit:
             self._require_price_unit()
         else:
             rate /= (1000 if rate > 1000 else 1) * (float(price.scale) if price else 1)
-        if not 0 <= rate <= (_MOST_FUEL if price else 4 * _MOST_FUEL) or (
-            0 < rate < 0.5 and not key.startswith("hr_incr")
-        ):
-            column = self._cells[key][0]
+        is_low = rate < 0 or (0 < rate < 0.5 and not key.startswith("hr_incr"))
+        if is_in_doubt or is_low or rate > (_MOST_FUEL if price else 4 * _MOST_FUEL):
             raise CellError(
                 f"{column.title!r} is no likely heat rate; add its unit, as {unit_flag(column, 'Btu/kWh')}"
             )
@@ -136,8 +143,10 @@ class DataSheet:
         if key not in self._cells:
             return default
         column, cell = self._cells[key]
+        is_percent = key in FRACTIONS and cell.endswith("%")
         try:
-            value = float(read_number(cell, key, column.unit, self._numbers))
+            number = read_number(cell[:-1].strip() if is_percent else cell, key, column.unit, self._numbers)
+            value = float(number / 100 if is_percent else number)
         except CellError as error:
             raise CellError(f"{column.title}: {error}") from None
         if fault := number_fault(value):

@@ -118,6 +118,10 @@ def with_demand_keys(table: Table, choices: Choices, wanted: Collection[str], re
             )
     if not any(column.key for column in columns):
         report.raise_any()
+        if any(_own_key(row.at(0)) and sum(map(is_number, row.cells[:9])) > 2 for row in table.rows[:9]):
+            raise refusal(
+                report.source, "has its demands along a row; transpose it, so that a row is a period"
+            )
         remedy = (
             f"; {_say_which('power_demand', free)}"
             if free

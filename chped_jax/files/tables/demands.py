@@ -41,6 +41,8 @@ from chped_jax.model.system import DEMANDS
 _PERIOD = re.compile(
     r"\d|^(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE
 )
+_PERIODS = "h", "15min", "30min", "day"
+_METER = re.compile(r"reading|cumul|kumul|counter|register|stand\b", re.IGNORECASE)
 _ENERGY_IN_A_NOTE = re.compile(r"(?:\b[Ii]n |[(\[:] ?)(MWh|(?:[GM]J|MMBtu|Gcal)(?:/h)?)\b")
 
 
@@ -149,7 +151,8 @@ def _summaries(rows: list[Row], positions: list[int]) -> set[int]:
         odd = worded | suspects
         rest = [value for index, value in enumerate(values) if index not in odd and value == value]
         found = found | {index for index in suspects if is_statistic(values[index], rest)}
-    return found
+    footer = min((index for index in found if index > timed[-1]), default=len(rows)) if timed else len(rows)
+    return found | {index for index in at_the_end if are_times and index > footer}
 
 
 def _same_shape(label: str, other: str) -> bool:
@@ -185,6 +188,9 @@ def _with_units_from_elsewhere(table: Table, labels: list[Column], notes: list[R
         report.fault(table.sheet.place(), f"{cause}; state each, as in {unit_flag(bare[0])}")
         return table
     unit = stated.pop()
+    report.warn(
+        table.sheet.place(), f"speaks of {unit}, so {listing(repr(c.title) for c in bare)} is read in that"
+    )
     return table._replace(
         columns=[column._replace(unit=unit) if column in bare else column for column in table.columns]
     )
@@ -208,8 +214,11 @@ def _in_time(table: Table, shown: list[Column], report: Report) -> tuple[Table, 
     )
     hours = Decimal(stamps.step.total_seconds()) / 3600 if stamps.step else None
     for column in energy:
-        if not hours:
-            flags = " or ".join(unit_flag(column, f"{column.unit}/{period}") for period in ("h", "15min"))
+        if _is_meter_reading(table, column):
+            cause = "never falls, as a meter's count; give the energy of each period, its differences"
+            report.fault(table.place(table.header, column), cause)
+        elif not hours:
+            flags = " or ".join(unit_flag(column, f"{column.unit}/{period}") for period in _PERIODS)
             cause = f"{column.unit} is energy, and no even time stamps say for how long; add {flags}"
             report.fault(table.place(table.header, column), cause)
         elif hours != 1:
@@ -226,6 +235,13 @@ def _in_time(table: Table, shown: list[Column], report: Report) -> tuple[Table, 
             f"row {rows}: empty, and skipped as the hour that is lost when clocks go forward",
         )
     return table._replace(rows=[row for index, row in enumerate(table.rows) if index not in skipped]), hours
+
+
+def _is_meter_reading(table: Table, column: Column) -> bool:
+    if not _METER.search(column.title):
+        return False
+    values = list(map(rough_value, table.cells_of(column)))
+    return values == sorted(values) and len(set(values)) > 2
 
 
 def _demand(

@@ -2,6 +2,7 @@
 
 import bisect
 import datetime
+import functools
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -49,6 +50,7 @@ def as_sheet(grid: Grid, path: str) -> Sheet:
         if len(rows) > MAX_ROWS + 100:
             raise refusal(path, f"sheet {grid.name!r} has more than the limit of {MAX_ROWS:,} rows")
     numbers, width = [row.number for row in rows], max((len(row.cells) for row in rows), default=0)
+    merged_upward = set[int]()
     for span in grid.spans:
         covered = rows[
             bisect.bisect_left(numbers, span.rows.start) : bisect.bisect_left(numbers, span.rows.stop)
@@ -57,17 +59,27 @@ def as_sheet(grid: Grid, path: str) -> Sheet:
             raise refusal(path, f"sheet {grid.name!r} has more than the limit of {MAX_CELLS:,} merged cells")
         if covered and covered[0].number == span.rows.start and span.columns:
             _fill(covered, range(span.columns.start, min(span.columns.stop, width)))
-    return Sheet(grid.name, rows)
+            merged_upward.update(row.number for row in covered[1:])
+    return Sheet(grid.name, rows, merged_upward=frozenset(merged_upward))
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: Any, shown_as: str = "") -> str:
+    """`shown_as` is a number's format, or its text on the screen."""
     if value is None or isinstance(value, bool | str):
         return "" if value is None else tidy(str(value))
     if isinstance(value, int | float):
-        return NumberCell(repr(value).removesuffix(".0"))
+        return NumberCell(repr(value).removesuffix(".0") + _unit_shown(shown_as))
     if isinstance(value, datetime.datetime):  # a day's fraction in binary is rarely a whole second
         value = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
     return DateCell(re.sub(r"(\d:\d\d):00$", r"\1", str(value)))
+
+
+@functools.lru_cache(maxsize=256)
+def _unit_shown(shown_as: str) -> str:
+    """As the format 0 "kW" shows one. Only a unit that changes the number counts."""
+    unit = re.sub(r'["\\]', "", re.split(r"[\d#?]|General", shown_as.split(";")[0])[-1]).strip(" _)")
+    measure = parse_measure(unit)
+    return f" {unit}" if measure and (measure.scale != 1 or measure.is_energy) else ""
 
 
 def _fill(rows: list[Row], columns: range) -> None:

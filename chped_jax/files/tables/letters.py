@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from chped_jax.checks.wording import listing
 from chped_jax.files.choices import UNUSED, column_flags
@@ -40,6 +41,8 @@ def with_letters(table: Table, free: list[Column], report: Report) -> Table | No
     if not letters and not set(COST_KEYS) & set(taken):  # beside costs, Greek letters are emissions
         letters = [column for column in free if column.word in _GREEK]
     meanings, place = [meaning_of(column.unit) for column in letters], table.sheet.place(table.header)
+    if (meanings + taken).count("const") == 2 and ("const", _VALVE[1]) in pairwise(meanings):
+        meanings[meanings.index(_VALVE[1]) - 1] = _VALVE[0]  # an amplitude is in $/h too
     if not all(meaning and (meanings + taken).count(meaning) == 1 for meaning in meanings):
         titles = listing(column.title for column in letters)
         cause = f"the columns {titles} are ambiguous, as sources differ. Add the flags for what yours means:"

@@ -28,14 +28,12 @@ _MONEY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
 _FACTOR = re.compile(
     rf"(?P<money>{_MONEY})|(?P<prefix>[kmg]?)w(?:(?P<heat>th|t)|el|e)?(?P<energy>h(?!r|our))?(?P<late>th|el)?"
     r"(?P<square>[23])?|(?P<reactive>[kmg])va(?:r)?|(?P<fuel>[kmgt]j|[kmg]cal|(?:mm|k)?btu)"
-    r"|(?P<minutes>[1-9]\d{0,2})?min|(?P<hour>hour|hr|h)|rad|1"
+    r"|(?P<minutes>[1-9]\d{0,2})?min|(?P<day>day|24h)|(?P<hour>hour|hr|h)|rad|1"
 )
 _BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}][\s*†]*", re.DOTALL)
 _IN_BRACKETS = re.compile(r"[(\[{](?:in )?([^()\[\]{}]*)[)\]}]")
 _TRAILING = re.compile(r"\s+in\s+|[\s_,/]+")
-_AMONG_WORDS = re.compile(
-    r"(?:(?<![^\W_])(?i:[kmg]w|gj)|(?<=[a-z])(?:[kMG]W|GJ))(?i:th|el?)?(?i:/?h)?(?![^\W_])"
-)
+_AMONG_WORDS = re.compile(r"(?:[kmg]w|gj)(?:th|el?)?(?:/?h)?(?![^\W_])", re.IGNORECASE)
 
 
 class Measure(NamedTuple):
@@ -85,6 +83,10 @@ def parse_measure(text: str) -> Measure | None:
             elif found[0].endswith("min"):
                 minutes = Decimal(found["minutes"] or 1)
                 hours, scale = hours + sign, scale * (minutes / 60 if sign > 0 else 60 / minutes)
+            elif found["day"]:
+                if sign > 0:  # as in 'MW day ahead'
+                    return None
+                hours, scale = hours - 1, scale / 24
             elif found["hour"]:
                 hours += sign
     return Measure(currency, exponent, heat, hours, scale, is_reactive) if currency or has_size else None

@@ -64,7 +64,7 @@ def _text(cell: ElementTree.Element) -> str:
     if kind in ("float", "percentage", "currency") and (value := cell.get(f"{_OFFICE}value")):
         # A library that cannot compute stores 0 for a formula, and has nothing to show for it.
         if not (formula and not lines and float(value) == 0):
-            return cell_text(float(value))
+            return cell_text(float(value), "".join(lines[0].itertext()) if lines else "")
     elif kind == "date" and (value := cell.get(f"{_OFFICE}date-value")):
         return cell_text(datetime.datetime.fromisoformat(value))
     elif kind == "time" and (found := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", ""))):

@@ -60,6 +60,9 @@ def require_picks_found(headers: Sequence[Row], choices: Choices, path: str) -> 
     for key, heading in choices.columns:
         if key != UNUSED and not any(find_heading(header.cells, heading)[0] for header in headers):
             titles = list(dict.fromkeys(title for header in headers for title in header.filled))
+            name, unit = split_title(heading)
+            if unit and find_heading(titles, name)[0]:
+                raise refusal(path, f"--column {key}: {shorten(unit)!r} is not a known unit of measure")
             guess = nearest(heading, titles)
             remedy = (
                 f"did you mean {guess!r}?"

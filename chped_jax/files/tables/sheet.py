@@ -55,6 +55,7 @@ class Sheet(NamedTuple):
     name: str  # empty for the main table of a text file
     rows: list[Row]  # without the empty ones
     delimiter: str = ""  # empty in a workbook
+    merged_upward: frozenset[int] = frozenset()  # the rows that share a cell with the one above
 
     def place(self, row: Row | None = None, column: int | None = None, title: str = "") -> str:
         parts = [f"sheet {shorten(self.name)!r}"] if self.name else []

@@ -44,6 +44,7 @@ class Stamps:
         self._is_local = not any("utc" in squash(t) or "gmt" in squash(t) for t in titles) and not any(
             clock and clock[5] for clock in self._clocks
         )
+        self._stated = next(filter(None, map(_length, labels[0] if labels else ())), None)
         readings = [times for day_first in (True, False) if (times := self._times(day_first))]
         commonest = [_commonest(self._steps(times)) for times in readings]
         best = max((count for _, count in commonest), default=0)
@@ -56,6 +57,8 @@ class Stamps:
         if len(self._usual_steps) != 1:  # 01/01, 01/02, 01/03 may be days or months
             return None
         steps, (usual,) = self._steps(self._readings[0]), self._usual_steps
+        if self._stated and abs(self._stated - usual) > timedelta(minutes=1):  # 00:00 - 00:59 is an hour
+            return None
         return (
             None
             if not usual or usual > _LONGEST or any(usual not in pair for pair in pairwise(steps))
@@ -88,6 +91,12 @@ class Stamps:
         except (ValueError, OverflowError):
             return None
         return times
+
+
+def _length(label: str) -> timedelta | None:
+    """Of an interval such as 00:00 - 00:15."""
+    ends = [_time_of_day(clock, None) for part in label.split(" - ") if (clock := _TIME.search(part))]
+    return (ends[1] - ends[0]) % (24 * _HOUR) if len(ends) == 2 else None
 
 
 def _commonest(steps: list[timedelta]) -> tuple[timedelta, int]:

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from chped_jax.files.tables.sheet import Row, squash, words_of
 
 _TOTALS = {"total", "totals", "sum", "summe", "gesamt", "average", "mean"}
-_OTHERS = """subtotal max maximum min minimum avg median std stdev count highest lowest mittel mittelwert
+_OTHERS = """all overall subtotal
+max maximum min minimum avg median std stdev count highest lowest mittel mittelwert
 durchschnitt moyenne totale totaal suma razem итого всего 合计 总计 平均 最大 最小"""
 _WORDS = _TOTALS | set(_OTHERS.split())
 

@@ -4,7 +4,7 @@ import re
 
 from chped_jax.checks.wording import listing, nearest
 from chped_jax.files.choices import UNUSED, Choices, column_flags
-from chped_jax.files.tables.columns import Column, Table, untitled_columns, word_of
+from chped_jax.files.tables.columns import Column, Table, header_measure, untitled_columns, word_of
 from chped_jax.files.tables.letters import is_letter, meaning_of, with_letters
 from chped_jax.files.tables.measures import parse_measure
 from chped_jax.files.tables.numbers import is_date, is_number, rough_value
@@ -86,9 +86,12 @@ def _with_stand_ins(table: Table, free: list[Column], report: Report) -> Table:
         "fuel_price" in own or any(FUEL_COLUMNS.get(w) == "fuel_price" for w in words)
     )
     has_fuel &= not own & _LINEAR
+    is_fuel_alone = any(c.key == "linear" and FUEL_COLUMNS.get(c.word) == "fuel_price" for c in columns)
     for column in free:
         key = _STAND_INS.get(column.word, "")
-        if has_fuel and column.word in FUEL_COLUMNS:
+        if column.word in FUEL_COLUMNS and (
+            has_fuel or (is_fuel_alone and FUEL_COLUMNS[column.word] == "vom")
+        ):
             key = FUEL_COLUMNS[column.word]
         elif not key or own & set(STAND_INS[key][0].split()) or (has_fuel and key == "linear"):
             continue
@@ -154,6 +157,8 @@ def _slip_for(table: Table, column: Column, absent: list[str], keys: set[str]) -
         return key
     if (word := nearest(column.word, _STAND_INS, 0.85)) and _STAND_INS[word] in zeros:
         return _STAND_INS[word]
+    if "/" in column.unit:  # as in $/kW-yr: a key that cannot be measured so is not meant
+        zeros = [key for key in zeros if header_measure(key, column.unit)]
     spellings = {word: key for word, key in UNIT_COLUMNS.items() if key in zeros}
     for word, key in spellings.items():
         if word in words_of(column.title) or (

@@ -62,6 +62,8 @@ def _sums_up(row: Row, units: list[Row], limits: list[int]) -> bool:
 def _holds_figures(row: Row, figures: list[str], has_name: bool) -> bool:
     if sum(is_number(cell) or cell.startswith(("#", "=")) for cell in figures) > 1:
         return True
+    if has_name and any(map(is_number, figures)) and sum(map(is_number, row.filled[1:])) > 2:
+        return True  # a unit whose limits are under headings that are not used
     if figures and not has_name and all(_FIGURES_ONLY.fullmatch(cell) for cell in figures):
         return True  # a zone or a corner on a line of its own, or a scale under the header
     return len(row.filled) == 1 and sum(map(is_number, re.split(r"[,;\t]", row.text)[:20])) > 3

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from chped_jax.checks.wording import listing, shorten
@@ -59,7 +60,7 @@ def read_units(table: Table, numbers: NumberReader, report: Report) -> tuple[lis
             report.fault(unit.places[""], str(error), unit.values.get("name", ""))
             steps = [unit.values]
         units += [unit._replace(values=values) for values in steps]
-        if remark := _remark(steps, cells):
+        if not report.findings and (remark := _remark(steps, cells)):
             remarks[remark].append(label)
     for (title, kind), rows in unused.items():
         report.warn(
@@ -67,6 +68,10 @@ def read_units(table: Table, numbers: NumberReader, report: Report) -> tuple[lis
         )
     for remark, labels in remarks.items():
         report.warn(table.sheet.place(), remark.format(listing(labels)))
+    if bare := [repr(c.title) for c in used if c.key in ("heat_rate", "hr_avg_0") and not c.unit]:
+        cause = "has no unit, and is read in the fuel price's fuel per MWh or, past 1,000, per kWh"
+        report.warn(table.sheet.place(), f"{listing(bare)} {cause}")
+    _report_repeated_rows(table, units, report)
     _drop_ramps_without_a_start(table, units, report)
     _report_absent_columns(table, units, report)
     if _ends_in_a_sum([unit.values for unit in units]):
@@ -131,11 +136,24 @@ def _remark(steps: list[dict[str, Any]], cells: dict[Column, str]) -> str:
             else "not active, and left out: {}"
         )
     if "region" in steps[0] and "region" not in keys:
-        return "the limits on power and heat are read as a rectangular region, for {}"
+        return "the limits are read as a rectangular region, for {}; for back pressure, give a line"
     # A fixed cost, or a 0 that only fills its column, does not say that output is free.
     is_typed = any(column.key.endswith("linear") for column in cells)
     is_priced = any(steps[0].get(key) for key in COST_KEYS if key != "const")
     return "" if is_typed or is_priced else "no cost of output is given, so these run free: {}"
+
+
+def _report_repeated_rows(table: Table, units: list[UnitRow], report: Report) -> None:
+    """A unit whose cells are merged over rows, to list a zone in each, would count once for each."""
+    merged = {table.sheet.place(row) for row in table.rows if row.number in table.sheet.merged_upward}
+    for above, unit in pairwise(units):
+        changed = {key for key in above.values | unit.values if above.values.get(key) != unit.values.get(key)}
+        if changed <= set(PAIR_KEYS) and (name := unit.values.get("name")):
+            if unit.places[""] in merged:
+                cause = "is merged with the row above; give a unit one row, with all its zones in one cell"
+                report.fault(unit.places[""], cause, name)
+            else:
+                report.warn(unit.places[""], f"repeats {shorten(name)!r}, and is read as one more unit")
 
 
 def _drop_ramps_without_a_start(table: Table, units: list[UnitRow], report: Report) -> None:

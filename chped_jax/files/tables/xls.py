@@ -21,6 +21,9 @@ def xls_grids(data: bytes) -> Iterator[Grid]:
         if cell.ctype == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return cell_text(moment.time() if cell.value < 1 else moment)
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return cell_text(cell.value, getattr(style, "format_str", None) or "")
         return cell_text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
 
     for sheet in book.sheets():

@@ -52,7 +52,7 @@ def _rows(sheet: Any, twin: Any, is_computed: bool, empty: set[bytes]) -> Iterat
         each.reset_dimensions()  # some programs state a wrong size
     written = twin.iter_rows() if twin else itertools.repeat(())
     for number, (cells, sources) in enumerate(zip(sheet.iter_rows(), written, strict=False), 1):
-        texts = [cell_text(cell.value) for cell in cells]
+        texts = [cell_text(cell.value, cell.number_format or "") for cell in cells]
         for index, (cell, source) in enumerate(zip(cells, sources, strict=False)):
             if source.data_type == "f":
                 is_missing = cell.value in (None, "") and source.coordinate.encode() not in empty

@@ -38,6 +38,18 @@ TABLES = {
         [[5, 0, 0, 0, 70], [0, 0, 0, 0, 40]],
         "run free: A",
     ),
+    "efficiencies": (
+        "name,p_max,Efficiency (%),Fuel price ($/MWh)\nA,9,50,30\nB,9,0.5,30\nC,9,50 %,30\n",
+        [[0, 60, 0, 0, 9]] * 3,
+        "",
+    ),
+    "a yearly cost": ("name,p_max,linear,Fixed O&M ($/kW-yr)\nA,9,8,30\n", [[0, 8, 0, 0, 9]], "'Fixed O&M"),
+    "all units": (
+        "name,p_max,linear\nA,70,8\nB,20,9\nAll units,90,8.2\n",
+        [[0, 8, 0, 0, 70], [0, 9, 0, 0, 20]],
+        "row 4",
+    ),
+    "a row twice": ("name,p_max,linear\nA,9,8\nA,9,8\n", [[0, 8, 0, 0, 9]] * 2, "one more unit"),
     "places": (
         "name,bus,zone,region,p_max,linear\nA,West 1,3,Coast,70,8\n",
         [[0, 8, 0, 0, 70]],
@@ -190,3 +202,28 @@ def test_a_column_is_never_picked_in_vain():
 def test_a_few_chinese_or_korean_characters(name, saved_as, stated, tmp_path):
     content = f"name,p_max,linear\n{name},70,8\n".encode(saved_as)
     assert load(tmp_path, content, power_demand=1, encoding=stated)[0].about.power_names == (name,)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("name,p_max,heat_rate,Fuel price (EUR/MWh)\nA,300,7200,30\n", "add its unit"),
+        ("name,Capacity,Unit,linear ($/MWh)\nA,300,MW,20\nB,800,kW,25\n", "'Unit' holds kW"),
+        ("name,min,max,low,high,linear\nA,1,9,,,40\nB,,,0,50,20\n", "row 3.* is empty"),
+    ],
+    ids=["a bare heat rate", "a column of units", "limits that are not used"],
+)
+def test_a_figure_of_unknown_meaning_is_refused(content, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, content)
+
+
+def test_brackets_tell_the_letters_of_a_valve_term(tmp_path):
+    content = "Unit,a ($/h),b ($/MWh),c ($/MW2h),e ($/h),f (rad/MW),Pmax\n1,550,8.1,0.5,300,0.035,680\n"
+    units = load(tmp_path, content)[0].power_units
+    assert (units.const, units.valve_amplitude, units.valve_frequency) == (550, 300, 0.035)
+
+
+def test_a_fuel_cost_that_is_picked_as_linear_keeps_the_upkeep_beside_it(tmp_path):
+    path = saved(tmp_path, "name,p_max,Fuel cost ($/MWh),VOM ($/MWh)\nA,300,20,3\n")
+    assert load_case(path, power_demand=1, columns={"linear": "Fuel cost"}).power_units.linear == 23

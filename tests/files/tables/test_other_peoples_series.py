@@ -45,6 +45,9 @@ SERIES = {
     "hours of energy": ("date,hour,load (MWh)\n1.2.2026,24,7\n2.2.2026,1,8\n", [7, 8], None, ""),
     "days of energy": ("day,heat (GWh)\n12/02/2026,2.4\n13/02/2026,4.8\n", None, [100, 200], ""),
     "a maximum, times last": ("load,price,time\n7,50,0:00\n8,40,1:00\n8,50,Max\n", [7, 8], None, "Max"),
+    "a joined unit": ("time,TotalLoadKW\n0:00,700\n", [0.7], None, "in KW"),
+    "energy a day": ("date,heat (GJ/day)\nMon,8640\n", None, [100], ""),
+    "a long footer": ("hour,load\n1,7\n2,9\nTotal,16\nPeak,9\nLoad factor,0.89\n", [7, 9], None, "row 6"),
     "H as the hour": ("H,Load\n0,7\n1,8\n2,9\n0,6\n", [7, 8, 9, 6], None, "counts the periods"),
     "P as the period": ("P,heat\n1,7\n2,8\n", None, [7, 8], "counts the periods"),
     "H as heat": ("H,Load\n40,7\n35,8\n50,9\n", [7, 8, 9], [40, 35, 50], ""),
@@ -92,6 +95,9 @@ def test_a_series_loads_as_it_is(name, tmp_path):
         ("time,load\n" + quarters("29.03.2026", 1, 2, 3, 4, "", 5), "has no value"),
         ("UTC,load\n" + quarters("29.03.2026", 1, 2, 3, 4, *"----", 5), "has no value"),
         ("Time (CET),Load\n1.3.2026 01:00 - 02:00,\n1.3.2026 02:00 - 03:00,\n", "has no value"),
+        ("MTU,load (MWh)\n0:00 - 0:15,7\n1:00 - 1:15,8\n", "no even time stamps"),
+        ("time,Meter reading (kWh)\n0:00,900\n0:15,950\n0:30,990\n", "never falls"),
+        ("Hour,1,2,3\nLoad,7,8,9\n", "transpose it"),
         ("In GJ/h\ntime,load,heat\n0:00,7,8\n", "units are in doubt"),
         ("time,power_demand (MVAr)\n0:00,7\n", "not a known unit"),
         ("time,price\n0:00,7\n", "--column power_demand=price"),
@@ -107,7 +113,7 @@ def test_what_cannot_be_told_is_refused(content, message, tmp_path):
     ("content", "readings"),
     [
         ('"MTU","Load forecast [MW] - A|B","Actual load [GW] - A|B"\n"0:00 - 0:15","7","2"\n', [[7], [2000]]),
-        ("n,load (MWh)\n1,7\n", [[7], [28]]),
+        ("n,load (MWh)\n1,7\n", [[7], [28], [14], [7 / 24]]),
         ("5\t7\n6\t8\n", [[5, 6], [7, 8]]),
     ],
 )

@@ -7,12 +7,14 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chped_jax.errors import InputError
 from chped_jax.files.cases.read import system_from_document
+from chped_jax.files.load import load_case
 from chped_jax.files.tables.demands import load_demands
 from tests.small_plant import assert_same, plant
 from tests.tables import POWER_HEADER, REGION, ROWS, as_text, as_workbook, load, refusal_of, saved
@@ -215,3 +217,26 @@ def test_a_unit_of_measure_merged_across_columns_holds_for_each_and_a_setting_co
     ]
     system, _ = load(tmp_path, as_workbook({"plant": rows}, merge), heat_demand=0)
     assert (system.power_demand, system.power_units.p_min, system.power_units.p_max) == (3, 0.9, 5)
+
+
+@pytest.mark.parametrize(
+    ("shown_as", "p_max"), [('0 "kW"', 0.8), (r"#,##0.0\ \k\W;-0", 0.8), ('0 "MW"', 800), ('0.0,"GW"', 800)]
+)
+def test_a_unit_in_a_number_format_counts(shown_as, p_max, tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["name", "p_max", "linear ($/MWh)"], ["A", 800, 40]:
+        book.active.append(row)
+    book.active["B2"].number_format = shown_as
+    book.save(tmp_path / "plant.xlsx")
+    assert load_case(tmp_path / "plant.xlsx", power_demand=0).power_units.p_max == p_max
+
+
+def test_a_unit_merged_over_the_rows_of_its_zones_is_not_counted_twice(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["name", "p_max", "linear", "zones"], ["A", 300, 20, "100-120"], [None, None, None, "200-220"]:
+        book.active.append(row)
+    for column in "ABC":
+        book.active.merge_cells(f"{column}2:{column}3")
+    book.save(tmp_path / "plant.xlsx")
+    with pytest.raises(InputError, match=r"row 3.*merged with the row above"):
+        load_case(tmp_path / "plant.xlsx", power_demand=0)
