@@ -140,7 +140,7 @@ class NumberReader:
 
 
 def _parts(cell: str) -> re.Match[str] | None:
-    if len(cell) > 100:
+    if len(cell) > 100 or ":" in cell:  # time stamps come by the hundred thousand
         return None
     return _NUMBER.fullmatch(_POWER_OF_TEN.sub(r"e\1", normalise(cell)))
 
