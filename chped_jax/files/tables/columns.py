@@ -39,6 +39,10 @@ class Table(NamedTuple):
     columns: list[Column]
     rows: list[Row]
 
+    @property
+    def used(self) -> list[Column]:
+        return [column for column in self.columns if column.key]
+
     def place(self, row: Row, column: Column) -> str:
         return self.sheet.place(row, column.position, column.title)
 
@@ -117,7 +121,7 @@ def check_header(table: Table, notes: Iterable[Row], report: Report) -> None:
     """Report repeated columns, and units of measure that are unknown or that leave others in doubt."""
     seen: dict[str, Column] = {}
     measures: dict[Column, Measure] = {}
-    for column in (column for column in table.columns if column.key):
+    for column in table.used:
         place, first = table.place(table.header, column), seen.setdefault(column.key, column)
         if first is not column and (column.key != "prohibited_zones" or column.word == first.word):
             flags = " or ".join(column_flags([(column.key, one.title)]) for one in (first, column))

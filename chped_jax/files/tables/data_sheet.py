@@ -68,9 +68,8 @@ class DataSheet:
         self._require_price_unit()
         efficiency = self._number("efficiency", 0)
         # Under a heading with %, a workbook's 55% is still 0.55.
-        efficiency /= (
-            100 if efficiency > _BEST_EFFICIENCY and "%" in self._cells["efficiency"][0].title else 1
-        )
+        if efficiency > _BEST_EFFICIENCY and "%" in self._cells["efficiency"][0].title:
+            efficiency /= 100
         if not 1 / _MOST_FUEL <= efficiency <= _BEST_EFFICIENCY:
             raise CellError(
                 f"an efficiency of {efficiency:g} is not a share; write 0.42, or put (%) in the heading"

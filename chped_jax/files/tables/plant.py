@@ -7,7 +7,7 @@ from typing import Any
 
 from chped_jax.checks.findings import Finding, KeyPath, refusal
 from chped_jax.checks.limits import MAX_UNITS
-from chped_jax.checks.wording import listing, shorten
+from chped_jax.checks.wording import listing
 from chped_jax.files.cases.schema import FORMAT
 from chped_jax.files.choices import Choices
 from chped_jax.files.tables.columns import Table, check_header, make_table, measure_of, read_number
@@ -17,7 +17,7 @@ from chped_jax.files.tables.measures import currency_of, parse_measure
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
 from chped_jax.files.tables.picks import require_picks_found
 from chped_jax.files.tables.settings import ALL_SETTINGS, TEXT_SETTINGS, Setting, declared_mark, find_settings
-from chped_jax.files.tables.sheet import Report, Row, Sheet, squash
+from chped_jax.files.tables.sheet import Report, Row, Sheet, first_row_hint, squash
 from chped_jax.files.tables.unit_header import is_header, with_keys
 from chped_jax.files.tables.unit_notes import split_notes
 from chped_jax.files.tables.unit_rows import UnitRow, read_units
@@ -50,8 +50,7 @@ class PlantReader:
             self._headers or [row for sheet in sheets for row in sheet.rows[:1]], choices, path
         )
         if not self._tables and self._is_whole:
-            first = next((f"; its first row is {shorten(s.rows[0].text)!r}" for s in sheets if s.rows), "")
-            wanted = "such as name, linear and p_max"
+            wanted, first = "such as name, linear and p_max", first_row_hint(sheets)
             raise refusal(path, f"has no header that names the columns of units, {wanted}{first}. {_PICK}")
         if sum(len(table.rows) for table in self._tables) > MAX_UNITS:
             raise refusal(path, f"has too many units; the limit is {MAX_UNITS:,}")

@@ -89,6 +89,11 @@ class Report:
             raise FindingsError(self.source, self.findings)
 
 
+def first_row_hint(sheets: Iterable[Sheet]) -> str:
+    """The end of a message about a header that was not found."""
+    return next((f"; its first row is {shorten(s.rows[0].text)!r}" for s in sheets if s.rows), "")
+
+
 def tidy(cell: str) -> str:
     """Without the spaces, visible or not, that pasting leaves around a cell."""
     return cell.strip().strip("\ufeff\u200b\u200e\u200f\u2060").strip()

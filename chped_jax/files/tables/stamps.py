@@ -59,11 +59,8 @@ class Stamps:
         steps, (usual,) = self._steps(self._readings[0]), self._usual_steps
         if self._stated and abs(self._stated - usual) > timedelta(minutes=1):  # 00:00 - 00:59 is an hour
             return None
-        return (
-            None
-            if not usual or usual > _LONGEST or any(usual not in pair for pair in pairwise(steps))
-            else usual
-        )
+        is_even = all(usual in pair for pair in pairwise(steps))
+        return usual if usual and usual <= _LONGEST and is_even else None
 
     def skipped_by_the_clocks(self, rows: Sequence[int]) -> set[int]:
         """Those of the rows that make up just the hour which a day in spring does not have."""

@@ -18,7 +18,7 @@ _FIGURES_ONLY = re.compile(r"(?=.*\d)[\W\dex]+", re.DOTALL)
 def split_notes(table: Table) -> tuple[Table, list[Row]]:
     """The table with only its units, and the other rows."""
     positions = defaultdict(list)
-    for column in (column for column in table.columns if column.key):
+    for column in table.used:
         positions[column.key if column.key in TEXT_KEYS else "figures"].append(column.position)
     limits = [column.position for column in table.columns if column.key in ("p_max", "h_max")]
     is_terse = not {"const", "p_min"} <= {column.key for column in table.columns}
