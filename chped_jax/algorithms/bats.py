@@ -16,6 +16,7 @@ from chped_jax.kernels.shapes import Block, Elementwise, Parameter, PerBat, PerR
 from chped_jax.kernels.staging import stage
 from chped_jax.kernels.sums import total
 from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import System, float_type
 from chped_jax.objective.fitness import quadratic_fitness
 from chped_jax.objective.repair import repair_move
@@ -92,7 +93,7 @@ def init(key: RandomKey, system: System, params: Params, bats: int = 20, iterati
         (2, 20)
     """
     dtype = float_type(system)
-    system, params = cast((system, params), dtype)
+    system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     space = search_space(system)
     streams = coordinate_streams(system, space, params.tie_identical_units)
     place_seeds, speed_seeds = jnp.split(draws.bat_seeds(key, 2 * bats), 2)
@@ -124,7 +125,8 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
         >>> print(second.iteration, second.best_fitness <= first.best_fitness)
         1.0 True
     """
-    system, params = cast((system, params), state.fitness.dtype)
+    dtype = state.fitness.dtype
+    system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     pulse_rate = next_pulse_rate(state, params)
     pulse = emit_pulse(key, state, params, pulse_rate)
     velocity = next_velocity(state, params, pulse.frequency)

@@ -1,20 +1,37 @@
 """Whether a System's leaves are arrays of numbers that have the shapes in its annotations."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from chped_jax.checks.findings import Finding, FindingsError, KeyPath, refusal
 from chped_jax.checks.wording import as_python, describe
-from chped_jax.model.system import UNIT_KINDS, ChpUnits, HeatUnits, Losses, Network, PowerUnits, System
+from chped_jax.model.system import (
+    ALL_UNIT_GROUPS,
+    SETTINGS,
+    UNIT_KINDS,
+    ChpUnits,
+    Fuels,
+    FuelUse,
+    HeatUnits,
+    Losses,
+    Market,
+    Network,
+    PowerUnits,
+    Stores,
+    System,
+)
 
 _GROUPS: dict[str, Any] = {"power_units": PowerUnits, "chp_units": ChpUnits, "heat_units": HeatUnits}
-_GROUPS |= {"losses": Losses, "network": Network}
+_GROUPS |= {"losses": Losses, "network": Network, "fuels": Fuels, "stores": Stores, "market": Market}
+_GROUPS |= ALL_UNIT_GROUPS
+GROUPS = tuple(_GROUPS)
+PERIODS = "*periods"  # an axis that an array may lack
 
 
 def axes_of(group: type) -> dict[str, list[str]]:
     """The names of each array's axes."""
-    hints = group.__annotations__.items()
+    hints = ((key, (get_args(hint) or [hint])[0]) for key, hint in group.__annotations__.items())
     return {key: hint.dim_str.split() for key, hint in hints if hasattr(hint, "dim_str")}
 
 
@@ -29,7 +46,9 @@ def as_arrays(system: System) -> System:
         if isinstance(group, expected):
             if isinstance(group, Losses) and group.B0 is None:
                 group = group._replace(B0=np.zeros(len(group.B)))
-            parts[key] = group._replace(**_arrays_of(group, (key,), _lengths(group), findings))
+            lengths = _lengths(group)
+            lengths["all_units"] = sum(_lengths(getattr(system, kind))["units"] for kind in UNIT_KINDS)
+            parts[key] = group._replace(**_arrays_of(group, (key,), lengths, findings))
         elif group is not None or key in UNIT_KINDS:
             findings.append(Finding((key,), f"must be a {expected.__name__}, not {describe(group)}"))
     if findings:
@@ -54,13 +73,20 @@ def _lengths(group: Any) -> dict[str, int]:
             )
         except (AttributeError, TypeError):
             raise refusal("system", "network.wiring: must be a Wiring, as load_case gives") from None
-    lengths = [len(leaf) for leaf in group if isinstance(leaf, list | tuple) or getattr(leaf, "shape", None)]
-    return {"units": max(lengths, key=lengths.count, default=0)}
+    if isinstance(group, Fuels):
+        if not isinstance(group.use, FuelUse):
+            raise refusal("system", "fuels.use: must be a FuelUse, as load_case gives")
+        return {"fuels": len(group.use.names)}
+    leaves = group if isinstance(group, tuple) else ()
+    lengths = [len(leaf) for leaf in leaves if isinstance(leaf, list | tuple) or getattr(leaf, "shape", None)]
+    return dict.fromkeys(("units", "stores"), max(lengths, key=lengths.count, default=0))
 
 
 def _arrays_of(group: Any, path: KeyPath, lengths: dict[str, int], findings: list[Finding]) -> dict[str, Any]:
     arrays = {}
     for key, axes in axes_of(type(group)).items():
+        if key in SETTINGS and getattr(group, key) is None:
+            continue
         try:
             arrays[key] = _array(getattr(group, key), axes, lengths | {"2": 2})
         except ValueError as error:
@@ -76,6 +102,8 @@ def _array(leaf: Any, axes: list[str], lengths: dict[str, int]) -> np.ndarray:
         raise ValueError("must be a rectangular array of numbers, outside jit and vmap") from None
     if array.dtype.kind not in "iuf":
         raise ValueError(f"must be made of numbers, not {describe(as_python(leaf))}")
+    if axes[:1] == [PERIODS]:
+        axes = ["periods", *axes[1:]] if array.ndim >= len(axes) else axes[1:]
     if not array.size and 0 < array.ndim < len(axes):  # as [[], []] is, for two units without zones
         array = array.reshape(*array.shape, *(lengths.get(axis, 0) for axis in axes[array.ndim :]))
     if array.ndim != len(axes) or array.shape != tuple(map(lengths.get, axes, array.shape)):

@@ -23,11 +23,15 @@ class Finding(NamedTuple):
     unit: str = ""
     place: str = ""
 
-    def __str__(self) -> str:
+    @property
+    def where(self) -> str:
         steps = (f"[{step}]" if isinstance(step, int) else f".{_key(step)}" for step in self.path)
-        place = self.place or "".join(steps).removeprefix(".")
+        return self.place or "".join(steps).removeprefix(".")
+
+    def __str__(self) -> str:
+        place = self.where
         if self.unit:
-            place += f" (unit {shorten(self.unit)!r})"
+            place += f" ({'store' if self.path[:1] == ('stores',) else 'unit'} {shorten(self.unit)!r})"
         return f"{place}: {self.cause}" if place else self.cause
 
 

@@ -11,8 +11,14 @@ Interval = tuple[float, float]
 
 def ramp_window(units: PowerUnits) -> tuple[np.ndarray, np.ndarray]:
     """The outputs that limits and ramps allow."""
-    low = np.maximum(units.p_min, units.p_previous - units.ramp_down)
-    return low, np.minimum(units.p_max, units.p_previous + units.ramp_up)
+    return np.maximum(units.p_min, lowest_by_ramp(units)), np.minimum(
+        units.p_max, units.p_previous + units.ramp_up
+    )
+
+
+def lowest_by_ramp(units: PowerUnits) -> np.ndarray:
+    """No limit where there is no output to ramp from."""
+    return np.where(np.isinf(units.p_previous), -np.inf, units.p_previous) - units.ramp_down
 
 
 def allowed_intervals(units: PowerUnits) -> Iterator[list[Interval]]:

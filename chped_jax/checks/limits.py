@@ -16,7 +16,9 @@ MAX_ROWS = 200_000  # of a table or a demand profile: 22 years of hours
 MAX_CELLS = 4_000_000
 MAX_UNPACKED_BYTES = 64 * 2**20  # a workbook is a zip archive
 MAX_SCHEDULE_VALUES = 40_000_000  # a profile's rows times the plant's outputs
-
+MAX_STORES = 1_000
+MAX_FUELS = 1_000
+MAX_UNIT_PERIODS = 2_000_000  # of a schedule: periods times units and stores
 
 # Of a sweep. Anything past these is refused before it is allocated.
 MAX_GROUPS = 1_000_000  # points of the grid

@@ -18,6 +18,14 @@ def warn_of_slips(system: System, source: str, has_demand: bool = True) -> None:
             f"the region of {listing(swapped)} has no corner on H = 0 but two on P = 0: its corners may be "
             "written as [H, P], and are read as [P, H]",
         )
+    if not (system.fuels and system.fuels.emission.any()):
+        for key in ("emission_price", "emission_limit"):
+            if getattr(system, key) is not None:
+                warn_about(source, f"{key} has no effect, as no fuel has an emission")
+    if system.reserve_fraction is not None and system.reserve_fraction > 1:
+        warn_about(
+            source, f"reserve_fraction is read as {system.reserve_fraction:.0%} of the demand; 10% is 0.1"
+        )
     if system.losses is not None:
         _warn_of_losses(system, system.losses, source, has_demand)
 
@@ -30,7 +38,7 @@ def _warn_of_losses(system: System, losses: Losses, source: str, has_demand: boo
     units, chp = system.power_units, system.chp_units.region[..., 0]
     middle = np.append(units.p_min + units.p_max, chp.min(axis=1) + chp.max(axis=1)) / 2
     loss = middle @ losses.B @ middle + losses.B0 @ middle + losses.B00
-    demand, what = (system.power_demand, "demand") if has_demand else (middle.sum(), "output")
+    demand, what = (system.power_demand.mean(), "demand") if has_demand else (middle.sum(), "output")
     if abs(loss) > _PLAUSIBLE_LOSS * demand > 0:
         warn_about(
             source,

@@ -8,17 +8,22 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from chped_jax.checks import network, units
+from chped_jax.checks import components, network, units
 from chped_jax.checks.arguments import number_fault
-from chped_jax.checks.arrays import as_arrays, axes_of
-from chped_jax.checks.findings import Finding, FindingsError, KeyPath
+from chped_jax.checks.arrays import GROUPS, PERIODS, as_arrays, axes_of
+from chped_jax.checks.findings import Finding, FindingsError, KeyPath, warn_about
 from chped_jax.checks.limits import MAX_BUDGET, MAX_CURRENCY_LENGTH, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_UNITS
 from chped_jax.checks.wording import describe
 from chped_jax.model.names import unit_names
-from chped_jax.model.system import DEMANDS, NO_LIMIT, UNIT_KINDS, Budget, System
+from chped_jax.model.periods import require_one_period
+from chped_jax.model.system import ABSENT, DEMANDS, UNIT_KINDS, Budget, System
 
 _LEAST = dict.fromkeys((*DEMANDS, "ramp_up", "ramp_down", "ratio", "rating"), 0.0)
 _LEAST |= dict.fromkeys(("base_mva", "v_min", "v_max", "tap_min", "tap_max"), 1e-3)
+_LEAST |= dict.fromkeys(("reserve_fraction", "no_load_fuel", "start_cost", "cold_start_cost"), 0.0)
+_LEAST |= dict.fromkeys(("cold_after_hours", "min_up_hours", "min_down_hours", "buy_max", "sell_max"), 0.0)
+_LEAST |= dict.fromkeys(("capacity", "initial", "final_min", "final_max", "charge_max", "discharge_max"), 0.0)
+_LEAST["period_hours"] = 1 / 3600
 BUDGETED = "ba", "mba", "mba-plus"
 
 
@@ -30,17 +35,31 @@ def valid_system(system: System) -> System:
     return standardised(system)
 
 
+def valid_hour(system: System, call: str) -> System:
+    """The same, for a call that takes one hour in which every unit runs."""
+    system = valid_system(system)
+    require_one_period(system, call)
+    units = system.power_units
+    if (np.isfinite([units.ramp_up, units.ramp_down]) & np.isinf(units.p_previous)).any():
+        cause = "a ramp without p_previous sets no limit on a single hour; `chped schedule` applies it between hours"
+        warn_about(system.about.name or "system", cause)
+    return system
+
+
 def findings_in(system: System) -> Iterator[Finding]:
     """For float64 arrays of the right shapes."""
+    if findings := list(components.sizes_agree(system)):  # the other checks rely on that
+        yield from findings
+        return
     for check in _CHECKS:
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", divide="ignore"):
             found = list(check(system))
         yield from found
 
 
 def standardised(system: System) -> System:
     """So that one plant has one set of arrays, and so one result, however it was written."""
-    return units.with_standard_shapes(system)._replace(
+    return components.without_unused_parts(units.with_standard_shapes(system))._replace(
         losses=system.losses if system.losses and len(system.losses.B) else None,  # no power, so no loss
         network=system.network and network.with_standard_values(system.network),
     )
@@ -60,19 +79,32 @@ def unit_count_fault(count: int) -> str | None:
 
 def numbers_are_in_range(system: System) -> Iterator[Finding]:
     """One finding for each unit or row: a mistake in how a matrix is written repeats in every entry."""
-    for name in "", *UNIT_KINDS, "losses", "network":
+    for name in "", *GROUPS:
         group = getattr(system, name) if name else system
         for key, axes in axes_of(type(group)).items() if group else ():
-            array, least = getattr(group, key), _LEAST.get(key, -MAX_MAGNITUDE)
-            wrong = ~((least <= array) & (array <= MAX_MAGNITUDE)) & (array != NO_LIMIT.get(key, np.nan))
-            places = np.argwhere(wrong)
-            for place in (places[np.unique(places[:, 0], return_index=True)[1]] if axes else places).tolist():
-                path: KeyPath = (*filter(None, [name]), key, *place)
-                if name in UNIT_KINDS:
-                    path = name, place[0], key, *place[1:]
-                elif name == "network" and axes:
-                    path = network.path_to(system, axes[0], place[0], key)
-                yield Finding(path, str(number_fault(array[tuple(place)].item(), least)))
+            if (array := getattr(group, key)) is None:
+                continue
+            least = _LEAST.get(key, -MAX_MAGNITUDE)
+            wrong = ~((least <= array) & (array <= MAX_MAGNITUDE)) & (array != ABSENT.get(key, np.nan))
+            if name in ("losses", "network", *UNIT_KINDS):
+                places = _first_of_each_row(system, name, key, axes, wrong)
+            else:
+                places = components.first_places(system, name, key, wrong, axes == [PERIODS])
+            for path, place in places:
+                yield Finding(path, str(number_fault(array[place].item(), least)))
+
+
+def _first_of_each_row(
+    system: System, name: str, key: str, axes: list[str], wrong: np.ndarray
+) -> Iterator[tuple[KeyPath, tuple]]:
+    places = np.argwhere(wrong)
+    for place in (places[np.unique(places[:, 0], return_index=True)[1]] if axes else places).tolist():
+        path: KeyPath = name, key, *place
+        if name in UNIT_KINDS:
+            path = name, place[0], key, *place[1:]
+        elif name == "network" and axes:
+            path = network.path_to(system, axes[0], place[0], key)
+        yield path, tuple(place)
 
 
 def losses_fit_the_generators(system: System) -> Iterator[Finding]:
@@ -117,6 +149,7 @@ _CHECKS: tuple[Callable[[System], Iterator[Finding]], ...] = (
     has_units_but_not_too_many,
     numbers_are_in_range,
     *units.CHECKS,
+    *components.CHECKS,
     losses_fit_the_generators,
     network.network_is_consistent,
     labels_and_budgets_can_be_stored,

@@ -10,7 +10,7 @@ from chped_jax.checks.findings import Finding
 from chped_jax.checks.intervals import Interval, merge_zones, outside_zones, ramp_window
 from chped_jax.checks.limits import MAX_CORNERS, MAX_MAGNITUDE, MAX_ZONES
 from chped_jax.checks.polygon import Corner, outline, polygon_fault
-from chped_jax.model.system import System
+from chped_jax.model.system import PowerUnits, System, group_of, hours_of, unit_slices
 
 _RAMP_ROUNDING = 1e-9  # MW; a ramp that just reaches a limit in decimals may miss it in binary
 
@@ -28,7 +28,7 @@ def reversed_limits(group: Any, low_key: str, high_key: str) -> Iterator[tuple[i
 
 
 def ramps_reach_the_limits(system: System) -> Iterator[Finding]:
-    units = system.power_units
+    units = _in_the_first_period(system)
     low, high = ramp_window(units)
     has_limits = (units.p_min <= units.p_max) & (np.minimum(units.ramp_up, units.ramp_down) >= 0)
     for i in np.flatnonzero(has_limits & (low > high + _RAMP_ROUNDING)).tolist():
@@ -37,6 +37,18 @@ def ramps_reach_the_limits(system: System) -> Iterator[Finding]:
             f"it would have to be at least {low[i]:.12g} and at most {high[i]:.12g} MW"
         )
         yield Finding(("power_units", i, "p_previous"), cause)
+
+
+def _in_the_first_period(system: System) -> PowerUnits:
+    """With the ramps of one period, for the units that must go on running in it."""
+    units, count = system.power_units, system.block_sizes.power
+    own, hours = group_of(system, "operation"), hours_of(system)
+    first = np.atleast_2d(own.available)[0]
+    goes_on = ((own.can_stop == 0) & (own.initial_hours >= 0) & (first != 0))[:count]
+    previous = np.where(goes_on, units.p_previous, np.inf)
+    return units._replace(
+        p_previous=previous, ramp_up=hours * units.ramp_up, ramp_down=hours * units.ramp_down
+    )
 
 
 def zones_run_upwards(system: System) -> Iterator[Finding]:
@@ -49,7 +61,7 @@ def zones_run_upwards(system: System) -> Iterator[Finding]:
 
 
 def zones_leave_an_output(system: System) -> Iterator[Finding]:
-    units = system.power_units
+    units = _in_the_first_period(system)
     for index, (low, high, padded) in enumerate(
         zip(*ramp_window(units), units.prohibited_zones, strict=True)
     ):
@@ -67,7 +79,9 @@ def zones_leave_an_output(system: System) -> Iterator[Finding]:
 
 def regions_are_lines_or_simple_polygons(system: System) -> Iterator[Finding]:
     regions = system.chp_units.region
-    for index in np.flatnonzero((abs(regions) <= MAX_MAGNITUDE).all((1, 2))).tolist():
+    # An engine's region is a line or, at one fixed output, a point.
+    is_engine = group_of(system, "efficiencies").heat_efficiency[unit_slices(system)["chp_units"]] != np.inf
+    for index in np.flatnonzero((abs(regions) <= MAX_MAGNITUDE).all((1, 2)) & ~is_engine).tolist():
         if cause := _outline(regions[index].tobytes())[1]:
             yield Finding(("chp_units", index, "region"), cause)
 
@@ -98,7 +112,7 @@ def padded_zones(by_unit: Sequence[Sequence]) -> np.ndarray:
 
 
 def padded_regions(by_unit: Sequence[Sequence]) -> np.ndarray:
-    width = max(map(len, by_unit), default=3)
+    width = max(2, *map(len, by_unit)) if by_unit else 3
     padded = [[*corners, *(list(corners[-1:]) or [(0, 0)]) * (width - len(corners))] for corners in by_unit]
     return np.array(padded, np.float64).reshape(len(by_unit), width, 2)
 

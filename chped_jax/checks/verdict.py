@@ -13,6 +13,8 @@ import numpy as np
 
 from chped_jax.checks.arguments import number_below
 from chped_jax.checks.dispatch import valid_dispatch
+from chped_jax.checks.fuel import burnt
+from chped_jax.checks.intervals import lowest_by_ramp
 from chped_jax.checks.power_flow import NetworkState, assess_network
 from chped_jax.checks.system import valid_system
 from chped_jax.errors import InputError
@@ -129,14 +131,6 @@ def assess(
 ) -> Assessment:
     power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
     p, pc, hc, h = outputs_of(outputs)
-
-    # Equations 1 to 5.
-    valve = abs(power.valve_amplitude * np.sin(power.valve_frequency * (power.p_min - p)))
-    power_cost = power.const + power.linear * p + (power.quadratic + power.cubic * p) * (p * p) + valve
-    chp_cost = chp.const + chp.p_linear * pc + chp.p_quadratic * pc * pc
-    chp_cost += chp.h_linear * hc + chp.h_quadratic * hc * hc + chp.cross * pc * hc
-    heat_cost = heat.const + heat.linear * h + heat.quadratic * h * h
-
     loss = np.zeros(p.shape[1]) if system.losses is None else _loss(system.losses, np.concatenate([p, pc]))
     network = None
     if system.network is not None:
@@ -150,17 +144,33 @@ def assess(
     excesses = {
         ("power_units", "p_min"): power.p_min - p,
         ("power_units", "p_max"): p - power.p_max,
-        ("power_units", "ramp_down"): (power.p_previous - power.ramp_down) - p,
+        ("power_units", "ramp_down"): lowest_by_ramp(power) - p,
         ("power_units", "ramp_up"): p - (power.p_previous + power.ramp_up),
-        ("power_units", "prohibited_zone"): _depth_in_zones(power.prohibited_zones, p),
-        ("chp_units", "region"): _distance_to_region(chp.region, pc, hc),
+        ("power_units", "prohibited_zone"): depth_in_zones(power.prohibited_zones, p),
+        ("chp_units", "region"): distance_to_region(chp.region, pc, hc),
         ("heat_units", "h_min"): heat.h_min - h,
         ("heat_units", "h_max"): h - heat.h_max,
     }
     if network:
         excesses |= {key: excess.T for key, excess in network.excesses.items()}
+    power_cost, chp_cost, heat_cost = polynomial_costs(system, outputs)
     cost = _total(power_cost) + _total(chp_cost) + _total(heat_cost)
+    if system.fuels is not None:
+        made = np.concatenate([p, pc, 0 * h]).T, np.concatenate([0 * p, hc, h]).T
+        fuel = burnt(system, np.ones_like(made[0]), *made)
+        cost = cost + _total((fuel.cost + fuel.emission_cost).T)
     return Assessment(cost, loss, imbalances, excesses, network.state if network else None)
+
+
+def polynomial_costs(system: System, outputs: AnyDispatch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Equations 2 to 5, for each kind of unit."""
+    power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
+    p, pc, hc, h = outputs_of(outputs)
+    valve = abs(power.valve_amplitude * np.sin(power.valve_frequency * (power.p_min - p)))
+    power_cost = power.const + power.linear * p + (power.quadratic + power.cubic * p) * (p * p) + valve
+    chp_cost = chp.const + chp.p_linear * pc + chp.p_quadratic * pc * pc
+    chp_cost += chp.h_linear * hc + chp.h_quadratic * hc * hc + chp.cross * pc * hc
+    return power_cost, chp_cost, heat.const + heat.linear * h + heat.quadratic * h * h
 
 
 def _as_columns(units: Any) -> Any:
@@ -179,14 +189,14 @@ def _loss(losses: Losses, generation: np.ndarray) -> np.ndarray:
     return _total(weights * generation) + constant
 
 
-def _depth_in_zones(zones: np.ndarray, power: np.ndarray) -> np.ndarray:
+def depth_in_zones(zones: np.ndarray, power: np.ndarray) -> np.ndarray:
     depth = np.zeros_like(power)
     for start, end in np.moveaxis(zones, 0, 2):
         depth = np.maximum(depth, np.minimum(power - start, end - power))
     return depth
 
 
-def _distance_to_region(region: np.ndarray, power: np.ndarray, heat: np.ndarray) -> np.ndarray:
+def distance_to_region(region: np.ndarray, power: np.ndarray, heat: np.ndarray) -> np.ndarray:
     """0 inside the polygon, by the even-odd rule; otherwise the distance to its nearest edge."""
     corners = np.moveaxis(region, 0, 2)
     inside, nearest = np.zeros(power.shape, bool), np.full(power.shape, np.inf)

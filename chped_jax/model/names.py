@@ -10,7 +10,7 @@ OWNERS |= {"voltage": "generators", "tap": "taps", "shunt": "shunts"}
 
 
 def default_name(kind: str, index: int) -> str:
-    return f"{_PREFIXES[kind]}{index + 1}"
+    return f"{'Store' if kind == 'stores' else _PREFIXES[kind]}{index + 1}"
 
 
 def copy_names(kind: str, name: str | None, count: int, before: int) -> list[str]:
@@ -25,6 +25,15 @@ def unit_names(system: System, kind: str) -> tuple[str, ...]:
     names = getattr(system.about, kind.replace("_units", "_names"))
     size = len(getattr(system, kind).const)
     return tuple(names) if len(names) == size else tuple(default_name(kind, i) for i in range(size))
+
+
+def all_unit_names(system: System) -> tuple[str, ...]:
+    return tuple(name for kind in _PREFIXES for name in unit_names(system, kind))
+
+
+def store_names(system: System) -> tuple[str, ...]:
+    size, names = len(system.stores.capacity) if system.stores else 0, system.about.store_names
+    return names if len(names) == size else tuple(default_name("stores", i) for i in range(size))
 
 
 def names_of(system: System, kind: str) -> tuple[str | None, ...]:

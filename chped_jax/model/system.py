@@ -1,15 +1,18 @@
 """A plant as a pytree, with fields named as in the case format.
 
-Its arrays are NumPy's on the host, and JAX's inside a transformation.
+Its arrays are NumPy's on the host, and JAX's inside a transformation. One shaped [*periods ...] has that
+first axis only if it changes with time.
 """
 
+import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 
 UNIT_KINDS = "power_units", "chp_units", "heat_units"
@@ -17,6 +20,11 @@ DEMANDS = "power_demand", "heat_demand"
 # What an array holds where a case sets no limit.
 NO_LIMIT = dict.fromkeys(("ramp_up", "ramp_down", "rating", "angle_max", "q_max"), math.inf)
 NO_LIMIT |= dict.fromkeys(("angle_min", "q_min"), -math.inf)
+NO_LIMIT |= dict.fromkeys(("buy_max", "sell_max", "charge_max", "discharge_max"), math.inf)
+# The same for keys that are no limits. With an infinite efficiency, no fuel or power is drawn.
+ABSENT = NO_LIMIT | dict.fromkeys(("efficiency", "power_efficiency", "heat_efficiency", "cop"), math.inf)
+ABSENT |= dict.fromkeys(("p_previous", "cold_start_cost", "cold_after_hours"), math.inf)
+SETTINGS = "period_hours", "reserve_fraction", "heat_dump_cost", "emission_price", "emission_limit"
 
 
 class PowerUnits(NamedTuple):
@@ -31,7 +39,7 @@ class PowerUnits(NamedTuple):
     p_min: Float[Any, " units"]
     p_max: Float[Any, " units"]
     prohibited_zones: Float[Any, "units zones 2"]  # open, disjoint intervals, padded with (0, 0)
-    p_previous: Float[Any, " units"]  # 0 without ramps
+    p_previous: Float[Any, " units"]  # 0 without ramps; inf if they have no output to start from
     ramp_up: Float[Any, " units"]  # inf without a limit
     ramp_down: Float[Any, " units"]
 
@@ -58,6 +66,81 @@ class HeatUnits(NamedTuple):
     quadratic: Float[Any, " units"]
     h_min: Float[Any, " units"]
     h_max: Float[Any, " units"]
+
+
+class Efficiencies(NamedTuple):
+    """What the power units, then the CHP units, then the boilers make of their fuel."""
+
+    efficiency: Float[Any, " all_units"]
+    power_efficiency: Float[Any, " all_units"]
+    heat_efficiency: Float[Any, " all_units"]  # of an engine, whose region is the line that follows from it
+    power_loss: Float[Any, " all_units"]
+    no_load_fuel: Float[Any, " all_units"]
+
+
+class Operation(NamedTuple):
+    """The keys of units that only a schedule honours, in the order of `Efficiencies`."""
+
+    cop: Float[Any, "*periods all_units"]
+    available: Float[Any, "*periods all_units"]
+    can_stop: Float[Any, " all_units"]  # 0 or 1
+    start_cost: Float[Any, " all_units"]
+    cold_start_cost: Float[Any, " all_units"]
+    cold_after_hours: Float[Any, " all_units"]
+    min_up_hours: Float[Any, " all_units"]
+    min_down_hours: Float[Any, " all_units"]
+    initial_hours: Float[Any, " all_units"]  # 0 for long off if the unit can stop, and long on if not
+    ramp_up: Float[Any, " all_units"]  # of CHP units; a power unit's are in `PowerUnits`
+    ramp_down: Float[Any, " all_units"]
+    p_previous: Float[Any, " all_units"]
+
+
+ALL_UNIT_GROUPS: dict[str, Any] = {"efficiencies": Efficiencies, "operation": Operation}
+# What those two hold for a unit that lacks a key.
+UNUSED_KEY = {key: ABSENT.get(key, 0.0) for key in Efficiencies._fields + Operation._fields}
+UNUSED_KEY["available"] = 1.0
+_CHP_KEYS = "power_efficiency", "heat_efficiency", "power_loss", "ramp_up", "ramp_down", "p_previous"
+KINDS_WITH_KEY: dict[str, tuple[str, ...]] = dict.fromkeys(UNUSED_KEY, UNIT_KINDS)
+KINDS_WITH_KEY |= dict.fromkeys(_CHP_KEYS, ("chp_units",))
+KINDS_WITH_KEY |= {"efficiency": ("power_units", "heat_units"), "cop": ("heat_units",)}
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class FuelUse:
+    names: tuple[str, ...]
+    of_unit: tuple[int | None, ...]  # each unit's fuel, in the order of `Efficiencies`
+
+
+class Fuels(NamedTuple):
+    use: FuelUse
+    price: Float[Any, "*periods fuels"]  # $ for a MWh of fuel
+    emission: Float[Any, " fuels"]  # tonnes for a MWh of fuel
+
+
+class Stores(NamedTuple):
+    """Tanks and batteries, in MWh and MW."""
+
+    holds_power: Float[Any, " stores"]  # 1, or 0 for heat
+    capacity: Float[Any, " stores"]
+    initial: Float[Any, " stores"]
+    final_min: Float[Any, " stores"]
+    final_max: Float[Any, " stores"]
+    charge_max: Float[Any, " stores"]
+    discharge_max: Float[Any, " stores"]
+    charge_efficiency: Float[Any, " stores"]
+    discharge_efficiency: Float[Any, " stores"]
+    loss_per_hour: Float[Any, " stores"]
+
+
+class Market(NamedTuple):
+    """Power is bought at price + buy_fee and sold at price - sell_fee, in $/MWh."""
+
+    price: Float[Any, " *periods"]
+    buy_fee: Float[Any, ""]
+    sell_fee: Float[Any, ""]
+    buy_max: Float[Any, ""]
+    sell_max: Float[Any, ""]
 
 
 class Losses(NamedTuple):
@@ -129,6 +212,8 @@ class About:
     heat_names: tuple[str, ...] = ()
     budgets: tuple[tuple[str, Budget], ...] = ()  # by algorithm
     currency: str = "$"  # a label: it converts nothing
+    store_names: tuple[str, ...] = ()
+    stamps: tuple[str, ...] = field(default=(), repr=False)  # of the periods, as the user wrote them
 
 
 @jax.tree_util.register_static
@@ -172,8 +257,8 @@ class System(NamedTuple):
         200.0 [23.4] [20.0]
     """
 
-    power_demand: Float[Any, ""]  # MW
-    heat_demand: Float[Any, ""]  # MWth
+    power_demand: Float[Any, " *periods"]  # MW
+    heat_demand: Float[Any, " *periods"]  # MWth
     power_units: PowerUnits
     chp_units: ChpUnits
     heat_units: HeatUnits
@@ -181,6 +266,16 @@ class System(NamedTuple):
     about: About = About()
     network: Network | None = None
     extra_cost: ExtraCost | None = None  # internal: a sweep sets it for the length of a run
+    fuels: Fuels | None = None
+    efficiencies: Efficiencies | None = None
+    operation: Operation | None = None
+    stores: Stores | None = None
+    market: Market | None = None
+    period_hours: Float[Any, ""] | None = None  # None for 1
+    reserve_fraction: Float[Any, ""] | None = None
+    heat_dump_cost: Float[Any, ""] | None = None  # $/MWh
+    emission_price: Float[Any, " *periods"] | None = None  # $/t
+    emission_limit: Float[Any, ""] | None = None  # t
 
     @property
     def block_sizes(self) -> BlockSizes:
@@ -204,3 +299,25 @@ def float_type(system: System) -> jnp.dtype:
 
 def makes_heat(system: System) -> bool:
     return system.block_sizes.chp_heat + system.block_sizes.heat > 0
+
+
+def unit_slices(system: System) -> dict[str, slice]:
+    """Where each kind is among all units."""
+    power, chp, _, heat = system.block_sizes
+    ends = itertools.pairwise(itertools.accumulate((power, chp, heat), initial=0))
+    return {kind: slice(*pair) for kind, pair in zip(UNIT_KINDS, ends, strict=True)}
+
+
+def unit_count(system: System) -> int:
+    return unit_slices(system)["heat_units"].stop
+
+
+def group_of(system: System, name: str) -> Any:
+    """One of the `ALL_UNIT_GROUPS`, with no key in use if the system lacks it."""
+    group, count = ALL_UNIT_GROUPS[name], unit_count(system)
+    return getattr(system, name) or group(*(np.full(count, UNUSED_KEY[key]) for key in group._fields))
+
+
+def hours_of(system: System) -> float:
+    """The length of a period."""
+    return 1.0 if system.period_hours is None else float(system.period_hours)

@@ -11,7 +11,9 @@ from chped_jax.model.system import PowerUnits
 
 def power_limits(units: PowerUnits) -> tuple[PerUnit, PerUnit]:
     """Each unit's lowest and highest allowed output. Neither lies inside a zone."""
-    low = jnp.maximum(units.p_min, units.p_previous - units.ramp_down)
+    low = jnp.maximum(
+        units.p_min, jnp.where(jnp.isinf(units.p_previous), -jnp.inf, units.p_previous) - units.ramp_down
+    )
     high = jnp.minimum(units.p_max, units.p_previous + units.ramp_up)
     for start, end in jnp.moveaxis(units.prohibited_zones, 0, -1):
         low = jnp.where((start < low) & (low < end), end, low)

@@ -16,6 +16,7 @@ from chped_jax.errors import InputError
 from chped_jax.kernels.arrays import cast
 from chped_jax.model import cost as costs
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, split_blocks
+from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import System, float_type
 from chped_jax.objective.fitness import linear_fitness
 from chped_jax.objective.repair import balance, keep_in_box, repair_move
@@ -98,7 +99,7 @@ def bounds(system: System, *, flat: bool = False) -> tuple[Any, Any]:
         >>> print(chped.bounds(chped.load_case("chp4"))[0].chp_power)
         [81. 40.]
     """
-    low, high = box(cast(system, float_type(system)))
+    low, high = box(with_fuel_in_costs(cast(system, float_type(system))))
     return (flatten(low), flatten(high)) if flat else (low, high)
 
 
@@ -154,4 +155,4 @@ def _as_columns(system: System, position: Position) -> tuple[System, AnyDispatch
     dispatch = as_blocks(system, position)
     batch = dispatch.power.shape[:-1]
     columns = jax.tree.map(lambda block: block.reshape(math.prod(batch), block.shape[-1]).T, dispatch)
-    return cast(system, dispatch.power.dtype), columns, batch
+    return with_fuel_in_costs(cast(system, dispatch.power.dtype)), columns, batch

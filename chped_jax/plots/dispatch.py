@@ -13,7 +13,7 @@ from rich.cells import cell_len
 
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.intervals import Interval
-from chped_jax.checks.system import valid_system
+from chped_jax.checks.system import valid_hour
 from chped_jax.checks.verdict import check
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import System
@@ -48,7 +48,7 @@ def plot_dispatch(system: System, dispatch: AnyDispatch | Mapping[str, Any]) -> 
         >>> system = chped.load_case("chp4")
         >>> chped.plots.plot_dispatch(system, chped.solve(system).dispatch).savefig("dispatch.png")
     """
-    system = valid_system(system)
+    system = valid_hour(system, "plot_dispatch")
     cost = f"{check(system, dispatch).cost:,.2f} {fitted(system.about.currency)}/h"
     quantities = bars_of(system, valid_dispatch(dispatch, system))
     panels = [panel for label, bars in quantities.items() for panel in _split(label, bars)]

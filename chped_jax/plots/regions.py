@@ -11,7 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from chped_jax.checks.dispatch import valid_dispatch
-from chped_jax.checks.system import valid_system
+from chped_jax.checks.system import valid_hour
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.names import unit_names
@@ -37,7 +37,7 @@ def plot_regions(system: System, dispatch: AnyDispatch | Mapping[str, Any] | Non
     Example:
         >>> chped.plots.plot_regions(chped.load_case("chp4")).savefig("regions.png")
     """
-    system = valid_system(system)
+    system = valid_hour(system, "plot_regions")
     regions, names = system.chp_units.region, np.array(unit_names(system, "chp_units"), object)
     if not len(regions):
         raise InputError("this plant has no CHP unit, so there is no region to draw")

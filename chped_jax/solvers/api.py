@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from chped_jax.checks.arguments import number_below
-from chped_jax.checks.system import valid_system
+from chped_jax.checks.system import valid_hour
+from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import System
 from chped_jax.runtime.programs import Seconds
 from chped_jax.solvers.period.solver import PeriodSolver, beyond_capacity
@@ -42,7 +43,7 @@ def solve(system: System, *, gap: float | None = None, time_limit: float | None 
     started = time.perf_counter()
     gap = None if gap is None else number_below("gap", gap, 1)
     seconds = math.inf if time_limit is None else number_below("time_limit", time_limit)
-    system = valid_system(system)
+    system = valid_hour(system, "solve")
     compiling = 0.0
     if not (solution := beyond_capacity(system)):
         demands = np.array([[system.power_demand, system.heat_demand]])
@@ -54,6 +55,7 @@ def solve(system: System, *, gap: float | None = None, time_limit: float | None 
 
 
 def make_solver(system: System, demands: np.ndarray) -> Any:
+    system = with_fuel_in_costs(system)
     if system.network is None:
         return PeriodSolver(system, demands)
     from chped_jax.solvers.network.solver import NetworkSolver  # it loads SciPy's optimisers

@@ -13,7 +13,7 @@ import numpy as np
 from chped_jax.checks.arguments import number_below
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_SCHEDULE_VALUES
-from chped_jax.checks.system import valid_system
+from chped_jax.checks.system import valid_hour
 from chped_jax.checks.wording import listing
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch, split_blocks
@@ -70,9 +70,10 @@ def solve_profile(
         ['optimal', 'infeasible']
     """
     started = time.perf_counter()
-    gap, system = None if gap is None else number_below("gap", gap, 1), valid_system(system)
+    gap, system = None if gap is None else number_below("gap", gap, 1), valid_hour(system, "solve")
     demands = _rows(system, power_demand, system.heat_demand if heat_demand is None else heat_demand)
-    if np.isfinite([system.power_units.ramp_up, system.power_units.ramp_down]).any():
+    units = system.power_units
+    if (np.isfinite([units.ramp_up, units.ramp_down]) & np.isfinite(units.p_previous)).any():
         cause = "ramp limits are not applied between rows: in every row they count from the case's p_previous"
         warn_about(system.about.name or "system", cause)
 

@@ -15,7 +15,7 @@ from chped_jax.algorithms.run import Algorithm
 from chped_jax.checks.arguments import whole_number
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.limits import MAX_BATS, MAX_BUDGET, MAX_GROUPS, MAX_KEPT, MAX_POPULATION, MAX_RUNS
-from chped_jax.checks.system import valid_system
+from chped_jax.checks.system import valid_hour
 from chped_jax.errors import InputError
 from chped_jax.model.system import DEMANDS, Budget, CostTerm, System
 from chped_jax.sweeps.extra_cost import read_extra_cost
@@ -118,7 +118,7 @@ def make_plan(
     dispatches: bool,
     extra_cost: Any = None,
 ) -> SweepPlan:
-    system = valid_system(system)
+    system = valid_hour(system, "sweep")
     found = find_algorithm(algorithm)
     default = default_budget(system, found.name)
     budget = Budget(

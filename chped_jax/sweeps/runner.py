@@ -7,6 +7,7 @@ import numpy as np
 
 from chped_jax.checks.verdict import check_many
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import About
 from chped_jax.runtime.devices import environment
 from chped_jax.runtime.programs import Program, in_threads
@@ -23,7 +24,7 @@ class TileRunner:
     def __init__(self, plan: SweepPlan, devices: tuple) -> None:
         started = time.perf_counter()
         self._plan, self._environment = plan, environment(devices)
-        self._system = plan.system._replace(about=About())
+        self._system = with_fuel_in_costs(plan.system)._replace(about=About())
         jobs = np.zeros(runs_per_tile(plan, devices[0]), int)
         positions = as_dispatch(*(np.zeros((len(jobs), size)) for size in plan.system.dispatch_sizes))
         static = code_of(plan.algorithm), plan.budget, plan.extra_cost
@@ -66,7 +67,7 @@ class TileRunner:
 
     def _check(self, dispatches: AnyDispatch, inputs: RunInputs) -> tuple[np.ndarray, np.ndarray]:
         return check_many(
-            self._system, dispatches, power_demand=inputs.power_demand, heat_demand=inputs.heat_demand
+            self._plan.system, dispatches, power_demand=inputs.power_demand, heat_demand=inputs.heat_demand
         )
 
 

@@ -13,6 +13,7 @@ from jaxtyping import Array, UInt32
 
 from chped_jax.algorithms.run import Algorithm, run, run_key, runs_on_last_axis
 from chped_jax.kernels.shapes import RandomKey
+from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import About, Budget, CostTerm, ExtraCost, System
 from chped_jax.objective.settle import settle
 from chped_jax.runtime.programs import usable_cores
@@ -75,6 +76,6 @@ def settle_tile() -> Callable:
 
 def tile_arguments(plan: SweepPlan, jobs: np.ndarray, inputs: RunInputs) -> tuple[tuple, tuple]:
     """What all runs share, and what each has, in the search's precision. The system loses its names."""
-    system = plan.system._replace(about=About())
+    system = with_fuel_in_costs(plan.system)._replace(about=About())
     system, inputs = jax.tree.map(lambda leaf: np.asarray(leaf, plan.dtype), (system, inputs))
     return (system, np.uint32(plan.seed)), ((plan.first_run + jobs % plan.runs).astype(np.uint32), inputs)

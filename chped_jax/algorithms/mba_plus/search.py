@@ -20,6 +20,7 @@ from chped_jax.kernels.selects import blend
 from chped_jax.kernels.shapes import Parameter, PerBat, PerRun, RandomKey, Scalar, Seeds
 from chped_jax.kernels.staging import stage
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import System, float_type
 from chped_jax.objective.fitness import linear_fitness
 from chped_jax.objective.repair import repair_move
@@ -72,7 +73,7 @@ def init(key: RandomKey, system: System, params: Params, bats: int = 20, iterati
         (2, 20)
     """
     dtype = float_type(system)
-    system, params = cast((system, params), dtype)
+    system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     space = search_space(system)
     streams = coordinate_streams(system, space, tied=jnp.zeros_like(params.r0))
     placed = scatter(space, draws.bat_seeds(key, bats), streams)
@@ -102,7 +103,8 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
         >>> print(second.iteration, second.best_fitness <= first.best_fitness)
         1.0 True
     """
-    system, params = cast((system, params), state.fitness.dtype)
+    dtype = state.fitness.dtype
+    system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     space, anchors = state.space, state.anchors
     anchors = Anchors(*per_unit((anchors.power, anchors.heat), state.position.power), anchors.corners)
     loudness = jnp.maximum(1 - state.iteration / state.iterations, 0)

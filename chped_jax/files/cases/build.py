@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from chped_jax.checks.units import padded_regions, padded_zones
+from chped_jax.files.cases.components import array_of, build_components, region_of, stamps_of
 from chped_jax.files.cases.network_arrays import build_network
 from chped_jax.files.cases.schema import Case, LossSection, Unit
-from chped_jax.model.names import copy_names
+from chped_jax.model.names import copy_names, default_name
 from chped_jax.model.system import (
     NO_LIMIT,
     UNIT_KINDS,
@@ -21,23 +23,21 @@ from chped_jax.model.system import (
     System,
 )
 
-_PADDED = {"prohibited_zones": padded_zones, "region": padded_regions}
-_WHEN_ABSENT = NO_LIMIT | {"p_previous": 0.0}
-
 
 def build_system(case: Case) -> System:
     generators = [unit for unit in (*case.power_units, *case.chp_units) for _ in range(unit.count)]
     network = build_network(case.network, generators) if case.network else None
     power_demand = math.fsum(network.p_load) if network and case.power_demand is None else case.power_demand
     return System(
-        power_demand=np.array(power_demand, np.float64),
-        heat_demand=np.array(case.heat_demand, np.float64),
+        power_demand=array_of(case, power_demand),
+        heat_demand=array_of(case, case.heat_demand),
         power_units=PowerUnits(*_columns(case.power_units, PowerUnits._fields)),
         chp_units=ChpUnits(*_columns(case.chp_units, ChpUnits._fields)),
         heat_units=HeatUnits(*_columns(case.heat_units, HeatUnits._fields)),
         losses=_losses_in_megawatts(case.losses, len(generators)) if case.losses else None,
         about=_about(case),
         network=network,
+        **build_components(case),
     )
 
 
@@ -48,13 +48,20 @@ def entries_of(units: Sequence[Unit]) -> np.ndarray:
 
 def _columns(units: Sequence[Unit], keys: Sequence[str]) -> list[np.ndarray]:
     rows = entries_of(units)
-    return [_column(key, [getattr(unit, key) for unit in units])[rows] for key in keys]
+    return [_column(key, units)[rows] for key in keys]
 
 
-def _column(key: str, values: list) -> np.ndarray:
-    if key in _PADDED:
-        return _PADDED[key](values)
-    return np.array([_WHEN_ABSENT[key] if value is None else value for value in values], np.float64)
+def _column(key: str, units: Sequence[Any]) -> np.ndarray:
+    if key == "region":
+        return padded_regions(list(map(region_of, units)))
+    values = [getattr(unit, key) for unit in units]
+    if key == "prohibited_zones":
+        return padded_zones(values)
+    if key == "p_previous":
+        absent = [0.0 if unit.ramp_up is None and unit.ramp_down is None else math.inf for unit in units]
+    else:
+        absent = [NO_LIMIT.get(key, math.nan)] * len(units)
+    return np.where(np.equal(values, None), absent, values).astype(np.float64)
 
 
 def _losses_in_megawatts(losses: LossSection, generators: int) -> Losses:
@@ -67,7 +74,10 @@ def _about(case: Case) -> About:
     power, chp, heat = (_names(kind, getattr(case, kind)) for kind in UNIT_KINDS)
     tables = case.budgets.model_dump(by_alias=True, exclude_none=True) if case.budgets else {}
     budgets = tuple((algorithm, Budget(**table)) for algorithm, table in tables.items())
-    return About(case.name or "", case.source or "", power, chp, heat, budgets, case.currency)
+    stores = tuple(store.name or default_name("stores", index) for index, store in enumerate(case.stores))
+    return About(
+        case.name or "", case.source or "", power, chp, heat, budgets, case.currency, stores, stamps_of(case)
+    )
 
 
 def _names(kind: str, units: Sequence[Unit]) -> tuple[str, ...]:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from chped_jax.files.cases.components import add_components
 from chped_jax.files.cases.network_arrays import network_document
 from chped_jax.files.cases.schema import FORMAT, with_oldest_format
 from chped_jax.model.names import unit_names
-from chped_jax.model.system import DEMANDS, NO_LIMIT, UNIT_KINDS, Budget, System
+from chped_jax.model.system import ABSENT, DEMANDS, NO_LIMIT, UNIT_KINDS, Budget, System
 
 
 def document_from_system(system: System) -> dict[str, Any]:
@@ -13,11 +14,12 @@ def document_from_system(system: System) -> dict[str, Any]:
     about = system.about
     document: dict[str, Any] = {"format": FORMAT, "name": about.name, "source": about.source}
     document["currency"] = about.currency
-    document |= {key: float(getattr(system, key)) for key in DEMANDS}
+    document |= dict.fromkeys(DEMANDS)  # which fixes their place
     for kind in UNIT_KINDS:
         columns = {"name": unit_names(system, kind)} | _as_lists(getattr(system, kind))
         rows = zip(*columns.values(), strict=True)
         document[kind] = [_unit(dict(zip(columns, row, strict=True))) for row in rows]
+    add_components(system, document)
     if system.losses is not None:
         document["losses"] = _as_lists(system.losses)
     if system.network is not None:
@@ -39,12 +41,14 @@ def _unit(unit: dict[str, Any]) -> dict[str, Any]:
         for key in ("ramp_up", "ramp_down"):
             if unit[key] == NO_LIMIT[key]:
                 del unit[key]
-        if unit["p_previous"] == 0 and not unit.keys() & {"ramp_up", "ramp_down"}:
+        if unit["p_previous"] == ABSENT["p_previous"] or not (
+            unit["p_previous"] or unit.keys() & {"ramp_up", "ramp_down"}
+        ):
             del unit["p_previous"]
     zones, corners = unit.get("prohibited_zones"), unit.get("region")
     while zones and zones[-1:] == [[0, 0]]:
         zones.pop()
-    while corners and corners[-1] == corners[-2]:
+    while corners and corners[-1:] == corners[-2:-1]:
         corners.pop()
     if zones == []:
         del unit["prohibited_zones"]

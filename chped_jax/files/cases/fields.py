@@ -1,15 +1,16 @@
 """The kinds of value that documents hold, and pydantic's findings on them in a user's words."""
 
+import re
 from collections.abc import Sequence
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 from pydantic_core import ErrorDetails
 
 from chped_jax.checks.arguments import number_fault
 from chped_jax.checks.findings import Finding, FindingsError, KeyPath
 from chped_jax.checks.limits import MAX_MAGNITUDE
-from chped_jax.checks.wording import describe, unknown_key
+from chped_jax.checks.wording import as_python, describe, unknown_key
 
 
 def whole_if_possible(value: Any) -> Any:
@@ -20,6 +21,27 @@ def whole_if_possible(value: Any) -> Any:
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(ge=1e-3, le=MAX_MAGNITUDE)]  # for keys that a System does not keep
 Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(whole_if_possible)]
+
+
+def is_name(value: Any) -> bool:
+    """Of a series' column, and not a number in quotes."""
+    return isinstance(value, str) and bool(value.strip()) and not _MEANT_AS_NUMBER.fullmatch(value)
+
+
+def _number_list_or_name(value: Any) -> Any:
+    value = as_python(value)
+    if is_name(value):
+        return value
+    is_list = isinstance(value, list | tuple)
+    for index, item in enumerate(value if is_list else [value]):
+        if not (type(item) is float and abs(item) <= MAX_MAGNITUDE) and (cause := number_fault(item)):
+            raise ValueError(f"entry [{index}] {cause}" if is_list else cause)
+    return list(map(float, value)) if is_list else float(value)
+
+
+_MEANT_AS_NUMBER = re.compile(r"\s*[-+]?[\d.,][\d.,e ]*([kMG]W\w*|%)?\s*")
+Varying = Annotated[Any, PlainValidator(_number_list_or_name)]  # a name is that of a series' column
+Switch = Annotated[bool, Field(strict=True)]
 
 
 class Section(BaseModel):
@@ -51,6 +73,8 @@ _REQUIREMENTS = {
     "bool_type": "must be true or false",
     "too_long": "must have at most {max_length:,} entries",
     "list_type": "must be a list",
+    "dict_type": "must be a table of keys and values",
+    "literal_error": "must be {expected}",
     "model_type": "must be a table of keys and values",
     "greater_than_equal": "must be at least {ge:g}",
     "less_than_equal": "must be at most {le:g}",
@@ -63,6 +87,12 @@ def _cause(schema: type[Section], found: ErrorDetails) -> str:
         return str(details["error"])
     if kind == "missing":
         return "is missing; add this key"
+    if (
+        kind == "extra_forbidden"
+        and found["loc"][-1] == "emission"
+        and str(found["loc"][0]).endswith("_units")
+    ):
+        return "a unit's own emission is not supported yet; give it a fuel, and that an emission"
     if kind == "extra_forbidden":
         return unknown_key(str(found["loc"][-1]), _known_keys(schema, found["loc"][:-1]))
     if kind in ("float_type", "finite_number"):
@@ -75,6 +105,8 @@ def _cause(schema: type[Section], found: ErrorDetails) -> str:
 def _known_keys(schema: Any, path: KeyPath) -> dict[str, Any]:
     """The keys of the table at `path`, with their annotations."""
     while get_args(schema):  # list[X] and X | None both lead to X
+        if get_origin(schema) is dict:  # its keys are the user's own
+            return _known_keys(get_args(schema)[1], path[1:])
         schema = get_args(schema)[0]
     keys = {field.alias or name: field.annotation for name, field in schema.model_fields.items()}
     steps = tuple(step for step in path if isinstance(step, str))

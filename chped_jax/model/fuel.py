@@ -1,0 +1,63 @@
+"""Fuel as cost coefficients. Fuel use is linear in a unit's outputs, so no solver needs to know of it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from chped_jax.model.periods import require_one_period
+from chped_jax.model.system import System, group_of, unit_slices
+
+
+class Linear(NamedTuple):
+    """An hourly amount: what a unit has for running at all, and for each MW of power and of heat."""
+
+    running: Float[Any, "*periods all_units"]
+    power: Float[Any, "*periods all_units"]
+    heat: Float[Any, "*periods all_units"]
+
+
+def fuel_cost(system: System) -> Linear:
+    """$/h, with the price of the fuel's emission. It takes NumPy's arrays or JAX's."""
+    if system.fuels is None:
+        return _times_fuel_use(system, np.zeros(0))
+    tax = 0.0 if system.emission_price is None else system.emission_price[..., None]
+    return _times_fuel_use(system, system.fuels.price + tax * system.fuels.emission)
+
+
+def fuel_emission(system: System) -> Linear:
+    """t/h."""
+    return _times_fuel_use(system, np.zeros(0) if system.fuels is None else system.fuels.emission)
+
+
+def _times_fuel_use(system: System, by_fuel: Any) -> Linear:
+    own = group_of(system, "efficiencies")
+    places = np.arange(len(own.efficiency))
+    rate = np.zeros(len(places))
+    if system.fuels is not None:
+        fuels = system.fuels.use.of_unit
+        rate = by_fuel[..., np.array([fuel or 0 for fuel in fuels])] * np.not_equal(fuels, None)
+    is_boiler = places >= unit_slices(system)["heat_units"].start
+    alone, combined = 1 / own.efficiency, 1 / own.power_efficiency
+    uses = own.no_load_fuel, alone * ~is_boiler + combined, alone * is_boiler + combined * own.power_loss
+    return Linear(*(rate * use for use in uses))
+
+
+def with_fuel_in_costs(system: System) -> System:
+    """One hour of a plant, in the keys of format 1."""
+    if all(part is None for part in system[System._fields.index("fuels") :]):
+        return system
+    require_one_period(system, "this call")
+    power, chp, heat = system.power_units, system.chp_units, system.heat_units
+    if system.fuels is not None:
+        fuel = fuel_cost(system)
+        of_power, of_chp, of_heat = (Linear(*(x[at] for x in fuel)) for at in unit_slices(system).values())
+        power = power._replace(const=power.const + of_power.running, linear=power.linear + of_power.power)
+        heat = heat._replace(const=heat.const + of_heat.running, linear=heat.linear + of_heat.heat)
+        chp = chp._replace(
+            const=chp.const + of_chp.running,
+            p_linear=chp.p_linear + of_chp.power,
+            h_linear=chp.h_linear + of_chp.heat,
+        )
+    folded = dict.fromkeys(("fuels", "efficiencies", "operation", "emission_price"))
+    return system._replace(power_units=power, chp_units=chp, heat_units=heat, **folded)

@@ -1,0 +1,54 @@
+"""What in a System belongs to a schedule: values that change with time, and rules that link the periods."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from chped_jax.errors import InputError
+from chped_jax.model.system import DEMANDS, UNUSED_KEY, System
+
+
+def series_in(system: System) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each array that has an axis of periods, with its path."""
+    leaves: dict[tuple[str, ...], tuple[Any, int]] = {
+        (key,): (getattr(system, key), 0) for key in (*DEMANDS, "emission_price")
+    }
+    for group, key, axes in (
+        ("market", "price", 0),
+        ("fuels", "price", 1),
+        ("operation", "available", 1),
+        ("operation", "cop", 1),
+    ):
+        leaves[group, key] = getattr(getattr(system, group), key, None), axes
+    for path, (leaf, axes) in leaves.items():
+        if leaf is not None and np.ndim(leaf) > axes:
+            yield path, leaf
+
+
+def period_count(system: System) -> int:
+    return max((len(leaf) for _, leaf in series_in(system)), default=len(system.about.stamps) or 1)
+
+
+def schedule_keys(system: System) -> list[str]:
+    """The keys in use that have no meaning in one hour in which every unit runs."""
+    keys = []
+    for key, values in system.operation._asdict().items() if system.operation else ():
+        if isinstance(values, jax.core.Tracer):
+            keys = ["its operation"]
+        elif (np.asarray(values) != UNUSED_KEY[key]).any():
+            keys.append(f"a CHP unit's {key}" if key.startswith(("ramp", "p_")) else key)
+    others = "stores", "market", "reserve_fraction", "heat_dump_cost", "emission_limit"
+    keys += [key for key in others if getattr(system, key) is not None]
+    changing = [path[-1] if path[0] == "operation" else ".".join(path) for path, _ in series_in(system)]
+    keys += [f"a series for {key}" for key in changing if key not in keys]
+    return keys + ["period_hours"] * (system.period_hours is not None and not changing)
+
+
+def require_one_period(system: System, call: str) -> None:
+    if keys := schedule_keys(system):
+        raise InputError(
+            f"{system.about.name or 'system'}: {call} is for one hour in which every unit runs, and cannot "
+            f"honour {', '.join(keys)}; `chped schedule` can (chped.schedule in Python)"
+        )
