@@ -3,7 +3,11 @@ from .algorithms import ba as ba
 from .algorithms import mba as mba
 from .algorithms import mba_plus as mba_plus
 from .checks.verdict import Verdict as Verdict
-from .checks.verdict import check as check
+from .checks.api import check as check
+from .checks.plan import PlanVerdict as PlanVerdict
+from .model.plan import Plan as Plan
+from .solvers.schedule.api import PlanSolution as PlanSolution
+from .solvers.schedule.api import schedule as schedule
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning

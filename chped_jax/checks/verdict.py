@@ -16,7 +16,6 @@ from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.fuel import burnt
 from chped_jax.checks.intervals import lowest_by_ramp
 from chped_jax.checks.power_flow import NetworkState, assess_network
-from chped_jax.checks.system import valid_system
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, outputs_of, sizes_by_block
 from chped_jax.model.names import names_of
@@ -58,27 +57,8 @@ class Assessment(NamedTuple):
     network: NetworkState | None
 
 
-def check(system: System, dispatch: AnyDispatch | Mapping[str, Any], tolerance: float = TOLERANCE) -> Verdict:
-    """Cost a dispatch and find the constraints that it breaks, in float64.
-
-    Args:
-        system: The plant.
-        dispatch: A `Dispatch`, or a mapping with its keys, in MW and MWth.
-        tolerance: How far a constraint may be missed, in its own unit of measure.
-
-    Returns:
-        A `Verdict`.
-
-    Raises:
-        InputError: The system is not valid, or the dispatch does not fit it.
-
-    Example:
-        >>> dispatch = {"power": [2], "chp_power": [160, 40], "chp_heat": [40, 75], "heat": [0]}
-        >>> chped.check(chped.load_case("chp4"), dispatch).violations
-        (Violation(constraint='power_balance', unit=None, amount=2.0),)
-    """
-    tolerance = number_below("tolerance", tolerance)
-    system = valid_system(system)
+def judge_dispatch(system: System, dispatch: AnyDispatch | Mapping[str, Any], tolerance: float) -> Verdict:
+    """For a valid system of one hour."""
     outputs = as_dispatch(*(block[:, None] for block in valid_dispatch(dispatch, system)))
     assessment = assess(system, outputs, system.power_demand, system.heat_demand)
     imbalances = {balance: amount.item() for balance, amount in assessment.imbalances.items()}
@@ -131,7 +111,11 @@ def assess(
 ) -> Assessment:
     power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
     p, pc, hc, h = outputs_of(outputs)
-    loss = np.zeros(p.shape[1]) if system.losses is None else _loss(system.losses, np.concatenate([p, pc]))
+    loss = (
+        np.zeros(p.shape[1])
+        if system.losses is None
+        else transmission_loss(system.losses, np.concatenate([p, pc]))
+    )
     network = None
     if system.network is not None:
         by_row = as_dispatch(*(block.T for block in outputs))
@@ -182,7 +166,7 @@ def _total(terms: np.ndarray) -> np.ndarray:
     return sum(terms, np.zeros(terms.shape[1]))
 
 
-def _loss(losses: Losses, generation: np.ndarray) -> np.ndarray:
+def transmission_loss(losses: Losses, generation: np.ndarray) -> np.ndarray:
     """Equation 7."""
     matrix, linear, constant = _as_columns(losses)
     weights = sum((row * output for row, output in zip(matrix, generation, strict=True)), linear)

@@ -42,8 +42,8 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Give a dispatch's cost and the constraints it breaks."""
+    from chped_jax.checks.api import check as judge
     from chped_jax.checks.rounding import within_rounding
-    from chped_jax.checks.verdict import check as judge
     from chped_jax.files.dispatch import load_printed_dispatch
     from chped_jax.files.load import read_case
 

@@ -52,3 +52,9 @@ def require_one_period(system: System, call: str) -> None:
             f"{system.about.name or 'system'}: {call} is for one hour in which every unit runs, and cannot "
             f"honour {', '.join(keys)}; `chped schedule` can (chped.schedule in Python)"
         )
+
+
+def period_label(system: System, period: int) -> str:
+    """As a person counts, from 1."""
+    stamps = system.about.stamps
+    return f"period {period + 1}" + (f" ({stamps[period]})" if stamps else "")

@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from rich.cells import cell_len
 
+from chped_jax.checks.api import check
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.intervals import Interval
 from chped_jax.checks.system import valid_hour
-from chped_jax.checks.verdict import check
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import System
 from chped_jax.plots import style

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 
 _SECONDS_BETWEEN_LINES = 15
+_SECONDS_BETWEEN_STATES = 5
 
 
 @contextlib.contextmanager
@@ -24,6 +25,29 @@ def progress_of(what: str, total: int, done: int = 0, *, shown: bool) -> Iterato
             yield lambda count: bar.advance(task, count)
     else:
         yield _log_lines(what, total, done)
+
+
+@contextlib.contextmanager
+def status_line(*, shown: bool) -> Iterator[Callable[[str], None]]:
+    """For work of unknown length. Gives a function to call often with its state."""
+    started = last_line = time.monotonic()
+
+    def log(state: str) -> None:
+        nonlocal last_line
+        if shown and (now := time.monotonic()) - last_line >= _SECONDS_BETWEEN_STATES:
+            last_line = now
+            print(f"{timedelta(seconds=round(now - started))} {state}", file=sys.stderr, flush=True)
+
+    if not (shown and sys.stderr.isatty()):
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn("line"), TimeElapsedColumn(), "{task.description}"
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as line:
+        task = line.add_task("", total=None)
+        yield lambda state: line.update(task, description=state)
 
 
 def _log_lines(what: str, total: int, first: int) -> Callable[[int], None]:

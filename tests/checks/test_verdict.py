@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from chped_jax.checks.verdict import check, check_many
+from chped_jax.checks.api import check
+from chped_jax.checks.verdict import check_many
 from chped_jax.errors import InputError
 from chped_jax.files.load import load_case
 from chped_jax.model.dispatch import Dispatch

@@ -1,0 +1,1 @@
+"""The cheapest plan over many periods, as a mixed-integer programme. `components/` has its equations."""

@@ -1,0 +1,128 @@
+"""The `schedule` call."""
+
+import math
+import time
+from concurrent import futures
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from chped_jax.checks.arguments import number_below
+from chped_jax.checks.plan import Costs
+from chped_jax.checks.system import valid_system
+from chped_jax.model.plan import Plan
+from chped_jax.model.system import System, hours_of
+from chped_jax.runtime.programs import Seconds
+from chped_jax.runtime.progress import status_line
+from chped_jax.solvers.schedule.diagnosis import why_infeasible
+from chped_jax.solvers.schedule.fleet import require_supported, units_of
+from chped_jax.solvers.schedule.highs import Stop
+from chped_jax.solvers.schedule.incumbent import Incumbent
+from chped_jax.solvers.schedule.model import Model
+from chped_jax.solvers.schedule.reach import within_reach
+from chped_jax.solvers.schedule.whole import search_whole
+from chped_jax.solvers.schedule.windows import first_length, search_windows
+from chped_jax.solvers.solution import relative_gap
+
+INTERRUPTED = "stopped by Ctrl-C"
+_SECONDS_BETWEEN_LOOKS = 0.1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlanSolution:
+    """Costs are in $ over the whole horizon. What does not exist is None, and `reason` says why."""
+
+    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    cost: float | None = None
+    lower_bound: float | None = None  # no plan that keeps every rule costs less
+    gap: float | None = None  # (cost - lower_bound) / |cost|
+    emission: float | None = None  # t
+    costs: Costs | None = None
+    schedule: Plan | None = field(default=None, repr=False)
+    reason: str | None = None  # why the status is not "optimal"
+    seconds: Seconds = field(default=Seconds(0.0, 0.0))
+
+
+def schedule(
+    system: System, *, gap: float = 1e-4, time_limit: float | None = None, progress: bool = False
+) -> PlanSolution:
+    """Find the cheapest plan over all periods, and a lower bound on its cost.
+
+    The plan has passed `check`. Without a time limit it is the same on every call. Ctrl-C ends the search as a
+    time limit does, and a second one raises KeyboardInterrupt.
+
+    Args:
+        system: The plant with its series, as `load_case` gives it.
+        gap: The status is "optimal" once (cost - bound) / |cost| is this small.
+        time_limit: End after this many seconds, with the best plan so far.
+        progress: Show the cost, the bound and the gap on standard error.
+
+    Returns:
+        A `PlanSolution`. A plant that has no plan gives the status "infeasible", not an error.
+
+    Raises:
+        InputError: The system or an argument is not valid, or the plant has a key that is for `solve` alone.
+
+    Example:
+        >>> best = chped.schedule(chped.load_case("uc10"), gap=1e-6)
+        >>> print(best.status, round(best.cost, 2), best.schedule.on.power.sum(axis=0)[:3])
+        optimal 563937.69 [24 24 16]
+    """
+    started = time.perf_counter()
+    gap = number_below("gap", gap, 1)
+    stop = Stop(started + (math.inf if time_limit is None else number_below("time_limit", time_limit)))
+    system = valid_system(system)
+    require_supported(system)
+    best = Incumbent(Model(system, within_reach(system, units_of(system))), gap, stop)
+    # This thread only waits, so that Ctrl-C reaches it while HiGHS is busy.
+    pool = futures.ThreadPoolExecutor(1)
+    search = pool.submit(_search, best)
+    try:
+        with status_line(shown=progress) as show:
+            while not search.done():
+                try:
+                    futures.wait([search], _SECONDS_BETWEEN_LOOKS)
+                    show(_state(*best.latest, stop.asked.is_set()))
+                except KeyboardInterrupt:
+                    if stop.asked.is_set():
+                        raise
+                    stop.asked.set()
+    finally:
+        stop.asked.set()
+        pool.shutdown(wait=False)
+    return replace(search.result(), seconds=Seconds(0.0, time.perf_counter() - started))
+
+
+def _search(best: Incumbent) -> PlanSolution:
+    if length := first_length(best.programme, hours_of(best.model.system)):
+        search_windows(best, length)
+    if not best.is_over:
+        search_whole(best)
+    if best.found is None and best.is_proved:
+        return PlanSolution(status="infeasible", reason=why_infeasible(best.model, best.stop))
+    reason = "the solver's tolerances allow no more; limits or costs of very different sizes can cause that"
+    if not best.stop.seconds_left:
+        reason = INTERRUPTED if best.stop.asked.is_set() else "the time limit was reached"
+    bound = best.bound if math.isfinite(best.bound) else None
+    if best.found is None:
+        return PlanSolution(status="unknown", lower_bound=bound, reason=f"no plan was found: {reason}")
+    plan, verdict = best.found
+    return PlanSolution(
+        status="optimal" if best.is_proved else "feasible",
+        cost=verdict.cost,
+        lower_bound=bound,
+        gap=None if bound is None else relative_gap(verdict.cost, bound),
+        emission=verdict.emission,
+        costs=verdict.costs,
+        schedule=plan,
+        reason=None if best.is_proved else reason,
+    )
+
+
+def _state(cost: float, bound: float, is_stopping: bool) -> str:
+    if bound == math.inf:
+        return "there is no plan; looking for the cause"
+    parts = [f"cost {cost:,.2f}" if math.isfinite(cost) else "no plan yet"]
+    parts += [f"bound {bound:,.2f}"] * math.isfinite(bound)
+    if math.isfinite(cost - bound):
+        parts.append(f"gap {relative_gap(cost, bound):.3%}; Ctrl-C takes this plan")
+    return "finishing the best plan; Ctrl-C again gives it up" if is_stopping else ", ".join(parts)

@@ -1,0 +1,117 @@
+"""A plant's components joined by its balances, and the plan that a solution stands for."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chped_jax.model.fuel import Linear
+from chped_jax.model.names import store_names
+from chped_jax.model.periods import period_count
+from chped_jax.model.plan import Plan, by_kind
+from chped_jax.model.system import Stores, System, group_of, hours_of, unit_count
+from chped_jax.solvers.schedule.builder import Builder, Sum
+from chped_jax.solvers.schedule.components.commitment import add_commitment, taking_turns
+from chped_jax.solvers.schedule.components.curvature import Square, add_curvature
+from chped_jax.solvers.schedule.components.market import add_market
+from chped_jax.solvers.schedule.components.output import add_output
+from chped_jax.solvers.schedule.components.ramps import add_ramps
+from chped_jax.solvers.schedule.components.store import Storage, add_store
+from chped_jax.solvers.schedule.fleet import Unit
+from chped_jax.solvers.schedule.programme import Rule
+from chped_jax.solvers.schedule.reach import reach_of
+
+BALANCES = Rule("power_balance"), Rule("heat_balance")
+EMISSION_LIMIT = Rule("emission_limit")
+_DECIMALS = 10  # of a MW: what follows is the solver's noise
+
+
+class _Outputs(NamedTuple):
+    on: Sum
+    power: Sum
+    heat: Sum
+
+    def times(self, rates: Linear) -> Sum:
+        return sum((rate * amount for rate, amount in zip(rates, self, strict=True)), Sum())
+
+
+class Model:
+    def __init__(self, system: System, units: list[Unit]) -> None:
+        self.system, self.units, self.squares = system, units, list[Square]()
+        self.build = build = Builder(period_count(system), hours_of(system))
+        self._outputs, reach = [self._add_unit(unit) for unit in units], reach_of(system, units)
+        self._stores: list[Storage] = []
+        power, heat = Sum(), Sum()
+        for unit, made in zip(units, self._outputs, strict=True):
+            power, heat = power + made.power - 1 / unit.cop * made.heat, heat + made.heat
+        for name, numbers in zip(store_names(system), np.transpose(system.stores or []), strict=True):
+            store = Stores(*numbers)
+            self._stores.append(added := add_store(build, store, name))
+            power, heat = power + store.holds_power * added.flow, heat + (1 - store.holds_power) * added.flow
+        self._bought, self._dumped = Sum(), Sum()
+        if system.market:
+            self._bought = add_market(build, system.market, reach.power_taken, reach.power_made)
+        if system.heat_dump_cost is not None:
+            self._dumped = build.variable(0, reach.heat_made)
+            build.pay(build.hours * system.heat_dump_cost * self._dumped)
+        build.require(system.power_demand, power + self._bought, system.power_demand, BALANCES[0])
+        build.require(system.heat_demand, heat - self._dumped, system.heat_demand, BALANCES[1])
+        self._add_reserve()
+        self._add_emission_limit()
+        self.programme = build.programme()
+
+    def _add_unit(self, unit: Unit) -> _Outputs:
+        commitment = add_commitment(self.build, unit)
+        outputs = _Outputs(commitment.on, *add_output(self.build, unit, commitment.on))
+        add_ramps(self.build, unit, commitment, outputs.power)
+        self.build.pay(self.build.hours * outputs.times(unit.cost))
+        self.squares += add_curvature(self.build, unit, *outputs)
+        return outputs
+
+    def _add_reserve(self) -> None:
+        system = self.system
+        if system.reserve_fraction is None:
+            return
+        needed, available = (
+            (1 + system.reserve_fraction) * system.power_demand,
+            group_of(system, "operation").available,
+        )
+        most = np.append(system.power_units.p_max, system.chp_units.region[..., 0].max(1))
+        enough = np.inf if (most < 0).any() else needed  # one unit need count for no more than that
+        ready = Sum()
+        for unit, made in zip(self.units, self._outputs, strict=True):
+            if (place := unit.members[0]) < len(most):
+                ready += np.minimum(available[..., place] * most[place], enough) * made.on
+        self.build.require(needed, ready, np.inf, Rule("reserve"))
+
+    def _add_emission_limit(self) -> None:
+        if self.system.emission_limit is not None:
+            rates = (made.times(unit.emission) for unit, made in zip(self.units, self._outputs, strict=True))
+            limit = float(self.system.emission_limit)
+            self.build.require_total(self.build.hours * sum(rates, Sum()), limit, EMISSION_LIMIT)
+
+    def plan(self, x: np.ndarray, duals: np.ndarray) -> Plan:
+        """From a solution with whole numbers, and the duals of the first rows with those fixed."""
+        periods, rows = self.build.periods, self.programme.rows
+
+        def value(amount: Sum) -> np.ndarray:
+            return np.round(self.build.each(amount.at(x)), _DECIMALS) + 0.0
+
+        on, (power, heat) = (
+            np.zeros((periods, unit_count(self.system)), bool),
+            np.zeros((2, periods, unit_count(self.system))),
+        )
+        for unit, made in zip(self.units, self._outputs, strict=True):
+            running = np.round(value(made.on)).astype(int)
+            on[:, unit.members] = turns = taking_turns(unit, running)
+            for block, amount in (power, made.power), (heat, made.heat):
+                block[:, unit.members] = np.where(turns, (value(amount) / np.maximum(running, 1))[:, None], 0)
+        stores: Any = np.reshape([list(map(value, store)) for store in self._stores], (-1, 2, periods))
+        prices = []
+        for balance in BALANCES:
+            own = np.flatnonzero(rows.rule == self.programme.rules.index(balance))
+            is_served = np.diff(rows.starts)[own] > 0
+            prices.append(
+                np.where(is_served, np.round(duals[own] / self.build.hours, _DECIMALS) + 0.0, np.nan)
+            )
+        flows = stores[:, 0].T, stores[:, 1].T, value(self._bought), value(self._dumped)
+        return Plan(*by_kind(self.system, on, power, heat), *flows, *prices)

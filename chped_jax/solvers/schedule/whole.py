@@ -1,0 +1,30 @@
+"""The search over the whole horizon at once."""
+
+from chped_jax.solvers.schedule.highs import Solver
+from chped_jax.solvers.schedule.incumbent import Incumbent
+
+_MOST_STALLS = 3
+
+
+def search_whole(best: Incumbent) -> None:
+    """Outer approximation: each plan adds the tangents that price its on/off states truly. Without quadratic
+    costs, one round is enough."""
+    if best.model.squares or not best.programme.is_integer.any():
+        if (relaxed := best.relax()).x is not None and not best.programme.is_integer.any():
+            best.offer(relaxed.x)
+    stalls, share = 0, 0.7 if best.model.squares else 0.99
+
+    def watch(cost: float, bound: float) -> None:
+        best.latest = min(best.cost, cost), max(best.bound, bound)
+
+    while not best.is_over and stalls < _MOST_STALLS:
+        solver = Solver(best.programme, mip_rel_gap=share * best.gap, mip_abs_gap=share * best.gap)
+        if stalls:  # the tolerance on whole numbers, or a slip of presolve, may be what is left of the gap
+            solver.set(mip_feasibility_tolerance=1e-9, presolve="off" if stalls > 1 else "on")
+        if best.x is not None:
+            solver.start_from(best.x)
+        outcome, before = solver.run(best.stop, watch), (best.cost, best.bound)
+        if outcome.x is not None:
+            best.offer(outcome.x)
+        best.raise_bound(outcome.bound)
+        stalls += before == (best.cost, best.bound)
