@@ -1,0 +1,1 @@
+"""Generated plants, and references for `chped schedule` that share no code with it."""
