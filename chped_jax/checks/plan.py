@@ -49,7 +49,6 @@ class PlanVerdict(NamedTuple):
     violation_count: int
     emission: float
     costs: Costs
-    starts: np.ndarray  # of each unit: power units, then CHP units, then boilers
 
 
 class _History(NamedTuple):
@@ -66,7 +65,7 @@ def judge_plan(system: System, plan: Plan, tolerance: float) -> PlanVerdict:
         )
     on, power, heat = by_unit(plan)
     hours, own, history = hours_of(system), group_of(system, "operation"), _history(system, on)
-    fuel, starts = burnt(system, on, power, heat), on & ~history.was_on
+    fuel, starts = burnt(system, on, power, heat), starts_in(system, on)
     is_cold = history.hours_before > own.cold_after_hours + _SAME_TIME
     running = np.concatenate(polynomial_costs(system, Dispatch(*(block.T for block in plan[:4])))).T
     trade = 0.0
@@ -97,7 +96,11 @@ def judge_plan(system: System, plan: Plan, tolerance: float) -> PlanVerdict:
     ]
     first = tuple(sorted(violations, key=lambda violation: violation.period)[:_MOST_LISTED])
     count, emission = sum(map(len, broken)), float(hours * fuel.emission.sum())
-    return PlanVerdict(not count, sum(totals), first, count, emission, Costs(*totals), starts.sum(0))
+    return PlanVerdict(not count, sum(totals), first, count, emission, Costs(*totals))
+
+
+def starts_in(system: System, on: np.ndarray) -> np.ndarray:
+    return on & ~_history(system, on).was_on
 
 
 def _history(system: System, on: np.ndarray) -> _History:

@@ -11,6 +11,7 @@ from chped_jax.cli.convert import convert
 from chped_jax.cli.output import say
 from chped_jax.cli.plot import plot
 from chped_jax.cli.rerun import rerun
+from chped_jax.cli.schedule import schedule
 from chped_jax.cli.solve import solve
 from chped_jax.cli.sweep import sweep
 
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (cases, convert, sweep, rerun, solve, check, plot):
+for command in (cases, convert, sweep, rerun, solve, schedule, check, plot):
     app.command(cls=Command)(command)
 
 

@@ -13,7 +13,7 @@ from chped_jax.cli.output import print_json, print_table, say
 from chped_jax.errors import InputError
 from chped_jax.files.cases.bundled import bundled_cases, suggest_bundled
 
-_HEADERS = ("name", "power units", "CHP units", "boilers", "power (MW)", "heat (MWth)", "source")
+_HEADERS = ("name", "power units", "CHP units", "boilers", "power (MW)", "heat (MWth)", "periods", "source")
 
 
 def cases(
@@ -33,7 +33,11 @@ def cases(
         if as_json:
             print_json({"cases": summaries})
         else:
-            print_table("Bundled cases", _HEADERS, [list(summary.values()) for summary in summaries])
+            print_table(
+                "Bundled cases, with their highest demands",
+                _HEADERS,
+                [list(summary.values()) for summary in summaries],
+            )
     elif name not in files:
         raise refusal(name, f"no such bundled case; {suggest_bundled(name)}")
     elif out is not None:
@@ -64,10 +68,14 @@ def _summary(file: Path) -> dict[str, Any]:
     # Read as plain TOML: building each System would import JAX for a listing.
     case = tomllib.loads(file.read_text("utf-8"))
     kinds = ("power_units", "chp_units", "heat_units")
+    demands = {}
+    for key in "power_demand", "heat_demand":
+        demand = case["series"][case[key]] if isinstance(case.get(key), str) else case.get(key, 0)
+        demands[key] = demand if isinstance(demand, list) else [demand]
     return {
         "name": file.stem,
         **{kind: sum(unit.get("count", 1) for unit in case.get(kind, [])) for kind in kinds},
-        "power_demand": case["power_demand"],
-        "heat_demand": case.get("heat_demand", 0),
+        **{key: max(demand) for key, demand in demands.items()},
+        "periods": max(map(len, demands.values())),
         "source": case["source"],
     }

@@ -7,9 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chped_jax.cli.options import CaseArgument, Columns, Encoding, HeatDemand, Json, PowerDemand
+from chped_jax.cli.options import (
+    CaseArgument,
+    Columns,
+    Encoding,
+    HeatDemand,
+    Json,
+    Overlap,
+    PowerDemand,
+    SeriesFiles,
+    Timezone,
+)
 from chped_jax.cli.output import print_json, print_table, say, say_wrapped
-from chped_jax.cli.values import parse_choices
+from chped_jax.cli.values import parse_choices, with_series_flags
+from chped_jax.files.choices import Choices
 
 if TYPE_CHECKING:
     from chped_jax.checks.verdict import Verdict
@@ -29,7 +40,8 @@ def check(
         typer.Argument(
             metavar="DISPATCH",
             help="A table of names (Pp1, Pc1, Hc1, Hk1, or the units' own) and values; a TOML or JSON file "
-            "with power, chp_power, chp_heat and heat; or the --json output of sweep or solve.",
+            "with power, chp_power, chp_heat and heat; or the --json output of sweep or solve. "
+            "For a case with periods, a plan: a table with a row a period, or the --json output of schedule.",
         ),
     ],
     tolerance: Annotated[
@@ -39,16 +51,24 @@ def check(
     heat_demand: HeatDemand = None,
     columns: Columns = None,
     encoding: Encoding = None,
+    series: SeriesFiles = None,
+    timezone: Timezone = None,
+    overlap: Overlap = False,
     as_json: Json = False,
 ) -> None:
-    """Give a dispatch's cost and the constraints it breaks."""
+    """Give the cost of a dispatch or a plan, and the rules it breaks."""
     from chped_jax.checks.api import check as judge
     from chped_jax.checks.rounding import within_rounding
     from chped_jax.files.dispatch import load_printed_dispatch
     from chped_jax.files.load import read_case
+    from chped_jax.model.periods import schedule_keys
 
     for_dispatch, for_case = parse_choices(columns, encoding).split(["dispatch"])
-    system = read_case(case, power_demand, heat_demand, for_case).system
+    system = read_case(
+        case, power_demand, heat_demand, with_series_flags(for_case, series, timezone, overlap)
+    ).system
+    if schedule_keys(system):
+        return _check_plan(system, dispatch, for_dispatch._replace(timezone=timezone), tolerance, as_json)
     outputs, rounding = load_printed_dispatch(dispatch, system, for_dispatch)
     verdict = judge(system, outputs, tolerance)
     excused = within_rounding(system, outputs, rounding, tolerance) if verdict.violations else []
@@ -60,6 +80,20 @@ def check(
     else:
         _print_verdict(verdict, tolerance, excused, system.about.currency)
         _print_network(system, verdict)
+    if not verdict.feasible:
+        raise typer.Exit(1)
+
+
+def _check_plan(system: System, path: str, choices: Choices, tolerance: float, as_json: bool) -> None:
+    from chped_jax.checks.api import check as judge
+    from chped_jax.cli.plan_verdict import print_plan_verdict
+    from chped_jax.files.plan import load_plan
+
+    verdict = judge(system, load_plan(path, system, choices), tolerance)
+    if as_json:
+        print_json(verdict._asdict() | {"currency": system.about.currency})
+    else:
+        print_plan_verdict(system, verdict, tolerance)
     if not verdict.feasible:
         raise typer.Exit(1)
 

@@ -24,7 +24,14 @@ def convert(
     from chped_jax.files.load import read_case
     from chped_jax.files.save import save_as_written
 
-    source = read_case(case, power_demand, heat_demand, parse_choices(columns, encoding), needs_demand=False)
+    source = read_case(
+        case,
+        power_demand,
+        heat_demand,
+        parse_choices(columns, encoding),
+        needs_demand=False,
+        needs_series=False,
+    )
     save_as_written(source, target, [source.path])
     if "power_demand" in source.absent:
         warn_about(target, f"has no power demand, as {case} has none; --power-demand MW gives it one")

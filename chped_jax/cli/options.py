@@ -35,3 +35,16 @@ Device = Annotated[
 FolderArgument = Annotated[
     str, typer.Argument(metavar="DIR", help="A folder that `chped sweep --out` wrote.")
 ]
+SeriesFiles = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--series",
+        metavar="FILE",
+        help="A table with series that the case names, a row a period. Repeatable.",
+    ),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="Of time stamps that have no UTC offset, such as Europe/Berlin."),
+]
+Overlap = Annotated[bool, typer.Option("--overlap", help="Take only the time that all series cover.")]

@@ -1,4 +1,4 @@
-"""`chped plot`, and the figures of `chped solve --plot`."""
+"""`chped plot`, and the figures of `--plot`."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from chped_jax.model.dispatch import AnyDispatch
+    from chped_jax.model.plan import Plan
     from chped_jax.model.system import System
     from chped_jax.sweeps.result import SweepResult
 
@@ -68,6 +69,27 @@ def solution_plotter(folder: str | None, file_format: Format) -> Callable[..., N
     return draw
 
 
+def plan_plotter(target: str | None, file_format: Format) -> Callable[[System, Plan], None]:
+    """The same for a plan. `target` is a folder, or a figure's file; a bad one is refused now."""
+    from chped_jax.files.tables.target import writable_path
+
+    suffixes = [f".{kind}" for kind in Format]
+    path = None
+    if target is not None:
+        is_file = Path(target).suffix.lower() in suffixes and not os.path.isdir(target)
+        path = writable_path(target, suffixes) if is_file else _made(target) / f"plan.{file_format}"
+
+    def draw(system: System, plan: Plan) -> None:
+        if path is not None:
+            from chped_jax.plots import plot_plan
+            from chped_jax.plots.saving import save_figure
+
+            save_figure(plot_plan(system, plan), path)
+            say_aside(f"Wrote {path}")
+
+    return draw
+
+
 def _sweep_figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
     from chped_jax import plots
     from chped_jax.plots.grid import most_influential, swept
@@ -102,9 +124,7 @@ def _dispatch_figures(system: System, dispatch: AnyDispatch) -> Iterator[tuple[s
         yield "regions", plots.plot_regions(system, dispatch)
 
 
-def _write(folder: str, figures: Iterable[tuple[str, Figure]], file_format: Format) -> Iterator[Path]:
-    from chped_jax.plots.saving import save_figure
-
+def _made(folder: str) -> Path:
     if not folder:
         raise InputError("the folder for the figures has an empty name; use . for the current one")
     place = Path(os.path.expanduser(folder))
@@ -113,6 +133,13 @@ def _write(folder: str, figures: Iterable[tuple[str, Figure]], file_format: Form
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"{place}: cannot hold figures: {cause}; name another folder") from None
+    return place
+
+
+def _write(folder: str, figures: Iterable[tuple[str, Figure]], file_format: Format) -> Iterator[Path]:
+    from chped_jax.plots.saving import save_figure
+
+    place = _made(folder)
     for name, figure in figures:
         stem = re.sub(r"[^\w-]", "_", name)  # parameters' names come from a file
         path = place / f"{stem}.{file_format}"

@@ -57,3 +57,11 @@ def parse_choices(columns: list[str] | None, encoding: str | None) -> Choices:
             raise InputError(f"--column: {column!r} must be KEY=HEADING, such as const=c")
         headings[key.strip().lower().replace("-", "_")].append(heading)
     return make_choices(headings, encoding)
+
+
+def with_series_flags(
+    choices: Choices, files: list[str] | None, timezone: str | None, overlap: bool
+) -> Choices:
+    return choices._replace(
+        series=files or None, timezone=timezone, overlap=overlap, is_for_a_schedule=bool(files)
+    )

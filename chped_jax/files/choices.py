@@ -1,4 +1,4 @@
-"""What a user says about a file that the file does not: which column is which, and its encoding."""
+"""What a user says about a file that the file does not: which column is which, its encoding, its series."""
 
 import os
 import shlex
@@ -15,6 +15,10 @@ UNUSED = "unused"  # the key of a column to pass over
 class Choices(NamedTuple):
     columns: tuple[tuple[str, str], ...] = ()  # (key, heading)
     encoding: str | None = None
+    is_for_a_schedule: bool = False  # then a table is read as format 2
+    series: Any = None  # files, frames or arrays
+    timezone: str | None = None  # of their stamps
+    overlap: bool = False  # plan only the time that all series cover
 
     def split(self, keys: Collection[str]) -> tuple["Choices", "Choices"]:
         """Those for a file that takes `keys`, and those for the command's other file."""

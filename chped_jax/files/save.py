@@ -15,10 +15,12 @@ from chped_jax.checks.wording import describe
 from chped_jax.errors import InputError
 from chped_jax.files.atomic import replacing
 from chped_jax.files.cases.document import document_from_system
-from chped_jax.files.cases.read import system_from_document
-from chped_jax.files.cases.schema import with_oldest_format
+from chped_jax.files.cases.read import case_from_document
+from chped_jax.files.cases.schema import Case, varying_values, with_oldest_format
 from chped_jax.files.cases.toml_text import toml_text
+from chped_jax.files.choices import NO_CHOICES
 from chped_jax.files.load import CaseFile, case_from_bytes
+from chped_jax.files.series.attach import with_series
 from chped_jax.files.tables.layout import as_rows, as_sheets
 from chped_jax.files.tables.target import DELIMITERS, writable_path, write_text_table, write_workbook
 from chped_jax.model.system import UNIT_KINDS, System
@@ -63,7 +65,7 @@ def _save(document: dict[str, Any], target: str | os.PathLike[str], inputs: Iter
     path = writable_path(target, _SUFFIXES, inputs)
     suffix = path.suffix.lower()
     document = {
-        key: _tidy(value) for key, value in with_oldest_format(document).items() if value not in ("", [])
+        key: _tidy(value) for key, value in with_oldest_format(document).items() if value not in ("", [], {})
     }
     if "network" in document and suffix in _TABLE_SUFFIXES:
         raise refusal(str(path), "a table cannot hold the case's network; write TOML or JSON")
@@ -101,13 +103,24 @@ def _encode(document: dict[str, Any], suffix: str) -> bytes:
 
 def _lost_in(data: bytes, document: dict[str, Any], path: str) -> str | None:
     stand_in = {} if "network" in document else {"power_demand": 0}
-    wanted = document_from_system(system_from_document(stand_in | document, path))
-    try:
-        with warnings.catch_warnings(action="ignore"):  # they were given when the case was read
-            found = document_from_system(case_from_bytes(data, path, {}, needs_demand=False).system)
-    except InputError as error:
-        return f"it would be refused ({str(error).removeprefix(f'{path}: ')})"
-    return next(map(str, _differences(wanted, found, ())), None)
+    with warnings.catch_warnings(action="ignore"):  # they were given when the case was read
+        whole = with_series(stand_in | document, path, None, NO_CHOICES, {}, is_needed=False).document
+        wanted = _essence(*case_from_document(whole, path))
+        try:
+            source = case_from_bytes(data, path, {}, needs_demand=False, needs_series=False)
+        except InputError as error:
+            return f"it would be refused ({str(error).removeprefix(f'{path}: ')})"
+    return next(map(str, _differences(wanted, _essence(source.case, source.system), ())), None)
+
+
+def _essence(case: Case, system: System) -> dict[str, Any]:
+    """The plant's numbers, and the names of the series that it has yet to be given."""
+    names = varying_values(case.model_dump(exclude={"series"}))
+    return document_from_system(system) | {
+        Finding(path, "").where: name
+        for path, name in names
+        if isinstance(name, str) and name not in case.series
+    }
 
 
 def _differences(wanted: Any, found: Any, path: KeyPath) -> Iterator[Finding]:

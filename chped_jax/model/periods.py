@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from chped_jax.errors import InputError
-from chped_jax.model.system import DEMANDS, UNUSED_KEY, System
+from chped_jax.model.system import DEMANDS, UNUSED_KEY, System, hours_of
 
 
 def series_in(system: System) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -58,3 +58,9 @@ def period_label(system: System, period: int) -> str:
     """As a person counts, from 1."""
     stamps = system.about.stamps
     return f"period {period + 1}" + (f" ({stamps[period]})" if stamps else "")
+
+
+def horizon_label(system: System) -> str:
+    count, hours, stamps = period_count(system), hours_of(system), system.about.stamps
+    length = f"{hours:g} h" if hours >= 1 else f"{60 * hours:g} min"
+    return f"{count:,} period{'s' * (count > 1)} of {length}" + (f" from {stamps[0]}" if stamps else "")

@@ -3,6 +3,7 @@
 from chped_jax.plots.convergence import plot_convergence
 from chped_jax.plots.dispatch import plot_dispatch
 from chped_jax.plots.heat_map import plot_heat_map
+from chped_jax.plots.plan import plot_plan
 from chped_jax.plots.regions import plot_regions
 from chped_jax.plots.schedule import plot_schedule
 from chped_jax.plots.spread import plot_spread
@@ -11,6 +12,7 @@ __all__ = [
     "plot_convergence",
     "plot_dispatch",
     "plot_heat_map",
+    "plot_plan",
     "plot_regions",
     "plot_schedule",
     "plot_spread",

@@ -18,7 +18,7 @@ _SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "chped", "pdf.fonttype
 
 def save_figure(figure: Figure, path: Path, dpi: int = 150) -> None:
     """The suffix of `path` is the format: png, svg or pdf."""
-    kind = path.suffix.removeprefix(".")
+    kind = path.suffix.lower().removeprefix(".")
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(), replacing(path) as file:
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure.savefig(file, format=kind, dpi=dpi, metadata=_WITHOUT_DATE[kind])

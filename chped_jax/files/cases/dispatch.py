@@ -4,7 +4,7 @@ from typing import Any
 
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.findings import Finding, FindingsError, refusal
-from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.dispatch import AnyDispatch, Dispatch
 from chped_jax.model.system import System
 
 
@@ -12,6 +12,15 @@ def dispatch_from_document(
     document: dict[str, Any], findings: list[Finding], system: System, path: str
 ) -> AnyDispatch:
     """From the dispatch keys, or from the whole output of a sweep or a solve."""
+    if isinstance(
+        plan := document.get("schedule"), dict
+    ):  # of a case that is one hour, with every unit running
+        rows = {
+            key: block[0]
+            for key in Dispatch._fields
+            if isinstance(block := plan.get(key), list) and len(block) == 1
+        }
+        document = {"dispatch": rows} if rows else document
     route = ("best", "dispatch") if "best" in document else ("dispatch",) if "dispatch" in document else ()
     blocks: Any = document
     for key in route:

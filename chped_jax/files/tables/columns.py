@@ -15,10 +15,17 @@ from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is
 from chped_jax.files.tables.pairs import pair_readings, read_pairs
 from chped_jax.files.tables.separator import SPACE, WIDE_SPACE
 from chped_jax.files.tables.sheet import MergedCell, Report, Row, Sheet, squash
-from chped_jax.files.tables.vocabulary import FRACTIONS, FUEL_KEYS, MEASURED_IN, PAIR_KEYS
+from chped_jax.files.tables.vocabulary import (
+    FRACTIONS,
+    FUEL_KEYS,
+    MEASURED_IN,
+    OF_HEAT_OR_POWER,
+    OTHER_MEASURES,
+    PAIR_KEYS,
+)
 
 _OTHER_SCALE = re.compile(r"(?:\b[Ii]n |[(\[:] ?)([kKG]W(?:th|h|e)?|p\.?u|per.unit)\b")
-_UNLIMITED = "inf", "infinity", "∞", "unlimited"
+UNLIMITED = "inf", "infinity", "∞", "unlimited"
 _SCALED_CELL = re.compile(r"[kg]w", re.IGNORECASE)
 
 
@@ -29,6 +36,7 @@ class Column(NamedTuple):
     unit: str
     key: str = ""  # empty if it is not used
     is_guess: bool = False  # the heading is not the key's own, nor picked by the user
+    series: str = ""  # its name in a plant, where several columns may give one key
 
 
 class Table(NamedTuple):
@@ -56,7 +64,7 @@ class Table(NamedTuple):
     def figures(self) -> Iterator[str]:
         """The cells that can show the file's decimal mark."""
         for column in self.columns:
-            if column.key in (*MEASURED_IN, *FRACTIONS) and column.key not in PAIR_KEYS:
+            if column.key in (*MEASURED_IN, *FRACTIONS, *OTHER_MEASURES) and column.key not in PAIR_KEYS:
                 yield from (row.at(column.position) for row in self.rows)
 
     def figures_in_pairs(self) -> Iterator[str]:
@@ -122,7 +130,7 @@ def check_header(table: Table, notes: Iterable[Row], report: Report) -> None:
     seen: dict[str, Column] = {}
     measures: dict[Column, Measure] = {}
     for column in table.used:
-        place, first = table.place(table.header, column), seen.setdefault(column.key, column)
+        place, first = table.place(table.header, column), seen.setdefault(column.series or column.key, column)
         if first is not column and (column.key != "prohibited_zones" or column.word == first.word):
             flags = " or ".join(column_flags([(column.key, one.title)]) for one in (first, column))
             remedy = "keep one of them" if first.title == column.title else f"say which: {flags}"
@@ -161,7 +169,12 @@ def check_header(table: Table, notes: Iterable[Row], report: Report) -> None:
 def unit_flag(column: Column, unit: str = "") -> str:
     """The option that gives a column a unit of measure."""
     return column_flags(
-        [(column.key, f"{split_title(column.title)[0].strip()} ({unit or MEASURED_IN[column.key]})")]
+        [
+            (
+                column.series or column.key,
+                f"{split_title(column.title)[0].strip()} ({unit or MEASURED_IN[column.key]})",
+            )
+        ]
     )
 
 
@@ -194,14 +207,14 @@ def _fits(key: str, measure: Measure) -> bool:
     if not wanted.currency and wanted.exponent == 1 and measure.hours not in (0, 1) and not is_rate:
         return False
     # Heat is often given in plain MW, but a limit on power is never thermal.
-    return measure.heat_exponent <= 0 or wanted.heat_exponent > 0 or key in FUEL_KEYS
+    return measure.heat_exponent <= 0 or wanted.heat_exponent > 0 or key in (*FUEL_KEYS, *OF_HEAT_OR_POWER)
 
 
 def read_number(
     cell: str, key: str, unit: str, numbers: NumberReader, hours: Decimal | None = Decimal(1)
 ) -> Decimal:
     """In MW terms. `unit` is the header's; a cell may state its own. Energy is spread over `hours`."""
-    if key in ("p_max", "h_max", "ramp_up", "ramp_down") and cell.lower() in _UNLIMITED:
+    if key in ("p_max", "h_max", "ramp_up", "ramp_down") and cell.lower() in UNLIMITED:
         return Decimal(MAX_MAGNITUDE)
     value, own = numbers.read(cell)
     if key not in MEASURED_IN:
@@ -232,6 +245,6 @@ def read_pair_cell(cell: str, column: Column, numbers: NumberReader) -> Sequence
 @lru_cache(maxsize=256)
 def header_measure(key: str, unit: str) -> Measure | None:
     try:
-        return measure_of(key, unit) if unit else None
+        return measure_of(key, unit) if unit and key in MEASURED_IN else None
     except CellError:
         return None  # reported once, at the header

@@ -11,7 +11,9 @@ from chped_jax.files.tables.separator import SPACE, HasNames, choose_delimiter, 
 from chped_jax.files.tables.sheet import Row, Sheet, tidy
 
 _DECLARED = re.compile(r'\A"?sep=([,;\t|: ])"?[,;\t ]*(?=\n)', re.IGNORECASE)
-_SECTION = re.compile(r"\[(losses|demand|case|power_units|chp_units|heat_units)\]", re.IGNORECASE)
+_SECTION = re.compile(
+    r"\[(losses|demand|case|power_units|chp_units|heat_units|fuels|stores|market|series)\]", re.IGNORECASE
+)
 _RULE = re.compile(r"[-=+:|_ ]*[-=_]{3}[-=+:|_ ]*|(:?-+:? ?){3,}")
 _WRAPPED = re.compile(r'"(?:[^"]|"")*+"')
 _END = "\x00end"

@@ -60,11 +60,11 @@ def named_demand_table(sheet: Sheet, choices: Choices = NO_CHOICES) -> Table | N
         picks = sum(
             bool(find_heading(row.cells, heading)[0]) for key, heading in choices.columns if key != UNUSED
         )
-        own = sum(bool(_own_key(cell)) for cell in row.cells[:1000] if cell and not cell[0].isdigit())
+        own = sum(bool(own_key(cell)) for cell in row.cells[:1000] if cell and not cell[0].isdigit())
         is_title = below and len(below.filled) > len(row.filled) == 1 and not any(map(is_number, below.cells))
         if (picks or own) and not is_title and not any(map(is_number, row.cells)):
             ranks[index] = picks, own, len(row.filled), -index
-    return _table_at(sheet, max(ranks, key=ranks.__getitem__)) if ranks else None
+    return table_at(sheet, max(ranks, key=ranks.__getitem__)) if ranks else None
 
 
 def any_table(sheet: Sheet) -> Table | None:
@@ -81,7 +81,7 @@ def any_table(sheet: Sheet) -> Table | None:
         return make_table(sheet, numbers, sheet.rows)
     above = [cell.strip("()[]") for cell in rows[start - 1].cells]
     is_units = start > 1 and all(is_blank(cell) or parse_measure(cell) for cell in above)
-    return _table_at(sheet, start - 1 - is_units)
+    return table_at(sheet, start - 1 - is_units)
 
 
 def with_demand_keys(table: Table, choices: Choices, wanted: Collection[str], report: Report) -> Table:
@@ -100,15 +100,15 @@ def with_demand_keys(table: Table, choices: Choices, wanted: Collection[str], re
     free = [column for column in free if not is_time(column) and column.word != "p"]
     for key in (key for key in DEMANDS if key in wanted and key not in named):
         for column in free:
-            if nearest(column.word, [key], 0.8) and _demand_in(column, True) != key:
+            if nearest(column.word, [key], 0.8) and demand_in(column, True) != key:
                 flags = (column_flags([(one, column.title)]) for one in (key, UNUSED))
                 report.fault(
                     table.place(table.header, column),
                     "unknown column; did you mean {}? Add {}, or else {}".format(key, *flags),
                 )
-        found = [column for column in free if _demand_in(column, bool(named)) == key]
+        found = [column for column in free if demand_in(column, bool(named)) == key]
         if not found and not named and len(free) == 1 and (key == "heat_demand") == _is_thermal(free[0]):
-            found = [column for column in free if _is_power(column) and not _demand_in(column, False)]
+            found = [column for column in free if _is_power(column) and not demand_in(column, False)]
         if len(found) > 1:
             raise refusal(report.source, f"several columns may be {key}; {_say_which(key, found)}")
         for column in found:
@@ -118,7 +118,7 @@ def with_demand_keys(table: Table, choices: Choices, wanted: Collection[str], re
             )
     if not any(column.key for column in columns):
         report.raise_any()
-        if any(_own_key(row.at(0)) and sum(map(is_number, row.cells[:9])) > 2 for row in table.rows[:9]):
+        if any(own_key(row.at(0)) and sum(map(is_number, row.cells[:9])) > 2 for row in table.rows[:9]):
             raise refusal(
                 report.source, "has its demands along a row; transpose it, so that a row is a period"
             )
@@ -137,14 +137,14 @@ def is_time(column: Column) -> bool:
     return bool(words) and set(words) <= _TIME_WORDS and not parse_measure(column.unit)
 
 
-def _table_at(sheet: Sheet, index: int) -> Table:
+def table_at(sheet: Sheet, index: int) -> Table:
     table = make_table(sheet, sheet.rows[index], sheet.rows[index + 1 :])
     return table._replace(
-        columns=[column._replace(key=_own_key(column.title, column.unit)) for column in table.columns]
+        columns=[column._replace(key=own_key(column.title, column.unit)) for column in table.columns]
     )
 
 
-def _own_key(title: str, unit: str = "") -> str:
+def own_key(title: str, unit: str = "") -> str:
     """'Demand (MWth)' is heat. A small h is the hour, unless it has a unit of heat."""
     word, measure = word_of(title), parse_measure(unit or split_title(title)[1])
     if measure and (measure.currency or measure.is_reactive) and not word.endswith("demand"):
@@ -179,7 +179,7 @@ def _counts_periods(table: Table, column: Column, report: Report) -> bool:
     return False
 
 
-def _demand_in(column: Column, beside_another: bool) -> str:
+def demand_in(column: Column, beside_another: bool) -> str:
     """The demand that a heading speaks of. Beside a known one, 'Pump load' is not enough for power."""
     name = split_title(column.title)[0]
     words = set(words_of(name))

@@ -10,25 +10,36 @@ from chped_jax.checks.limits import MAX_UNITS
 from chped_jax.checks.wording import listing
 from chped_jax.files.cases.schema import FORMAT
 from chped_jax.files.choices import Choices
-from chped_jax.files.tables.columns import Table, check_header, make_table, measure_of, read_number
+from chped_jax.files.tables.columns import Column, Table, check_header, make_table, measure_of
 from chped_jax.files.tables.demand_header import named_demand_table
+from chped_jax.files.tables.format_2 import plant_keys_in, section_of
 from chped_jax.files.tables.losses import read_losses
 from chped_jax.files.tables.measures import currency_of, parse_measure
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
 from chped_jax.files.tables.picks import require_picks_found
+from chped_jax.files.tables.sections import read_entries, section_table
 from chped_jax.files.tables.settings import ALL_SETTINGS, TEXT_SETTINGS, Setting, declared_mark, find_settings
 from chped_jax.files.tables.sheet import Report, Row, Sheet, first_row_hint, squash
 from chped_jax.files.tables.unit_header import is_header, with_keys
 from chped_jax.files.tables.unit_notes import split_notes
 from chped_jax.files.tables.unit_rows import UnitRow, read_units
-from chped_jax.files.tables.vocabulary import DATA_SHEET_KEYS, DEMAND_COLUMNS, SHEETS, UNIT_COLUMNS
+from chped_jax.files.tables.values import read_figure, read_value
+from chped_jax.files.tables.vocabulary import (
+    DATA_SHEET_KEYS,
+    DEMAND_COLUMNS,
+    MEASURED_IN,
+    PLANT_COLUMNS,
+    SHEETS,
+    UNIT_COLUMNS,
+)
 from chped_jax.model.names import copy_names, default_name
-from chped_jax.model.system import DEMANDS, UNIT_KINDS
+from chped_jax.model.system import DEMANDS, SETTINGS, UNIT_KINDS
 
 _NO_DEMAND = (
     "the table gives no power demand; add --power-demand MW (power_demand= in Python), or put the line "
     "'power_demand = 200' above the header"
 )
+PICKABLE_KEYS = *dict.fromkeys(UNIT_COLUMNS.values()), *sorted(DATA_SHEET_KEYS | set(PLANT_COLUMNS.values()))
 _PICK = "Say which is which, as in --column p_max=HEADING --column linear=HEADING"
 
 
@@ -37,7 +48,9 @@ class PlantReader:
 
     def __init__(self, sheets: list[Sheet], path: str, choices: Choices) -> None:
         self.document: dict[str, Any] = {}
-        choices.require_keys([*dict.fromkeys(UNIT_COLUMNS.values()), *sorted(DATA_SHEET_KEYS)])
+        choices.require_keys(PICKABLE_KEYS)
+        self.series: Sheet | None = None
+        self._plant_keys, self._sections = plant_keys_in(sheets, choices), dict[str, Table]()
         self._report, self._choices, self._headers = Report(path), choices, list[Row]()
         self._places: dict[KeyPath, str] = {}
         self._reported: set[KeyPath] = set()
@@ -55,8 +68,8 @@ class PlantReader:
         if sum(len(table.rows) for table in self._tables) > MAX_UNITS:
             raise refusal(path, f"has too many units; the limit is {MAX_UNITS:,}")
         figures = itertools.chain(
-            *(table.figures() for table in self._tables),
-            (setting.cell for setting in self._settings if setting.key in DEMANDS),
+            *(table.figures() for table in (*self._tables, *self._sections.values())),
+            (setting.cell for setting in self._settings if setting.key in (*DEMANDS, *SETTINGS)),
             (cell for sheet in loss_sheets for row in sheet.rows for cell in row.filled[1:]),
         )
         self._numbers = NumberReader(
@@ -64,6 +77,7 @@ class PlantReader:
         )
         self._numbers.see_pairs(part for table in self._tables for part in table.figures_in_pairs())
         units = self._add_units()
+        self._add_sections()
         self._add_settings()
         self._add_currency()
         for sheet in loss_sheets if self._is_whole else ():
@@ -83,6 +97,9 @@ class PlantReader:
             if path == ("power_demand",) and path not in self._places:
                 findings.append(Finding((), _NO_DEMAND))
                 continue
+            if finding.place:
+                findings.append(finding)
+                continue
             known = next((path[:n] for n in range(len(path), 0, -1) if path[:n] in self._places), ())
             rest = [f"entry {step + 1}" if isinstance(step, int) else step for step in path[len(known) :]]
             place = ", ".join(filter(None, [self._places.get(known), *rest]))
@@ -94,6 +111,13 @@ class PlantReader:
         role = SHEETS.get(squash(sheet.name)) if sheet.rows else None
         if role == "losses":
             return role
+        if section := section_of(sheet, self._choices):
+            if self._plant_keys:
+                return self._take_section(sheet, section)
+            if not any(is_header(row.cells, self._choices) for row in sheet.rows[:200]):
+                return self._report.warn(
+                    sheet.place(), "is not used; with the line 'format = 2' it would count"
+                )
         starts = [
             index
             for index, row in enumerate(sheet.rows[: 2 * MAX_UNITS])
@@ -114,6 +138,14 @@ class PlantReader:
             )
         return role
 
+    def _take_section(self, sheet: Sheet, section: str) -> None:
+        if section in self._sections or (section == "series" and self.series):
+            self._report.fault(sheet.place(), f"is a second sheet of {section}; keep one")
+        elif section == "series":
+            self.series = sheet
+        elif table := section_table(sheet, section, self._report):
+            self._sections[section] = table
+
     def _take_units(self, sheet: Sheet, starts: list[int]) -> None:
         if len(sheet.rows) > 2 * MAX_UNITS:
             raise refusal(self._report.source, f"has too many units; the limit is {MAX_UNITS:,}")
@@ -122,7 +154,7 @@ class PlantReader:
         self._report.skipped(sheet, (row for row in titles if sum(map(is_number, row.cells)) > 1))
         for start, end in itertools.pairwise([*starts, len(sheet.rows)]):
             table = make_table(sheet, sheet.rows[start], sheet.rows[start + 1 : end])
-            table, is_clear = with_keys(table, self._choices, self._report)
+            table, is_clear = with_keys(table, self._choices, self._plant_keys, self._report)
             self._headers.append(table.header)
             table, notes = split_notes(table)
             below, notes = find_settings(sheet, notes)
@@ -147,12 +179,13 @@ class PlantReader:
             self._settings += settings
             if not settings:
                 cause = "has several rows, which only `chped solve` uses, with this file after --demand"
+                cause += "; for `chped schedule`, call the sheet series" * bool(self._plant_keys)
                 self._report.warn(table.sheet.place(), cause)
 
     def _add_units(self) -> list[UnitRow]:
         units, sheets_of_kind = [], defaultdict(set)
         for table in self._tables:
-            own, is_whole = read_units(table, self._numbers, self._report)
+            own, is_whole = read_units(table, self._plant_keys, self._numbers, self._report)
             self._is_whole &= is_whole
             units += own
             for unit in own:
@@ -168,6 +201,29 @@ class PlantReader:
             self._reported |= {(*path, key) for key in unit.reported}
         return units
 
+    def _add_sections(self) -> None:
+        for section, table in self._sections.items():
+            faults = len(self._report.findings)
+            for index, (values, places) in enumerate(read_entries(table, self._numbers, self._report)):
+                path: KeyPath = (section,)
+                if section == "stores":
+                    self.document.setdefault(section, []).append(values)
+                    path = section, index
+                elif section == "market":
+                    if self.document.setdefault(section, values) is not values:
+                        self._report.fault(
+                            places[""], "is a second market; for prices over time, name a series"
+                        )
+                        break
+                elif (name := values.pop("name", "")) and name not in self.document.setdefault(section, {}):
+                    self.document[section][name], path = values, (section, name)
+                else:
+                    self._report.fault(places[""], "needs a name that no other fuel has")
+                    continue
+                self._places |= {(*path, key) if key else path: place for key, place in places.items()}
+                if len(self._report.findings) > faults:  # a cell that could not be read is not also missing
+                    self._reported |= {(*path, key) for key in places.keys() - values.keys()}
+
     def _add_settings(self) -> None:
         for key, cell, unit, place in (setting for setting in self._settings if setting.key != "decimal"):
             *parents, last = path = tuple(key.split("."))
@@ -175,10 +231,13 @@ class PlantReader:
             for parent in parents:
                 section = section.setdefault(parent, {})
             try:
-                if unit and key in DEMANDS:
+                if unit and key in MEASURED_IN:
                     measure_of(key, unit)
+                read = read_value if self._plant_keys else read_figure
                 value = (
-                    str(cell) if key in TEXT_SETTINGS else float(read_number(cell, key, unit, self._numbers))
+                    str(cell)
+                    if key in TEXT_SETTINGS
+                    else read(cell, key, Column(0, "", "", unit), self._numbers)
                 )
                 if section.setdefault(last, value) != value and key not in TEXT_SETTINGS:
                     raise CellError(f"{key} differs from that in {self._places[path]}; keep one")
@@ -186,7 +245,7 @@ class PlantReader:
             except CellError as error:
                 self._report.fault(place, str(error))
                 self._reported.add(path)
-        self.document.setdefault("format", FORMAT)
+        self.document.setdefault("format", FORMAT if self._plant_keys else 1)
 
     def _add_currency(self) -> None:
         """A template's headings have $, which gives way to a currency that the file states."""

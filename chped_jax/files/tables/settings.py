@@ -9,12 +9,12 @@ from chped_jax.checks.system import BUDGETED
 from chped_jax.files.tables.measures import parse_measure, split_title
 from chped_jax.files.tables.numbers import is_number
 from chped_jax.files.tables.sheet import Report, Row, Sheet, by_spelling, squash
-from chped_jax.model.system import Budget
+from chped_jax.model.system import SETTINGS, Budget
 
 TEXT_SETTINGS = "name", "source", "currency"
 _BUDGETS = [f"budgets.{name}.{size}" for name in BUDGETED for size in Budget._fields]
 FIGURE_SETTINGS = by_spelling(
-    dict.fromkeys(("format", "power_demand", "heat_demand", *_BUDGETS), "")
+    dict.fromkeys(("format", "power_demand", "heat_demand", *SETTINGS, *_BUDGETS), "")
     | {"decimal": "decimal_mark decimal_separator"}
 )
 ALL_SETTINGS = FIGURE_SETTINGS | {key: key for key in TEXT_SETTINGS}

@@ -19,7 +19,7 @@ _TIME = re.compile(
 )
 _HOUR_WORDS = {"h", "hr", "hour", "hours", "he", "hourending", "hourofday", "hourofyear", "stunde"}
 # One for each rule, and for each hour at which clocks go forward.
-_ZONES = (
+ZONES = (
     "Europe/London",
     "Europe/Berlin",
     "Europe/Helsinki",
@@ -38,25 +38,25 @@ class Stamps:
     def __init__(self, titles: Sequence[str], labels: Sequence[Sequence[str]]) -> None:
         hour_column = next((i for i, title in enumerate(titles) if word_of(title) in _HOUR_WORDS), None)
         texts = [" ".join(row) for row in labels]
-        self._dates = [_DATE.search(text) for text in texts]
-        self._clocks = [_TIME.search(text) for text in texts]
-        self._hours = [None if hour_column is None else row[hour_column] for row in labels]
+        self.dates = [_DATE.search(text) for text in texts]
+        self.clocks = [_TIME.search(text) for text in texts]
+        self.hours = [None if hour_column is None else row[hour_column] for row in labels]
         self._is_local = not any("utc" in squash(t) or "gmt" in squash(t) for t in titles) and not any(
-            clock and clock[5] for clock in self._clocks
+            clock and clock[5] for clock in self.clocks
         )
         self._stated = next(filter(None, map(_length, labels[0] if labels else ())), None)
         readings = [times for day_first in (True, False) if (times := self._times(day_first))]
         commonest = [_commonest(self._steps(times)) for times in readings]
         best = max((count for _, count in commonest), default=0)
         self._usual_steps = {step for step, _ in commonest}
-        self._readings = [times for times, (_, n) in zip(readings, commonest, strict=True) if n == best]
+        self.readings = [times for times, (_, n) in zip(readings, commonest, strict=True) if n == best]
 
     @functools.cached_property
     def step(self) -> timedelta | None:
         """The commonest. A gap or a change of clocks breaks it once; two odd steps in a row leave it open."""
         if len(self._usual_steps) != 1:  # 01/01, 01/02, 01/03 may be days or months
             return None
-        steps, (usual,) = self._steps(self._readings[0]), self._usual_steps
+        steps, (usual,) = self._steps(self.readings[0]), self._usual_steps
         if self._stated and abs(self._stated - usual) > timedelta(minutes=1):  # 00:00 - 00:59 is an hour
             return None
         is_even = all(usual in pair for pair in pairwise(steps))
@@ -65,24 +65,24 @@ class Stamps:
     def skipped_by_the_clocks(self, rows: Sequence[int]) -> set[int]:
         """Those of the rows that make up just the hour which a day in spring does not have."""
         skipped: set[int] = set()
-        for times in self._readings if self._is_local and self.step else ():
+        for times in self.readings if self._is_local and self.step else ():
             for _, same_day in itertools.groupby(rows, lambda row, times=times: times[row].date()):  # type: ignore[misc]
                 hour = list(same_day)
                 if len(hour) * (self.step or _HOUR) == _HOUR and any(
-                    all(_never_was(times[row], ZoneInfo(zone)) for row in hour) for zone in _ZONES
+                    all(_never_was(times[row], ZoneInfo(zone)) for row in hour) for zone in ZONES
                 ):
                     skipped.update(hour)
         return skipped
 
     def _steps(self, times: list[datetime]) -> list[timedelta]:
         steps = (later - earlier for earlier, later in pairwise(times))
-        return [abs(step) if self._dates[0] else step % (24 * _HOUR) for step in steps]
+        return [abs(step) if self.dates[0] else step % (24 * _HOUR) for step in steps]
 
     def _times(self, day_first: bool) -> list[datetime] | None:
         times = []
         try:
-            for date, clock, hour in zip(self._dates, self._clocks, self._hours, strict=True):
-                if bool(date) != bool(self._dates[0]) or not (date or clock or hour):
+            for date, clock, hour in zip(self.dates, self.clocks, self.hours, strict=True):
+                if bool(date) != bool(self.dates[0]) or not (date or clock or hour):
                     return None
                 times.append((_day(date, day_first) if date else _NO_DATE) + _time_of_day(clock, hour))
         except (ValueError, OverflowError):

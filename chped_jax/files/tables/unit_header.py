@@ -14,6 +14,7 @@ from chped_jax.files.tables.vocabulary import (
     COST_KEYS,
     FUEL_COLUMNS,
     KINDS,
+    PLANT_COLUMNS,
     STAND_INS,
     TEXT_KEYS,
     UNIT_COLUMNS,
@@ -38,9 +39,21 @@ def is_header(cells: list[str], choices: Choices) -> bool:
     return len(keys) == 2 and bool(_LIMITS & set(keys)) and not any(map(is_number, cells))
 
 
-def with_keys(table: Table, choices: Choices, report: Report) -> tuple[Table, bool]:
+def gives_a_linear_cost(words: set[str]) -> bool:
+    """Among the words of a header."""
+    keys = {UNIT_COLUMNS.get(word) or _STAND_INS.get(word) or FUEL_COLUMNS.get(word) for word in words}
+    return bool(keys & {*_LINEAR, "fuel_price"}) or any(map(is_letter, words))
+
+
+def with_keys(
+    table: Table, choices: Choices, plant_keys: frozenset[str], report: Report
+) -> tuple[Table, bool]:
     """The table with its columns named, and whether they all could be. Unused ones are mentioned."""
     columns = [column._replace(key=_own_key(table, column)) for column in table.columns]
+    columns = [
+        c._replace(key=PLANT_COLUMNS[c.word]) if PLANT_COLUMNS.get(c.word) in plant_keys else c
+        for c in columns
+    ]
     if any(column.word == "name" for column in columns):  # 'Unit' beside 'Name' is a serial number
         columns = [c._replace(key="") if c.key == "name" and c.word != "name" else c for c in columns]
     table, picked = with_picks(table._replace(columns=columns), choices, report)
@@ -50,7 +63,7 @@ def with_keys(table: Table, choices: Choices, report: Report) -> tuple[Table, bo
 
     if lettered := with_letters(table, free(table), report):
         table = _with_stand_ins(lettered, free(lettered), report)
-        return table, _mention_unused(table, picked, report)
+        return table, _mention_unused(table, picked, plant_keys, report)
     return table, False
 
 
@@ -112,10 +125,10 @@ def _with_stand_ins(table: Table, free: list[Column], report: Report) -> Table:
     return table._replace(columns=columns)
 
 
-def _mention_unused(table: Table, passed_over: set[int], report: Report) -> bool:
+def _mention_unused(table: Table, passed_over: set[int], plant_keys: frozenset[str], report: Report) -> bool:
     """To go on without a column that may be a key would solve another plant. Returns whether none is."""
     keys, faults = {column.key for column in table.columns}, len(report.findings)
-    absent = sorted(set(UNIT_COLUMNS.values()) - keys)
+    absent = sorted((plant_keys | set(UNIT_COLUMNS.values())) - keys)
     unused = [column for column in table.columns if not column.key and column.title]
     doubtful = [column for column in unused if column.position not in passed_over and table.cells_of(column)]
     for column in doubtful:
@@ -128,24 +141,35 @@ def _mention_unused(table: Table, passed_over: set[int], report: Report) -> bool
                 place, "unknown column; give zones in a column prohibited_zones, as in 180-220; 240-260"
             )
     figures = [column for column in doubtful if table.holds_figures(column)]
-    lacking = "p_max" if not keys & _LIMITS else "linear" if not keys & {*_LINEAR, "fuel_price"} else ""
+    lacking = (
+        "p_max"
+        if not keys & _LIMITS
+        else "linear"
+        if not keys & {*_LINEAR, "fuel_price", "fuel", "cop"}
+        else ""
+    )
     has_other_costs = lacking == "linear" and keys & set(COST_KEYS) and not figures
     if lacking and table.rows and not has_other_costs and len(report.findings) == faults:
         what = "an upper limit" if lacking == "p_max" else "the cost of a MWh"
         remedy = " or ".join(column_flags([(lacking, column.title)]) for column in figures[:8])
         cause = f"has no column for {what}; add one headed {lacking}"
         cause += f", or say which it is: {remedy}" * bool(remedy)
+        cause += "; or list each fuel's name and price in a sheet fuels" * any(
+            c.word == "fuel" for c in unused
+        )
         report.fault(table.sheet.place(table.header), cause)
     if names := [repr(column.title) for column in unused] + untitled_columns(table):
         zeros = [key for key in ("const", "quadratic", "p_min") if figures and not _is_given(key, keys)]
         taken = f"; {listing(zeros)} {'is' if len(zeros) == 1 else 'are'} taken as 0" * bool(zeros)
+        newer = [key for c in doubtful if not plant_keys and (key := PLANT_COLUMNS.get(c.word))]
+        taken += f"; with the line 'format = 2', {listing(newer)} would count" * bool(newer)
         report.warn(table.sheet.place(), f"columns that are not used: {listing(names, 200)}{taken}")
     return len(report.findings) == faults
 
 
 def _slip_for(table: Table, column: Column, absent: list[str], keys: set[str]) -> str | None:
     """A term that is 0 when absent is looked for harder: its loss would make a unit cheaper in silence."""
-    if column.word in UNIT_COLUMNS:  # its values, or a pick, ruled it out
+    if column.word in UNIT_COLUMNS or column.word in PLANT_COLUMNS:  # its values, or a pick, ruled it out
         return None
     if slip := nearest(column.word, absent, 0.85):
         return slip if table.holds_figures(column) or slip not in _ZERO_IF_ABSENT else None
@@ -180,5 +204,5 @@ def _is_given(key: str, keys: set[str]) -> bool:
             or not (has_power and has_heat)
             or ("region" not in keys and "kind" in keys and term in keys)
         )
-    from_fuel = "fuel_price" in keys and (term == "linear" or "hr_avg_0" in keys)
+    from_fuel = bool(keys & {"fuel_price", "fuel", "cop"}) and (term == "linear" or "hr_avg_0" in keys)
     return from_fuel or bool(keys & {term, f"p_{term}"}) or (not has_power and f"h_{term}" in keys)

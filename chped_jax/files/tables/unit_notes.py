@@ -21,7 +21,8 @@ def split_notes(table: Table) -> tuple[Table, list[Row]]:
     for column in table.used:
         positions[column.key if column.key in TEXT_KEYS else "figures"].append(column.position)
     limits = [column.position for column in table.columns if column.key in ("p_max", "h_max")]
-    is_terse = not {"const", "p_min"} <= {column.key for column in table.columns}
+    has_plant_keys = any(column.key in ("fuel", "cop", "can_stop") for column in table.columns)
+    is_terse = has_plant_keys or not {"const", "p_min"} <= {column.key for column in table.columns}
     verdicts: list[bool | None] = []  # None for a row with a limit alone, which may be either
     units = list[Row]()
     for row in table.rows:

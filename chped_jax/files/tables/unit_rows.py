@@ -13,14 +13,22 @@ from chped_jax.files.tables.columns import Column, Table, fits_header, read_numb
 from chped_jax.files.tables.data_sheet import DataSheet
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, require_value
 from chped_jax.files.tables.sheet import Report, Row, UncomputedCell, squash
-from chped_jax.files.tables.vocabulary import COST_KEYS, DATA_SHEET_KEYS, KINDS, PAIR_KEYS
+from chped_jax.files.tables.values import read_value
+from chped_jax.files.tables.vocabulary import (
+    COST_KEYS,
+    DATA_SHEET_KEYS,
+    EFFICIENCIES,
+    KINDS,
+    PAIR_KEYS,
+    PLANT_COLUMNS,
+)
 from chped_jax.model.system import DEMANDS
 
 # One column may serve several kinds, where it can mean only one thing for each.
 _SHARED = {
-    "power_units": {"p_linear": "linear", "p_quadratic": "quadratic"},
+    "power_units": {"p_linear": "linear", "p_quadratic": "quadratic", "power_efficiency": "efficiency"},
     "chp_units": {"linear": "p_linear", "quadratic": "p_quadratic"},
-    "heat_units": {"h_linear": "linear", "h_quadratic": "quadratic"},
+    "heat_units": {"h_linear": "linear", "h_quadratic": "quadratic", "heat_efficiency": "efficiency"},
 }
 _LIMITS = "p_min", "p_max", "h_min", "h_max"
 _SEVERAL_UNITS = re.compile(r"[^\W\d]{0,4} ?(\d{1,4}) ?[-\u2013,] ?[^\W\d]{0,4}(\d{1,4})")
@@ -34,7 +42,9 @@ class UnitRow(NamedTuple):
     reported: set[str]  # keys that are absent for a cause that is in the report already
 
 
-def read_units(table: Table, numbers: NumberReader, report: Report) -> tuple[list[UnitRow], bool]:
+def read_units(
+    table: Table, plant_keys: frozenset[str], numbers: NumberReader, report: Report
+) -> tuple[list[UnitRow], bool]:
     """The units, and whether every row could be read as one."""
     units, is_whole = list[UnitRow](), True
     unused: dict[tuple[str, str], list[int]] = defaultdict(list)
@@ -49,10 +59,10 @@ def read_units(table: Table, numbers: NumberReader, report: Report) -> tuple[lis
         if not fits_header(table, row, report) or not (kind := _kind(table, row, cells, report)):
             is_whole = False
             continue
-        unit = _unit(table, row, kind, cells, numbers, report, unused)
+        unit = _unit(table, row, kind, cells, _keys_of(kind, cells, plant_keys), numbers, report, unused)
         label = unit.values.get("name") or f"row {row.number}"
         try:
-            sheet = DataSheet(cells, numbers)
+            sheet = DataSheet({c: cell for c, cell in cells.items() if c.key not in plant_keys}, numbers)
             steps = (
                 [unit.values] if unit.reported else sheet.applied_to(unit.values, kind) * sheet.is_active()
             )
@@ -72,11 +82,25 @@ def read_units(table: Table, numbers: NumberReader, report: Report) -> tuple[lis
         cause = "has no unit, and is read in the fuel price's fuel per MWh or, past 1,000, per kWh"
         report.warn(table.sheet.place(), f"{listing(bare)} {cause}")
     _report_repeated_rows(table, units, report)
-    _drop_ramps_without_a_start(table, units, report)
+    if not plant_keys:
+        _drop_ramps_without_a_start(table, units, report)
     _report_absent_columns(table, units, report)
     if _ends_in_a_sum([unit.values for unit in units]):
         report.fault(units[-1].places[""], "has no name and is the sum of the rows above; name or delete it")
     return units, is_whole
+
+
+def _keys_of(kind: str, cells: dict[Column, str], plant_keys: frozenset[str]) -> set[str]:
+    """Those that a row may have."""
+    keys = set(UNIT_SCHEMAS[kind].model_fields) - (set(PLANT_COLUMNS.values()) - plant_keys)
+    if kind == "chp_units":
+        given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
+        is_engine = "region" not in given and (
+            "heat_efficiency" in given or given & {"power_efficiency", "h_max"} == {"power_efficiency"}
+        )
+        keys -= set() if is_engine else {"p_min", "p_max"}
+        keys -= set() if plant_keys else {"ramp_up", "ramp_down", "p_previous"}
+    return keys
 
 
 def _unit(
@@ -84,6 +108,7 @@ def _unit(
     row: Row,
     kind: str,
     cells: dict[Column, str],
+    keys: set[str],
     numbers: NumberReader,
     report: Report,
     unused: dict,
@@ -99,21 +124,25 @@ def _unit(
     if span and int(span[1]) < int(span[2]) and "count" not in unit.places:
         report.warn(unit.places[""], f"{name!r} is read as one unit; for several, add a column count")
     given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
-    is_rectangle = kind == "chp_units" and "region" not in given and {"p_max", "h_max"} <= given
+    is_rectangle = (
+        "p_max" not in keys and kind == "chp_units" and "region" not in given and {"p_max", "h_max"} <= given
+    )
     for column, cell in cells.items():
         key, twin = column.key, _SHARED[kind].get(column.key)
         if kind == "heat_units" and column.is_guess and key in ("p_min", "p_max"):
             twin = f"h{key[1:]}"  # a capacity is of whatever the unit makes
         if twin and twin not in given and cell.lower() != "nan":
             key = twin
-        if key in UNIT_SCHEMAS[kind].model_fields or (is_rectangle and key in _LIMITS):
+        if key in keys or (is_rectangle and key in _LIMITS):
             unit.places[key] = table.place(row, column)
             try:
                 _store(unit.values, key, cell, column, numbers)
             except CellError as error:
                 unit.reported.update([key, "region"] if key in _LIMITS else [key])
                 report.fault(unit.places[key], str(error), name)
-        elif key not in ("kind", *DATA_SHEET_KEYS) and not _is_padding(cell):
+        elif (
+            key not in ("kind", *DATA_SHEET_KEYS) or (key == "efficiency" and "fuel" in keys)
+        ) and not _is_padding(cell):
             unused[column.title, kind].append(row.number)
     if is_rectangle:
         p_min, p_max, h_min, h_max = (unit.values.pop(key, 0.0) for key in _LIMITS)
@@ -139,7 +168,7 @@ def _remark(steps: list[dict[str, Any]], cells: dict[Column, str]) -> str:
         return "the limits are read as a rectangular region, for {}; for back pressure, give a line"
     # A fixed cost, or a 0 that only fills its column, does not say that output is free.
     is_typed = any(column.key.endswith("linear") for column in cells)
-    is_priced = any(steps[0].get(key) for key in COST_KEYS if key != "const")
+    is_priced = any(steps[0].get(key) for key in (*COST_KEYS, "fuel", "cop") if key != "const")
     return "" if is_typed or is_priced else "no cost of output is given, so these run free: {}"
 
 
@@ -157,7 +186,7 @@ def _report_repeated_rows(table: Table, units: list[UnitRow], report: Report) ->
 
 
 def _drop_ramps_without_a_start(table: Table, units: list[UnitRow], report: Report) -> None:
-    """Tables made for a schedule have ramps, which say nothing of a single period."""
+    """In format 1, ramps count from `p_previous` alone."""
     if all(column.key != "p_previous" for column in table.columns):
         dropped = {
             key
@@ -166,8 +195,9 @@ def _drop_ramps_without_a_start(table: Table, units: list[UnitRow], report: Repo
             if unit.values.pop(key, None) is not None
         }
         if dropped:
+            cause = f"not used, as there is no column p_previous: {listing(sorted(dropped))}"
             report.warn(
-                table.sheet.place(), f"not used, as there is no column p_previous: {listing(sorted(dropped))}"
+                table.sheet.place(), f"{cause}; with the line 'format = 2' they are kept for a schedule"
             )
 
 
@@ -190,6 +220,9 @@ def _store(values: dict[str, Any], key: str, cell: str, column: Column, numbers:
         if isinstance(cell, UncomputedCell):
             require_value(cell)
         values.setdefault(key, []).extend([] if cell == "0" else read_pair_cell(cell, column, numbers))
+    elif key in PLANT_COLUMNS.values():
+        if cell.lower() != "nan" and not (key in ("fuel", *EFFICIENCIES) and _is_padding(cell)):
+            values[key] = read_value(cell, key, column, numbers)
     elif key not in values or not _is_padding(cell):
         values[key] = float(read_number(cell, column.key, column.unit, numbers))
 
@@ -200,7 +233,9 @@ def _kind(table: Table, row: Row, cells: dict[Column, str], report: Report) -> s
     for column, cell in ((column, cell) for column, cell in cells.items() if column.key == "kind"):
         kind = KINDS.get(squash(cell))
         # A column 'type' also holds technologies, and calls a unit CHP whose heat the table leaves out.
-        if column.is_guess and (not kind or (kind == "chp_units" and not given & {"region", "h_max"})):
+        if column.is_guess and (
+            not kind or (kind == "chp_units" and not given & {"region", "h_max", "heat_efficiency"})
+        ):
             if kind:
                 report.warn(
                     table.place(row, column), "has no heat limit or region, and is read as a power unit"
@@ -211,7 +246,10 @@ def _kind(table: Table, row: Row, cells: dict[Column, str], report: Report) -> s
             remedy = f"use power, chp or heat, or add {column_flags([(UNUSED, column.title)])}"
             report.fault(table.place(row, column), f"unknown kind {shorten(cell)!r}; {remedy}")
             return None
-    if given & {"region", "cross"} or {"p_max", "h_max"} <= given:
+    is_engine = {"p_max", "heat_efficiency"} <= given or (
+        "power_efficiency" in given and KINDS.get(squash(table.sheet.name)) == "chp_units"
+    )
+    if given & {"region", "cross"} or {"p_max", "h_max"} <= given or is_engine:
         return "chp_units"
     if given & {"p_max", "h_max"}:
         return "heat_units" if "h_max" in given else "power_units"
@@ -224,6 +262,7 @@ def _report_absent_columns(table: Table, units: list[UnitRow], report: Report) -
     for kind, schema in UNIT_SCHEMAS.items():
         own = [unit for unit in units if unit.kind == kind]
         required = [key for key, field in schema.model_fields.items() if field.is_required()]
+        required += ["region"] * (kind == "chp_units" and not any("p_max" in unit.values for unit in own))
         if own and (
             absent := [
                 key for key in required if all(key not in (*unit.places, *unit.values) for unit in own)

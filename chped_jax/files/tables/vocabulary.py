@@ -34,6 +34,36 @@ UNIT_COLUMNS = by_spelling(
         "heat_demand": "",
     }
 )
+# Format 2's keys of a unit. They count only in a file that `format_2.py` takes for one.
+PLANT_COLUMNS = by_spelling(
+    {
+        "fuel": "fuel_type fuel_name",
+        "efficiency": "",
+        "power_efficiency": "electrical_efficiency electric_efficiency",
+        "heat_efficiency": "thermal_efficiency",
+        "power_loss": "power_loss_factor",
+        "no_load_fuel": "",
+        "cop": "",
+        "available": "availability",
+        "can_stop": "committable",
+        "start_cost": "start_up_cost hot_start_cost",
+        "cold_start_cost": "",
+        "cold_after_hours": "cold_after",
+        "min_up_hours": "min_up min_up_time minimum_up_time min_run_time",
+        "min_down_hours": "min_down min_down_time minimum_down_time",
+        "initial_hours": "",
+    }
+)
+SECTION_COLUMNS = {
+    "fuels": by_spelling({"name": "fuel", "price": "fuel_price", "emission": "emission_factor co2"}),
+    "stores": by_spelling(
+        {"name": "store", "product": ""}
+        | {"capacity": "", "initial": "initial_level", "final_min": "", "final_max": ""}
+        | {"charge_max": "max_charge", "discharge_max": "max_discharge"}
+        | dict.fromkeys(("charge_efficiency", "discharge_efficiency", "loss_per_hour"), "")
+    ),
+    "market": by_spelling(dict.fromkeys(("price", "buy_fee", "sell_fee", "buy_max", "sell_max"), "")),
+}
 _LIMITS, _LOWER_LIMITS = "p_max h_max region", "p_min h_min region"
 _LINEAR, _QUADRATIC = "linear p_linear h_linear", "quadratic p_quadratic h_quadratic"
 # Other tools' headings: for each key, the keys whose own column rules them out, and the headings.
@@ -100,6 +130,10 @@ SHEETS = by_spelling(
         "losses": "loss b b_matrix b_coefficients loss_coefficients",
         "demand": "demands load loads profile",
         "case": "settings",
+        "fuels": "fuel",
+        "stores": "store storage tanks",
+        "market": "",
+        "series": "time_series",
     }
 )
 
@@ -124,3 +158,25 @@ MEASURED_IN |= dict.fromkeys(("h_min", "h_max", "heat_demand"), "MWth")
 MEASURED_IN |= dict.fromkeys(("q_min", "q_max"), "MVAr")
 MEASURED_IN |= dict.fromkeys(("fuel_price", "vom"), "$/MWh")
 MEASURED_IN |= {key: "GJ/MWh" for key in FUEL_KEYS if key.startswith(("heat_rate", "hr_"))}
+MEASURED_IN |= dict.fromkeys(("price", "buy_fee", "sell_fee", "heat_dump_cost"), "$/MWh")
+OF_HEAT_OR_POWER = "charge_max", "discharge_max", "no_load_fuel", "flow"
+MEASURED_IN |= dict.fromkeys(("buy_max", "sell_max", *OF_HEAT_OR_POWER), "MW")
+
+# The keys whose measure is no rate, and which `values.py` reads. A share has none.
+OTHER_MEASURES = dict.fromkeys(("capacity", "initial", "final_min", "final_max", "level"), "MWh")
+OTHER_MEASURES |= dict.fromkeys(
+    ("period_hours", "cold_after_hours", "min_up_hours", "min_down_hours", "initial_hours"), "h"
+)
+OTHER_MEASURES |= {"start_cost": "$", "cold_start_cost": "$"}
+OTHER_MEASURES |= {"emission": "t/MWh", "emission_price": "$/t", "emission_limit": "t"}
+EFFICIENCIES = (
+    "efficiency",
+    "power_efficiency",
+    "heat_efficiency",
+    "charge_efficiency",
+    "discharge_efficiency",
+    "cop",
+)
+OTHER_MEASURES |= dict.fromkeys(
+    (*EFFICIENCIES, "power_loss", "available", "loss_per_hour", "reserve_fraction"), ""
+)
