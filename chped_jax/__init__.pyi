@@ -2,12 +2,9 @@ from . import plots as plots
 from .algorithms import ba as ba
 from .algorithms import mba as mba
 from .algorithms import mba_plus as mba_plus
-from .checks.verdict import Verdict as Verdict
 from .checks.api import check as check
 from .checks.plan import PlanVerdict as PlanVerdict
-from .model.plan import Plan as Plan
-from .solvers.schedule.api import PlanSolution as PlanSolution
-from .solvers.schedule.api import schedule as schedule
+from .checks.verdict import Verdict as Verdict
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
@@ -16,6 +13,7 @@ from .files.save import save_case as save_case
 from .model.dispatch import Dispatch as Dispatch
 from .model.dispatch import NetworkDispatch as NetworkDispatch
 from .model.network.power_flow import power_flow as power_flow
+from .model.plan import Plan as Plan
 from .model.system import System as System
 from .objective.api import bounds as bounds
 from .objective.api import cost as cost
@@ -26,6 +24,8 @@ from .objective.api import unflatten as unflatten
 from .solvers.api import solve as solve
 from .solvers.profile import Schedule as Schedule
 from .solvers.profile import solve_profile as solve_profile
+from .solvers.schedule.api import PlanSolution as PlanSolution
+from .solvers.schedule.api import schedule as schedule
 from .solvers.solution import Solution as Solution
 from .sweeps.api import sweep as sweep
 from .sweeps.result import SweepResult as SweepResult

@@ -36,11 +36,11 @@ def check(
         (Violation(constraint='power_balance', unit=None, amount=2.0),)
     """
     tolerance, system = number_below("tolerance", tolerance), valid_system(system)
-    if schedule_keys(system) or is_plan(dispatch):
+    if isinstance(dispatch, Plan) or _has_a_plans_keys(dispatch) or schedule_keys(system):
         return judge_plan(system, valid_plan(dispatch, system), tolerance)
     return judge_dispatch(system, dispatch, tolerance)
 
 
-def is_plan(given: Any) -> bool:
+def _has_a_plans_keys(given: Any) -> bool:
     own_keys = set(Plan._fields) - set(Dispatch._fields)
-    return isinstance(given, Plan) or (isinstance(given, Mapping) and not own_keys.isdisjoint(given))
+    return isinstance(given, Mapping) and not own_keys.isdisjoint(given)

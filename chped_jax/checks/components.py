@@ -22,7 +22,7 @@ from chped_jax.model.system import (
 BEST_EFFICIENCY = 1.2  # a condensing boiler passes 1
 _BEST_COP = 20
 # For each share, its least value, whether that is allowed, and its greatest.
-_SHARES = {
+_SHARES: dict[str, dict[str, tuple[float, bool, float]]] = {
     "efficiencies": {
         "efficiency": (0, False, BEST_EFFICIENCY),
         "power_efficiency": (0, False, 1),
@@ -135,9 +135,8 @@ def keys_fit_their_units(system: System) -> Iterator[Finding]:
 
 def fuels_go_with_efficiencies(system: System) -> Iterator[Finding]:
     own, cop = group_of(system, "efficiencies"), np.atleast_2d(group_of(system, "operation").cop)
-    burns = (
-        np.not_equal(system.fuels.use.of_unit, None) if system.fuels else np.zeros(unit_count(system), bool)
-    )
+    fuels = system.fuels.use.of_unit if system.fuels else [None] * unit_count(system)
+    burns = np.array([fuel is not None for fuel in fuels], bool)
     is_chp, draws = np.zeros_like(burns), np.isfinite(cop).any(0)
     is_chp[unit_slices(system)["chp_units"]] = True
     is_engine = own.heat_efficiency != np.inf
@@ -212,7 +211,10 @@ def stores_hold_their_levels(system: System) -> Iterator[Finding]:
             remedy = "lower it" + " (by default it is initial)" * (
                 key == "final_min" and values[store] == own.initial[store]
             )
-            cause = f"{values[store]:.12g} MWh is above {limit}, {limits[store]:.12g} MWh; {remedy}, or raise {limit}"
+            cause = (
+                f"{values[store]:.12g} MWh is above {limit}, {limits[store]:.12g} MWh; {remedy}, "
+                f"or raise {limit}"
+            )
             yield Finding(path, cause)
     for index, name in enumerate(system.about.store_names):
         if len(str(name)) > MAX_NAME_LENGTH:
@@ -223,8 +225,9 @@ def trade_has_no_free_profit(system: System) -> Iterator[Finding]:
     market = system.market
     if market and market.buy_fee + market.sell_fee < 0 and min(market.buy_max, market.sell_max) == np.inf:
         cause = (
-            f"buy_fee and sell_fee add up to {market.buy_fee + market.sell_fee:.12g}, so power sells for more than "
-            "it is bought for, and profit is unbounded; write both fees as costs, or give buy_max and sell_max"
+            f"buy_fee and sell_fee add up to {market.buy_fee + market.sell_fee:.12g}, so power sells for "
+            "more than it is bought for, and profit is unbounded; write both fees as costs, or give buy_max "
+            "and sell_max"
         )
         yield Finding(("market",), cause)
 
@@ -241,7 +244,7 @@ CHECKS = (
 
 
 def without_unused_parts(system: System) -> System:
-    """What says nothing becomes None. A system with series always states its period, which marks it as one."""
+    """What says nothing becomes None. A system with series always states its period."""
     parts: dict[str, Any] = {}
     for name in ALL_UNIT_GROUPS:
         group = getattr(system, name)

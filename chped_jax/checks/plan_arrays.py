@@ -16,8 +16,9 @@ from chped_jax.model.system import System, group_of, hours_of
 _PRICES = "power_price", "heat_price"  # they are results, and are not judged
 
 
-def valid_plan(plan: Plan | Mapping[str, Any], system: System, source: str = "plan") -> Plan:
-    """As NumPy arrays. Without `on`, a unit that can stop runs where it has an output. Levels follow from flows."""
+def valid_plan(plan: Any, system: System, source: str = "plan") -> Plan:
+    """As NumPy arrays. Without `on`, a unit that can stop runs where it has an output. Levels follow from
+    flows."""
     given, findings = _as_mapping(plan, source), list[Finding]()
     periods, sizes, stores = period_count(system), system.block_sizes, len(store_names(system))
     shapes = {key: (periods, size) for key, size in sizes._asdict().items()}

@@ -41,7 +41,10 @@ def valid_hour(system: System, call: str) -> System:
     require_one_period(system, call)
     units = system.power_units
     if (np.isfinite([units.ramp_up, units.ramp_down]) & np.isinf(units.p_previous)).any():
-        cause = "a ramp without p_previous sets no limit on a single hour; `chped schedule` applies it between hours"
+        cause = (
+            "a ramp without p_previous sets no limit on a single hour; "
+            "`chped schedule` applies it between hours"
+        )
         warn_about(system.about.name or "system", cause)
     return system
 

@@ -74,9 +74,9 @@ def _tables(system: System, solution: PlanSolution, plan: Plan) -> Iterator[_Tab
     figures += [("dumped", energy(plan.heat_dumped), "MWh")] * (system.heat_dump_cost is not None)
     yield _Table(("figure", "value", "unit"), figures, ("", "z,.2f", ""))
 
-    on, power, heat = by_unit(plan)
+    (on, power, heat), own = by_unit(plan), group_of(system, "operation")
     columns = {
-        "power (MWh)": energy(power - heat / group_of(system, "operation").cop),
+        "power (MWh)": energy(power - heat / own.cop),
         "heat (MWh)": energy(heat),
         "fuel (MWh)": energy(burnt(system, on, power, heat).fuel),
     }
@@ -84,12 +84,12 @@ def _tables(system: System, solution: PlanSolution, plan: Plan) -> Iterator[_Tab
     rows = zip(
         all_unit_names(system),
         *columns.values(),
-        energy(on),
+        energy(on & ((own.can_stop != 0) | (power != 0) | (heat != 0))),  # a boiler on standby has not run
         starts_in(system, on).sum(0).tolist(),
         strict=True,
     )
     yield _Table(
-        ("unit", *columns, "hours on", "starts"), list(rows), ("", *["z,.1f"] * len(columns), ",.10g", ",")
+        ("unit", *columns, "hours run", "starts"), list(rows), ("", *["z,.1f"] * len(columns), ",.10g", ",")
     )
     if system.stores:
         given, taken = both_ways(plan.store_flow)

@@ -124,7 +124,7 @@ def case_from_bytes(
         document, findings = table.document, []
     document = with_matpower_tables(document, path, choices.encoding) | overrides
     attached = with_series(
-        document, path, table and table.series, for_series, overrides, is_needed=needs_series
+        document, path, table.series if table else None, for_series, overrides, is_needed=needs_series
     )
     document = attached.document
     absent = {key for key in DEMANDS if document.get(key) is None}

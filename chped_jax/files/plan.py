@@ -81,7 +81,7 @@ def _from_table(sheets: list[Sheet], path: str, system: System, choices: Choices
 def _in_the_cases_order(labels: Labels, system: System, choices: Choices) -> np.ndarray:
     """The plan's rows. A plan for other times than the case's is refused."""
     stamps, rows = system.about.stamps, np.arange(len(labels.cells))
-    if not labels.titles or tuple(map(labels.stamp, rows)) == stamps:
+    if not labels.titles or tuple(map(labels.stamp, range(len(rows)))) == stamps:
         return rows
     zone = zone_named(choices.timezone)
     own = timelines(labels, zone)

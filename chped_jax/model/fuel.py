@@ -36,7 +36,8 @@ def _times_fuel_use(system: System, by_fuel: Any) -> Linear:
     rate = np.zeros(len(places))
     if system.fuels is not None:
         fuels = system.fuels.use.of_unit
-        rate = by_fuel[..., np.array([fuel or 0 for fuel in fuels])] * np.not_equal(fuels, None)
+        burns = np.array([fuel is not None for fuel in fuels])
+        rate = by_fuel[..., np.array([fuel or 0 for fuel in fuels])] * burns
     is_boiler = places >= unit_slices(system)["heat_units"].start
     alone, combined = 1 / own.efficiency, 1 / own.power_efficiency
     uses = own.no_load_fuel, alone * ~is_boiler + combined, alone * is_boiler + combined * own.power_loss
@@ -59,5 +60,5 @@ def with_fuel_in_costs(system: System) -> System:
             p_linear=chp.p_linear + of_chp.power,
             h_linear=chp.h_linear + of_chp.heat,
         )
-    folded = dict.fromkeys(("fuels", "efficiencies", "operation", "emission_price"))
+    folded: dict[str, Any] = dict.fromkeys(("fuels", "efficiencies", "operation", "emission_price"))
     return system._replace(power_units=power, chp_units=chp, heat_units=heat, **folded)

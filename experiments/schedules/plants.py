@@ -26,9 +26,9 @@ REGION_SHAPES = (
 class Draws(random.Random):
     """Random figures for one horizon."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, periods: int | None) -> None:
         super().__init__(seed)
-        self.periods = self.randint(2, 10)
+        self.periods = periods or self.randint(2, 10)
         self.period_hours = self.choice([0.25, 1, 1, 2])
 
     def chance(self, probability: float) -> bool:
@@ -52,9 +52,9 @@ class Draws(random.Random):
         return {key: value for key, value in keys.items() if self.chance(probability)}
 
 
-def generated_plant(seed: int) -> Table:
-    """A valid case document of 1 to 5 units and 2 to 10 periods, the same for the same seed."""
-    draw = Draws(seed)
+def generated_plant(seed: int, periods: int | None = None) -> Table:
+    """A valid case document of 1 to 5 units, and by default 2 to 10 periods; the same for the same seed."""
+    draw = Draws(seed, periods)
     case: Table = {"format": 2, "name": f"generated-{seed}"} | draw.some(0.1, currency="EUR")
     if draw.period_hours != 1 or draw.chance(0.5):
         case["period_hours"] = draw.period_hours

@@ -61,7 +61,7 @@ def _column(key: str, units: Sequence[Any]) -> np.ndarray:
         absent = [0.0 if unit.ramp_up is None and unit.ramp_down is None else math.inf for unit in units]
     else:
         absent = [NO_LIMIT.get(key, math.nan)] * len(units)
-    return np.where(np.equal(values, None), absent, values).astype(np.float64)
+    return np.where([value is None for value in values], absent, values).astype(np.float64)
 
 
 def _losses_in_megawatts(losses: LossSection, generators: int) -> Losses:

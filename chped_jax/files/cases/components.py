@@ -40,7 +40,10 @@ def unresolved_keys(case: Case) -> Iterator[Finding]:
                 yield Finding((kind, index, "fuel"), cause)
     for index, unit in enumerate(case.chp_units):
         if unit.region is None and not 0 <= (unit.p_min or 0) <= (unit.p_max or 0):
-            cause = f"must be from 0 to p_max ({unit.p_max:.15g}), not {unit.p_min or 0:.15g}; swap or correct them"
+            cause = (
+                f"must be from 0 to p_max ({unit.p_max:.15g}), not {unit.p_min or 0:.15g}; "
+                "swap or correct them"
+            )
             yield Finding(("chp_units", index, "p_min"), cause)
 
 

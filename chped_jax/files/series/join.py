@@ -43,7 +43,10 @@ def join(every: list[Series], period_hours: float | None, overlap: bool) -> Join
         leader, line = min(timed, key=lambda pair: pair[1].step or math.inf)
         step = line.step or round(HOUR * (period_hours or 1))
         if period_hours is not None and not math.isclose(period_hours * HOUR, step, abs_tol=0.5):
-            cause = f"has a step of {duration(step)}, but the case's period_hours is {period_hours:g}; remove that key"
+            cause = (
+                f"has a step of {duration(step)}, but the case's period_hours is {period_hours:g}; "
+                "remove that key"
+            )
             raise refusal(leader.labels.source, f"{cause}, or give series of that step")
         places = [_places((leader, line), pair, step, overlap) for pair in timed]
         if not (kept := np.all([place >= 0 for place in places], 0)).any():
@@ -68,7 +71,7 @@ def join(every: list[Series], period_hours: float | None, overlap: bool) -> Join
                 series.name, f"has no time stamps, so its rows are taken as those of {leader.labels.source}"
             )
         values |= series.values
-    stamps = [leader.labels.stamp(row) for row in rows] if leader.labels.titles else []
+    stamps = [leader.labels.stamp(row) for row in rows.tolist()] if leader.labels.titles else []
     return Joined(
         values,
         stamps,
@@ -78,7 +81,8 @@ def join(every: list[Series], period_hours: float | None, overlap: bool) -> Join
 
 
 def _with_dates(every: list[Series]) -> list[tuple[Series, Timeline]]:
-    """Each with the reading of its dates that starts nearest to the surest series. One without takes that day."""
+    """Each with the reading of its dates that starts nearest to the surest series. One without takes that
+    day."""
     dated = [series for series in every if series.readings[0].kind != "undated"]
     if not dated:
         return [(series, series.readings[0]) for series in every]
@@ -120,14 +124,18 @@ def _places(
 
 
 def _shift(leading: tuple[Series, Timeline], other: tuple[Series, Timeline]) -> int:
-    """Seconds from the leader's instants to the other's. Stamps without an offset meet where their clocks agree."""
+    """Seconds from the leader's instants to the other's. Stamps without an offset meet where their clocks
+    agree."""
     lines = [line for _, line in (leading, other)]
     local = [series for series, line in (leading, other) if line.kind in ("local", "undated")]
     if not local or leading[0] is other[0]:
         return 0
     partner = other[0] if local[0] is leading[0] else leading[0]
     if "utc" in (line.kind for line in lines):
-        cause = f"has no UTC offset, but {partner.name} is in UTC; name the zone of its clock, as in --timezone Europe/Berlin"
+        cause = (
+            f"has no UTC offset, but {partner.name} is in UTC; name the zone of its clock, "
+            "as in --timezone Europe/Berlin"
+        )
         raise refusal(local[0].name, f"{cause} or --timezone UTC")
     changes = [np.ptp(line.instant - line.clock) > 0 for line in lines]
     if len(local) == 1 and "offset" in (line.kind for line in lines):
@@ -147,4 +155,7 @@ def _shift(leading: tuple[Series, Timeline], other: tuple[Series, Timeline]) -> 
 
 def _span(series: Series, line: Timeline, step: int) -> str:
     first, last = (series.labels.stamp(row) for row in line.rows[[0, -1]])
-    return f"{series.name} has {len(line.rows):,} periods of {duration(line.step or step)} from {first!r} to {last!r}"
+    return (
+        f"{series.name} has {len(line.rows):,} periods of {duration(line.step or step)} from "
+        f"{first!r} to {last!r}"
+    )

@@ -116,7 +116,10 @@ def _picked(
         if not (one := next((one for one in wanted if one.answers_to(key)), None)):
             raise refusal(
                 "--column",
-                f"{shorten(key)}: is no key of a unit, nor one of the series {listing(w.name for w in wanted)}",
+                (
+                    f"{shorten(key)}: is no key of a unit, "
+                    f"nor one of the series {listing(w.name for w in wanted)}"
+                ),
             )
         found = [match for match in found if match.source < own] or found
         if len(found) != 1:

@@ -62,7 +62,8 @@ def from_columns(columns: Mapping[Any, Any], source: str) -> Source:
     """Rows count from 1."""
     cells: dict[str, list[str]] = {}
     for name, values in columns.items():
-        if isinstance(values, str | Mapping) or not np.iterable(values) or not 0 < len(values) <= MAX_ROWS:
+        is_list = hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0
+        if isinstance(values, str | Mapping) or not is_list or not 0 < len(values) <= MAX_ROWS:
             raise refusal(source, f"{name}: must be a list of 1 to {MAX_ROWS:,} values, one for each period")
         is_dates = isinstance(values, np.ndarray) and values.dtype.kind == "M"
         values = values.astype("datetime64[s]") if is_dates else values

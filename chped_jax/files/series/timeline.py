@@ -16,7 +16,8 @@ from chped_jax.files.tables.stamps import ZONES, Stamps
 HOUR, DAY = 3600, 86_400
 _EPOCH = datetime(1970, 1, 1)
 _AFTER_A_CLOCK = re.compile(
-    r"\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)? ?(?=z\b|utc|gmt|[-+]\d)(?:z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?(?![\d:./-])",
+    r"\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)? ?"
+    r"(?=z\b|utc|gmt|[-+]\d)(?:z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?(?![\d:./-])",
     re.IGNORECASE,
 )
 _IN_A_TITLE = re.compile(r"(?:utc|gmt)(?: ?([-+]) ?(\d\d?):?(\d\d)?)?", re.IGNORECASE)
@@ -135,10 +136,13 @@ def _describe(labels: Labels, line: Timeline, place: int, count: int) -> str:
     if not apart:
         cause = f"{later} is a duplicate of {earlier}; keep one"
     elif apart % step:
-        cause = f"{later} is {duration(apart)} after {earlier}, but the step is {duration(step)}; make the steps even"
+        cause = (
+            f"{later} is {duration(apart)} after {earlier}, but the step is {duration(step)}; "
+            "make the steps even"
+        )
     else:
-        cause = f"there is a gap between {earlier} and {later}: {apart // step - 1:,} of the periods of {duration(step)} "
-        cause += "missing; add a row for each"
+        missing = f"{apart // step - 1:,} of the periods of {duration(step)} missing"
+        cause = f"there is a gap between {earlier} and {later}: {missing}; add a row for each"
     if line.kind == "local" and HOUR in (abs(apart - step), step - apart):
         cause += ", or if the clocks changed then, name their zone with --timezone"
     return cause + f" (and {count - 1:,} more like it)" * (count > 1)

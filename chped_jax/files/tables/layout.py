@@ -1,9 +1,7 @@
 """A case's document as rows of cells: one sheet a kind for a workbook, or all in one for a text file."""
 
 import copy
-import functools
 import itertools
-import operator
 import re
 from typing import Any
 
@@ -33,7 +31,10 @@ Rows = list[list[Any]]
 _OF_EVERY_UNIT = "count fuel available can_stop start_cost min_up_hours min_down_hours initial_hours"
 _TO_FILL_IN = {
     "power_units": f"{_OF_EVERY_UNIT} linear efficiency p_min p_max ramp_up ramp_down",
-    "chp_units": f"{_OF_EVERY_UNIT} p_linear power_efficiency heat_efficiency p_min p_max region power_loss ramp_up ramp_down",
+    "chp_units": (
+        f"{_OF_EVERY_UNIT} p_linear power_efficiency heat_efficiency p_min p_max region power_loss "
+        "ramp_up ramp_down"
+    ),
     "heat_units": f"{_OF_EVERY_UNIT} linear efficiency cop h_min h_max",
 }
 
@@ -80,7 +81,9 @@ def _with_lists_as_series(document: dict[str, Any]) -> dict[str, Any]:
     taken = {squash(value) for _, value in varying_values(document) if isinstance(value, str)}
     for (*owner, key), values in list(varying_values(document)):
         if not isinstance(values, str):
-            table = functools.reduce(operator.getitem, owner, document)
+            table: Any = document
+            for step in owner:
+                table = table[step]
             label = (
                 table.get("name") if owner and isinstance(owner[-1], int) else "".join(map(str, owner[-1:]))
             )

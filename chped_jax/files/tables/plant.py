@@ -113,11 +113,11 @@ class PlantReader:
             return role
         if section := section_of(sheet, self._choices):
             if self._plant_keys:
-                return self._take_section(sheet, section)
+                self._take_section(sheet, section)
+                return None
             if not any(is_header(row.cells, self._choices) for row in sheet.rows[:200]):
-                return self._report.warn(
-                    sheet.place(), "is not used; with the line 'format = 2' it would count"
-                )
+                self._report.warn(sheet.place(), "is not used; with the line 'format = 2' it would count")
+                return None
         starts = [
             index
             for index, row in enumerate(sheet.rows[: 2 * MAX_UNITS])

@@ -85,7 +85,8 @@ def _scale(wanted: str, unit: str, numbers: NumberReader) -> Decimal | None:
 
 
 def _share(cell: str, key: str, column: Column, numbers: NumberReader) -> Decimal:
-    """Under a heading with %, a workbook's 55% is still 0.55, and only an efficiency's size tells which it is."""
+    """Under a heading with %, a workbook's 55% is still 0.55, and only an efficiency's size tells which it
+    is."""
     if column.unit.casefold().replace(" ", "") not in _PLAIN:
         raise CellError(f"{shorten(column.unit)!r} is not a known unit for {key}; give it as a plain share")
     value = read_number(cell.removesuffix("%").strip(), "", "", numbers)

@@ -47,8 +47,8 @@ def schedule(
 ) -> PlanSolution:
     """Find the cheapest plan over all periods, and a lower bound on its cost.
 
-    The plan has passed `check`. Without a time limit it is the same on every call. Ctrl-C ends the search as a
-    time limit does, and a second one raises KeyboardInterrupt.
+    The plan has passed `check`. Without a time limit it is the same on every call. Ctrl-C ends the search
+    as a time limit does, and a second one raises KeyboardInterrupt.
 
     Args:
         system: The plant with its series, as `load_case` gives it.

@@ -91,7 +91,8 @@ def _least_breach(model: Model, period: int, stop: Stop) -> str:
 
 
 def _with_slack(programme: Programme, rows: np.ndarray) -> Programme:
-    """Two more columns for each of the sorted rows, which make up for too little and too much. They alone cost."""
+    """Two more columns for each of the sorted rows, which make up for too little and too much. They alone
+    cost."""
     old, count = programme.rows, 2 * len(rows)
     ends = np.repeat(old.starts[rows + 1], 2)
     wider: Rows = old._replace(
@@ -108,15 +109,23 @@ def _breach(model: Model, rule: Rule, period: int, excess: float) -> str:
     system, (name, owner), amount = model.system, rule, f"{abs(excess):.6g}"
     if name.endswith("balance"):
         product, unit = ("heat", "MWth") if name == "heat_balance" else ("power", "MW")
-        demand = f"the {product} demand of {model.build.each(getattr(system, f'{product}_demand'))[period]:.6g} {unit}"
+        demand = (
+            f"the {product} demand of "
+            f"{model.build.each(getattr(system, f'{product}_demand'))[period]:.6g} {unit}"
+        )
         if excess < 0:
             return f"the {product} balance is short by {amount} {unit}: the plant cannot reach {demand}"
         outlet = "; heat_dump_cost would let it dump heat" * (product == "heat")
-        return f"the {product} balance has a surplus of {amount} {unit}: the plant cannot get down to {demand}{outlet}"
+        return (
+            f"the {product} balance has a surplus of {amount} {unit}: "
+            f"the plant cannot get down to {demand}{outlet}"
+        )
     return {
         "emission_limit": f"emission_limit is passed by {amount} t in the cleanest plan found",
         "reserve": f"the reserve is short by {amount} MW (reserve_fraction)",
-        "final_min": f"store {owner!r} ends {amount} MWh below its final_min, which by default is its initial level",
+        "final_min": (
+            f"store {owner!r} ends {amount} MWh below its final_min, which by default is its initial level"
+        ),
         "final_max": f"store {owner!r} ends {amount} MWh above its final_max",
     }.get(name, f"unit {owner!r} would pass its {name} by {amount} MW")
 
@@ -160,6 +169,9 @@ def _clashes_of(model: Model, unit: Unit) -> Iterator[tuple[int, str]]:
 
 def _too_soon(unit: Unit, is_on: bool, hours: float) -> str:
     if is_on:
-        return f"has an outage after running for {hours:g} h, {unit.min_up_hours - hours:g} h short of its min_up_hours"
+        return (
+            f"has an outage after running for {hours:g} h, "
+            f"{unit.min_up_hours - hours:g} h short of its min_up_hours"
+        )
     short = f"{unit.min_down_hours - hours:g} h short of its min_down_hours"
     return f"must run after being off for {hours:g} h, {short}; can_stop = true would let it wait"

@@ -62,12 +62,13 @@ class Unit:
 
     @property
     def is_interchangeable(self) -> bool:
-        """Then it is enough to know how many of its copies run: they take turns, and share the output evenly."""
+        """Then it is enough to know how many of its copies run: they take turns, and share the output
+        evenly."""
         return not (self.has_ramps or self.allowed or len(self.parts) > 1 or self.cold_after_hours < math.inf)
 
 
 def require_supported(system: System) -> None:
-    names, (generators, chp, boilers) = np.array(all_unit_names(system), object), unit_slices(system).values()
+    names, generators = np.array(all_unit_names(system), object), unit_slices(system)["power_units"]
     power, both = system.power_units, system.chp_units
     is_saddle = both.cross**2 > 4 * both.p_quadratic * both.h_quadratic * (1 + _ROUNDING)
     concave = power.quadratic < 0, (both.p_quadratic < 0) | (both.h_quadratic < 0) | is_saddle
@@ -98,7 +99,9 @@ def units_of(system: System) -> list[Unit]:
             cost = Linear(*(fuel[..., place] + term for fuel, term in zip(costs, polynomial, strict=True)))
             emission = Linear(*(rate[place] for rate in emissions))
             keys["initial_hours"] = keys["initial_hours"] or (-math.inf if keys["can_stop"] else math.inf)
-            operation = {key: keys[key] if np.ndim(keys[key]) else float(keys[key]) for key in own._fields}
+            operation: dict[str, Any] = {
+                key: keys[key] if np.ndim(keys[key]) else float(keys[key]) for key in own._fields
+            }
             unit = Unit(kind, corners, allowed, cost, np.array(curvature), emission, **operation)
             likeness = _likeness(unit) if unit.is_interchangeable else place
             groups.setdefault(likeness, replace(unit, name=names[place])).members.append(place)

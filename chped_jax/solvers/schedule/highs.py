@@ -18,6 +18,10 @@ _INFEASIBLE = _Status.kInfeasible, _Status.kUnboundedOrInfeasible  # every colum
 BASIC = highspy.HighsBasisStatus.kBasic
 # One thread each keeps a solve repeatable; the cores go to windows instead.
 _OPTIONS: dict[str, Any] = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-7}
+# With a store, these cost far more than the branching that they save: ten times on a week of `town`.
+_OPTIONS |= {"mip_allow_restart": False} | {
+    f"mip_heuristic_run_{name}": False for name in ("rens", "root_reduced_cost", "feasibility_jump")
+}
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from chped_jax.checks.plan import PlanVerdict, judge_plan
 from chped_jax.checks.verdict import TOLERANCE
 from chped_jax.model.plan import Plan
 from chped_jax.solvers.schedule.components.curvature import with_true_squares
-from chped_jax.solvers.schedule.highs import NEVER, Outcome, Stop
+from chped_jax.solvers.schedule.highs import Outcome, Stop
 from chped_jax.solvers.schedule.linear import solve_linear
 from chped_jax.solvers.schedule.model import Model
 from chped_jax.solvers.schedule.programme import Programme
@@ -38,27 +38,29 @@ class Incumbent:
         return self.is_proved or not self.stop.seconds_left
 
     def raise_bound(self, bound: float) -> None:
-        if (
-            bound < math.inf or self.found is None
-        ):  # a checked plan outweighs a solver's word that there is none
+        # A checked plan outweighs a solver's word that there is none.
+        if bound < math.inf or self.found is None:
             self.bound = min(max(self.bound, bound), self.cost)
         self.latest = self.cost, self.bound
 
     def relax(self) -> Outcome:
         """The linear relaxation, with tangents where it lies."""
-        outcome = self._solve(self.programme.relaxed(), self.stop, self._error_in_a_bound())
+        outcome = self._solve(self.programme.relaxed(), self._error_in_a_bound(), owed=False)
         self.raise_bound(outcome.bound)
         return outcome
 
-    def offer(self, x: np.ndarray) -> bool:
-        """Find the cheapest plan with the on/off states of `x`. Returns whether there is one that passes."""
+    def offer(self, x: np.ndarray, *, rough: bool = False) -> bool:
+        """Find the cheapest plan with the on/off states of `x`. Returns whether there is one that passes.
+
+        If `rough`, quadratic costs are followed as closely as the gap needs, not as prices do.
+        """
         fixed = self.programme.with_fixed(self.programme.is_integer, x)
-        outcome = self._solve(fixed, NEVER, _PLAN_ERROR)
+        outcome = self._solve(fixed, self._error_in_a_bound() if rough else _PLAN_ERROR, owed=True)
         if outcome.x is None or outcome.duals is None:
             return False
         plan = self.model.plan(outcome.x, outcome.duals)
         verdict = judge_plan(self.model.system, plan, TOLERANCE)
-        if verdict.feasible and verdict.cost < self.cost:
+        if verdict.feasible and verdict.cost <= self.cost:
             self.found, self.cost, self.x = (plan, verdict), verdict.cost, self.at_true_cost(outcome.x)
             self.raise_bound(-math.inf)
         return verdict.feasible
@@ -71,8 +73,8 @@ class Incumbent:
         columns = [square.cost.terms[0][1][0] for square in self.model.squares]
         return max(0.1 * self.gap * self.programme.upper[columns].mean(), _PLAN_ERROR) if columns else 0.0
 
-    def _solve(self, programme: Programme, stop: Stop, error: float) -> Outcome:
-        outcome, tangents = solve_linear(self.model, programme, stop, error)
+    def _solve(self, programme: Programme, error: float, *, owed: bool) -> Outcome:
+        outcome, tangents = solve_linear(self.model, programme, self.stop, error, owed=owed)
         if tangents:
             self.programme = self.programme.with_rows(tangents)
         return outcome

@@ -113,5 +113,5 @@ class Model:
             prices.append(
                 np.where(is_served, np.round(duals[own] / self.build.hours, _DECIMALS) + 0.0, np.nan)
             )
-        flows = stores[:, 0].T, stores[:, 1].T, value(self._bought), value(self._dumped)
+        flows: Any = stores[:, 0].T, stores[:, 1].T, value(self._bought), value(self._dumped)
         return Plan(*by_kind(self.system, on, power, heat), *flows, *prices)

@@ -1,6 +1,6 @@
 """What windows and seams share: the relaxation that guides them, and the search of one small piece."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,6 @@ from chped_jax.solvers.schedule.programme import Programme
 
 FIRST_NODES = 50  # a limit on nodes, unlike one on time, gives the same plan on every run
 _MOST_NODES = 2**31 - 1
-# At first, restarts and heuristics that solve sub-problems cost more than the branching they save.
-_PLAIN: dict[str, Any] = {"mip_allow_restart": False} | {
-    f"mip_heuristic_run_{name}": False for name in ("rens", "rins", "root_reduced_cost", "feasibility_jump")
-}
 
 
 class Guide(NamedTuple):
@@ -27,28 +23,33 @@ class Guide(NamedTuple):
         return np.where(rows < len(self.duals), self.duals.take(rows, mode="clip"), 0)
 
 
-def reach_of(programme: Programme) -> int:
+def look_back(programme: Programme) -> int:
     """How many periods back a row looks at most, but for the one over all periods."""
-    return int(
-        (programme.rows.period - programme.rows.earliest)[
-            ~programme.is_under(EMISSION_LIMIT.constraint)
-        ].max()
-    )
+    spans = programme.rows.period - programme.rows.earliest
+    return int(spans[~programme.is_under(EMISSION_LIMIT.constraint)].max())
 
 
-def time_for_a_piece(stop: Stop, pieces_left: int) -> Stop:
-    """Under a time limit, none may starve those after it."""
-    return stop.after_share(min(4 * usable_cores() / pieces_left, 0.4))
+class Turn(NamedTuple):
+    """A piece's place in a round. Under a time limit, none may starve those after it."""
+
+    stop: Stop
+    pieces_left: int
+
+    @property
+    def own_stop(self) -> Stop:
+        return self.stop.after_share(min(2 * usable_cores() / self.pieces_left, 0.4))
 
 
 def search_piece(
-    part: Programme, gap: float, nodes: int, stop: Stop, start: np.ndarray | None = None
+    part: Programme, gap: float, nodes: int, turn: Turn, start: np.ndarray | None = None
 ) -> Outcome:
-    options = {"mip_abs_gap": gap, "mip_max_nodes": min(nodes, _MOST_NODES)}
-    solver = Solver(part, **options | _PLAIN if nodes <= FIRST_NODES else options)
+    is_hard = nodes > FIRST_NODES  # only then does a heuristic that solves sub-problems pay
+    solver = Solver(
+        part, mip_abs_gap=gap, mip_max_nodes=min(nodes, _MOST_NODES), mip_heuristic_run_rins=is_hard
+    )
     if start is not None:
         solver.start_from(start)
-    outcome = solver.run(stop)
-    if outcome.x is None and not outcome.is_infeasible and stop.seconds_left:
-        return Solver(part, mip_abs_gap=gap, mip_max_improving_sols=1).run(stop)
+    outcome = solver.run(turn.own_stop)
+    if outcome.x is None and not outcome.is_infeasible and turn.stop.seconds_left:  # a plan needs every piece
+        return Solver(part, mip_abs_gap=gap, mip_max_improving_sols=1).run(turn.stop)
     return outcome

@@ -96,7 +96,7 @@ class Programme:
         own = self.rows.take(rows)
         places = np.minimum(np.searchsorted(columns, own.columns), len(columns) - 1)
         is_free, owners = columns[places] == own.columns, own.owners
-        held = 0.0
+        held: np.ndarray = np.zeros(len(rows))
         if others is not None:
             held = np.bincount(owners, own.values * others[own.columns] * ~is_free, len(rows))
         own = own._replace(
@@ -111,7 +111,8 @@ class Programme:
         return Programme(cost, lower, upper, is_integer, period, own, self.rules)
 
     def priced(self, rows: np.ndarray, duals: np.ndarray) -> tuple["Programme", float]:
-        """With those rows in the cost at their duals, and the constant to add. Without the rows it is a bound."""
+        """With those rows in the cost at their duals, and the constant to add. Without the rows it is a
+        bound."""
         own = self.rows.take(rows)
         sides = np.where(duals > 0, own.lower, own.upper)
         prices = np.where(np.isfinite(sides), duals, 0)

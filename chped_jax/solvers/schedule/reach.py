@@ -40,13 +40,15 @@ def within_reach(system: System, units: list[Unit]) -> list[Unit]:
             cause = f"with {outlet} as its outlet, profit may be unbounded; " * bool(outlet)
             remedy = "give it a real limit" + ", or the market a sell_max" * (outlet == "the market")
             raise InputError(
-                f"{system.about.name or 'system'}: unit {unit.name!r} has a limit past {_LARGEST:g} MW; {cause}{remedy}"
+                f"{system.about.name or 'system'}: "
+                f"unit {unit.name!r} has a limit past {_LARGEST:g} MW; {cause}{remedy}"
             )
     return units
 
 
 def _drawn_in(system: System, unit: Unit, need: float) -> Unit:
-    """A unit never makes more than the plant needs and an outlet takes, or than it needs if that never pays."""
+    """A unit never makes more than the plant needs and an outlet takes, or than it needs if that never
+    pays."""
     low, high = unit.corners[:, unit.axis]
     if unit.axis and system.heat_dump_cost is not None:
         may_pay = np.any(unit.cost.heat + system.heat_dump_cost < 0) or np.isfinite(unit.cop).any()

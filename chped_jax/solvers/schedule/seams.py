@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chped_jax.solvers.schedule.components.store import STORE_LEVEL
-from chped_jax.solvers.schedule.highs import Solver, Stop
+from chped_jax.solvers.schedule.highs import Solver
 from chped_jax.solvers.schedule.incumbent import Incumbent
 from chped_jax.solvers.schedule.model import EMISSION_LIMIT
-from chped_jax.solvers.schedule.pieces import FIRST_NODES, Guide, search_piece
+from chped_jax.solvers.schedule.pieces import FIRST_NODES, Guide, Turn, search_piece
 from chped_jax.solvers.schedule.programme import Programme
 
 _SHARE_OF_GAP = 0.1
@@ -31,7 +31,7 @@ class SeamCloser:
         self._programme, self._guide, self._width, self._x = programme, guide, width, x
         self._cost = programme.priced(overall, guide.duals_of(overall))[0].cost
 
-    def close(self, period: int, stop: Stop) -> Seam:
+    def close(self, period: int, turn: Turn) -> Seam:
         programme, x, span = self._programme, self._x, range(period - self._width, period + self._width)
         columns, rows = (
             programme.columns_in(span),
@@ -40,7 +40,7 @@ class SeamCloser:
         rows = rows[(programme.rows.earliest[rows] < span.stop) & ~self._is_global[rows]]
         part = replace(programme.part(columns, rows, x), cost=self._cost[columns])
         gap = _SHARE_OF_GAP * self._guide.allowed * len(span)
-        if (found := search_piece(part, gap, FIRST_NODES, stop).x) is not None:
+        if (found := search_piece(part, gap, FIRST_NODES, turn).x) is not None:
             return Seam(columns, found, part.cost @ (found - x[columns]) + self._disagreement(period, rows))
         # A large store may be at levels too far apart. The on/off states can still be made to agree.
         is_loose = self._is_level[rows] & (
@@ -48,7 +48,7 @@ class SeamCloser:
         )
         priced, _ = part.priced(np.flatnonzero(is_loose), self._guide.duals_of(rows[is_loose]))
         found = search_piece(
-            replace(priced, rows=part.rows.take(np.flatnonzero(~is_loose))), gap, FIRST_NODES, stop
+            replace(priced, rows=part.rows.take(np.flatnonzero(~is_loose))), gap, FIRST_NODES, turn
         ).x
         return Seam(columns, x[columns] if found is None else found, math.inf)
 
@@ -67,4 +67,6 @@ def rescue(best: Incumbent, guide: Guide, x: np.ndarray) -> None:
     programme = best.programme
     kept = programme.with_fixed(programme.is_integer & (abs(x - guide.x) < 1e-6), x)
     if (found := Solver(kept, mip_max_improving_sols=1).run(best.stop).x) is not None:
-        best.offer(found)
+        best.offer(found, rough=True)
+    elif best.found is None and not best.stop.seconds_left:
+        best.offer(programme.lower, rough=True)  # all off that may be: a dear plan is better than none

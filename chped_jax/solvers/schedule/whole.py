@@ -9,9 +9,9 @@ _MOST_STALLS = 3
 def search_whole(best: Incumbent) -> None:
     """Outer approximation: each plan adds the tangents that price its on/off states truly. Without quadratic
     costs, one round is enough."""
-    if best.model.squares or not best.programme.is_integer.any():
-        if (relaxed := best.relax()).x is not None and not best.programme.is_integer.any():
-            best.offer(relaxed.x)
+    is_linear = not best.programme.is_integer.any()
+    if (is_linear or best.model.squares) and (relaxed := best.relax().x) is not None and is_linear:
+        best.offer(relaxed)
     stalls, share = 0, 0.7 if best.model.squares else 0.99
 
     def watch(cost: float, bound: float) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from chped_jax.runtime.programs import in_threads, usable_cores
 from chped_jax.solvers.schedule.incumbent import Incumbent
-from chped_jax.solvers.schedule.pieces import FIRST_NODES, Guide, reach_of, search_piece, time_for_a_piece
+from chped_jax.solvers.schedule.pieces import FIRST_NODES, Guide, Turn, look_back, search_piece
 from chped_jax.solvers.schedule.programme import Programme
 from chped_jax.solvers.schedule.seams import Seam, SeamCloser, rescue
 
@@ -32,7 +32,7 @@ class _Window(NamedTuple):
 
 def first_length(programme: Programme, hours: float) -> int | None:
     """Of a window, in periods. None if the horizon is too short to gain by them."""
-    length = max(int(np.clip(_WINDOW_HOURS / hours, *_WINDOW_PERIODS)), 3 * reach_of(programme))
+    length = max(int(np.clip(_WINDOW_HOURS / hours, *_WINDOW_PERIODS)), 3 * look_back(programme))
     return length if programme.periods >= _FEWEST_WINDOWS * length and programme.is_integer.any() else None
 
 
@@ -41,6 +41,7 @@ def search_windows(best: Incumbent, length: int) -> None:
     relaxed, periods = best.relax(), best.programme.periods
     if relaxed.x is None or relaxed.duals is None:
         return
+    best.offer(relaxed.x, rough=True)  # rounded, it is often a first plan, and at times a good one
     guide = Guide(relaxed.x, relaxed.duals, best.gap * max(abs(relaxed.bound), 1) / periods)
     edges = np.linspace(0, periods, periods // length + 1).astype(int).tolist()
     search, windows = _Search(best, guide, length // 3), [_Window(range(*pair)) for pair in pairwise(edges)]
@@ -48,6 +49,8 @@ def search_windows(best: Incumbent, length: int) -> None:
         windows = search.solve(windows)
         if not best.is_proved:
             windows = search.joined(windows, search.make_plan(windows))
+    if best.x is not None and best.model.squares and best.stop.seconds_left:
+        best.offer(best.x)
 
 
 class _Search:
@@ -69,9 +72,10 @@ class _Search:
         def solve_one(place: int) -> _Window:
             window = waiting[place]
             columns, own_rows = priced.within(window.span)
-            part, stop = priced.part(columns, own_rows), time_for_a_piece(best.stop, 2 * len(waiting) - place)
-            start = self._x[columns] if window.gap < math.inf else None if best.x is None else best.x[columns]
-            outcome = search_piece(part, 0.9 * self._tolerance(window), window.nodes, stop, start)
+            part, turn = priced.part(columns, own_rows), Turn(best.stop, 2 * len(waiting) - place)
+            known = self._x if window.gap < math.inf else best.x
+            start = None if known is None else known[columns]
+            outcome = search_piece(part, 0.9 * self._tolerance(window), window.nodes, turn, start)
             if outcome.x is not None:
                 self._x[columns] = outcome.x
             bound = max(outcome.bound, window.bound, part.cost @ self._guide.x[columns])
@@ -93,19 +97,20 @@ class _Search:
         closer = SeamCloser(best.programme, self._guide, self._seam_width, self._x)
 
         def close(place: int) -> Seam:
-            stop = time_for_a_piece(best.stop, len(pairs) - place)
-            return self._seams.get(pairs[place]) or closer.close(pairs[place][1].span.start, stop)
+            turn = Turn(best.stop, len(pairs) - place)
+            return self._seams.get(pairs[place]) or closer.close(pairs[place][1].span.start, turn)
 
         seams, x = in_threads(close, range(len(pairs)), usable_cores()), self._x.copy()
         self._seams = dict(zip(pairs, seams, strict=True))
         for seam in seams:
             x[seam.columns] = seam.values
-        if (best.found is None or best.stop.seconds_left) and not best.offer(x) and best.stop.seconds_left:
+        if (best.found is None or best.stop.seconds_left) and not best.offer(x, rough=True):
             rescue(best, self._guide, x)
         return [seam.loss for seam in seams]
 
     def joined(self, windows: list[_Window], losses: list[float]) -> list[_Window]:
-        """In pairs, across the worst seams: enough of them to close the gap, if joining removed their loss."""
+        """In pairs, across the worst seams: enough of them to close the gap, if joining removed their
+        loss."""
         best, chosen = self._best, set[int]()
         excess = best.cost - best.bound - 0.5 * self._guide.allowed * best.programme.periods
         excess -= sum(window.gap for window in windows if math.inf > window.gap > self._tolerance(window))

@@ -18,7 +18,8 @@ class Storage(NamedTuple):
 
 
 def flow_limits(stores: Stores, hours: float) -> tuple[np.ndarray, np.ndarray]:
-    """The most charge and discharge. A limit that only the capacity implies is left slack, to spoil no price."""
+    """The most charge and discharge. A limit that only the capacity implies is left slack, to spoil no
+    price."""
     filling = 2 * stores.capacity / hours
     charge = np.minimum(stores.charge_max, filling / stores.charge_efficiency)
     return charge, np.minimum(stores.discharge_max, filling * stores.discharge_efficiency)
