@@ -208,7 +208,7 @@ def stores_hold_their_levels(system: System) -> Iterator[Finding]:
         values, limits = getattr(own, key), getattr(own, limit)
         for path, (store,) in first_places(system, "stores", key, (values > limits) & ~is_above):
             is_above[store] = True
-            remedy = "lower it" + " (by default it is initial)" * (
+            remedy = "lower it" + " (by default it is initial)" * bool(
                 key == "final_min" and values[store] == own.initial[store]
             )
             cause = (

@@ -12,7 +12,7 @@ from chped_jax.files.atomic import replacing
 from chped_jax.files.choices import Choices
 from chped_jax.files.series.attach import time_labels
 from chped_jax.files.series.sources import from_sheets
-from chped_jax.files.series.timeline import Labels, timelines, zone_named
+from chped_jax.files.series.timeline import Labels, counted, timelines, zone_named
 from chped_jax.files.source import parse_sheets_or_document
 from chped_jax.files.tables.demand_notes import split_notes
 from chped_jax.files.tables.periods import read_periods
@@ -81,7 +81,8 @@ def _from_table(sheets: list[Sheet], path: str, system: System, choices: Choices
 def _in_the_cases_order(labels: Labels, system: System, choices: Choices) -> np.ndarray:
     """The plan's rows. A plan for other times than the case's is refused."""
     stamps, rows = system.about.stamps, np.arange(len(labels.cells))
-    if not labels.titles or tuple(map(labels.stamp, range(len(rows)))) == stamps:
+    is_count = counted(labels.cells) == list(rows + 1)
+    if not labels.titles or tuple(map(labels.stamp, range(len(rows)))) == stamps or is_count:
         return rows
     zone = zone_named(choices.timezone)
     own = timelines(labels, zone)

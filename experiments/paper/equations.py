@@ -12,7 +12,7 @@ EQUATIONS = (
     ("2, 3", "A power unit's cost, with valve points", "chped_jax.model.cost:power_cost"),
     ("4", "A boiler's cost", "chped_jax.model.cost:heat_cost"),
     ("5", "A CHP unit's cost", "chped_jax.model.cost:chp_cost"),
-    ("6, 8 to 12", "Balances and limits, as a verdict", "chped_jax.checks.verdict:check"),
+    ("6, 8 to 12", "Balances and limits, as a verdict", "chped_jax.checks.verdict:judge_dispatch"),
     ("7", "Transmission loss", "chped_jax.model.losses:transmission_loss"),
     ("13 to 16", "The edges of a CHP region", "chped_jax.model.region:trace_regions"),
     ("17", "Slack power", "chped_jax.objective.slacks:slack_power"),

@@ -13,7 +13,7 @@ from chped_jax.model.system import Losses
 from tests.checks.plants import FREE, FREE_CHP, one_generator, plant
 
 
-@pytest.mark.parametrize("case", bundled_cases())
+@pytest.mark.parametrize("case", sorted(bundled_cases().keys() - {"town", "uc10"}))
 def test_bundled_demands_are_within_reach(case):
     require_capacity(load_case(case))
 

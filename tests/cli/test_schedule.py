@@ -1,0 +1,123 @@
+"""`chped schedule`, and `chped check` on the plans that it writes."""
+
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from tests.commands import run_command
+from tests.plans import BACKUP, CHEAP
+
+PLANT = {
+    "format": 2,
+    "power_demand": "load",
+    "power_units": [CHEAP | {"name": "=Cheap", "start_cost": 7}, BACKUP],
+    "stores": [{"name": "Battery", "product": "power", "capacity": 5}],
+}
+STAMPS = "13.01.2026 00:00", "13.01.2026 00:30", "13.01.2026 01:00"
+PLANNED = "plant.json", "--series", "load.csv"
+COST = 7 + 0.5 * (10 * (60 + 100) + 100 * 10)  # the battery moves 5 MWh to the second half hour
+
+
+@pytest.fixture
+def chped(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("plant.json").write_text(json.dumps(PLANT))
+    Path("load.csv").write_text("time;load\n" + "".join(map("{};{}\n".format, STAMPS, (50, 120, 0))))
+    return lambda *arguments: run_command(capsys, *arguments)
+
+
+def test_the_json_has_the_agreed_keys(chped):
+    status, out, err = chped("schedule", *PLANNED, "--json")
+    best = json.loads(out)
+    assert (status, err, best["status"], best["emission"]) == (0, "", "optimal", 0)
+    assert (best["cost"], best["lower_bound"]) == pytest.approx((COST, COST)) and best["gap"] <= 1e-4
+    assert best["seconds"]["compile"] == 0 and best["time"] == list(STAMPS)
+    plan = best["schedule"]
+    assert plan["power"] == [[60, 0], [100, 10], [0, 0]] and plan["chp_heat"] == [[]] * 3
+    assert plan["on"] == {"power": [[1, 1], [1, 1], [0, 1]], "chp": [[]] * 3, "heat": [[]] * 3}
+    assert (plan["store_flow"], plan["store_level"]) == ([[-10], [10], [0]], [[5], [0], [0]])
+    assert plan["market"] == plan["heat_dumped"] == [0] * 3 and plan["power_price"][:2] == [10, 100]
+    Path("plan.json").write_text(out)
+    status, out, _ = chped("check", "plant.json", "plan.json", *PLANNED[1:], "--json")
+    assert status == 0 and json.loads(out)["cost"] == best["cost"]
+
+
+def test_the_summary_has_the_costs_and_each_unit(chped):
+    lines = [line.split() for line in chped("schedule", *PLANNED)[1].splitlines()]
+    assert ["cost", f"{COST:,.2f}", "$"] in lines and ["starts", "7.00", "$"] in lines
+    assert ["=Cheap", "80.0", "1", "1"] in lines and ["Backup", "5.0", "0.5", "0"] in lines
+
+
+@pytest.mark.parametrize("file", ["plan.csv", "plan.xlsx"])
+def test_a_written_plan_has_the_users_stamps_and_passes_the_check(chped, file):
+    assert chped("schedule", *PLANNED, "--out", file)[0] == 0
+    if file.endswith("csv"):
+        rows = list(csv.reader(Path(file).read_text("utf-8-sig").splitlines()))
+        assert not rows[0][1].startswith("=")
+    else:
+        book = openpyxl.load_workbook(file)
+        rows = list(book["plan"].values)
+        assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
+    assert tuple(row[0] for row in rows[1:]) == STAMPS
+    status, out, err = chped("check", "plant.json", file, *PLANNED[1:])
+    assert (status, err) == (0, "") and f"{COST:,.2f}" in out
+
+
+def test_a_typed_plan_is_judged(chped):
+    Path("mine.csv").write_text("hour,Backup,'=Cheap,Battery (MW)\n1,40,10,0\n2,20,100,0\n3,0,0,0\n")
+    status, out, _ = chped("check", "plant.json", "mine.csv", *PLANNED[1:])
+    assert status == 1 and "1 (13.01.2026 00:00) p_min =Cheap 10 MW" in " ".join(out.split())
+
+
+def test_a_plan_for_another_day_is_refused(chped):
+    chped("schedule", *PLANNED, "--out", "plan.csv")
+    Path("plan.csv").write_text(Path("plan.csv").read_text("utf-8").replace("13.01.", "14.01."), "utf-8")
+    status, _, err = chped("check", "plant.json", "plan.csv", *PLANNED[1:])
+    assert status == 2 and "is for '14.01.2026 00:00'" in err
+
+
+def test_an_impossible_plan_exits_1_and_writes_nothing(chped):
+    Path("load.csv").write_text(Path("load.csv").read_text().replace("120", "1200"))
+    status, out, err = chped("schedule", *PLANNED, "--json", "--out", "plan.csv")
+    assert (status, json.loads(out)["status"]) == (1, "infeasible") and not Path("plan.csv").exists()
+    assert "period 2 (13.01.2026 00:30): the power balance is short by 90 MW" in " ".join(err.split())
+
+
+def test_only_overlap_cuts_a_series(chped):
+    Path("plant.json").write_text(json.dumps(PLANT | {"market": {"price": "price"}}))
+    Path("price.csv").write_text("time,price\n2026-01-12 23:00,1\n2026-01-13 00:00,2\n")
+    assert chped("schedule", *PLANNED, "--series", "price.csv")[0] == 2
+    best = json.loads(chped("schedule", *PLANNED, "--series", "price.csv", "--overlap", "--json")[1])
+    assert best["time"] == list(STAMPS[:2]) and best["cost"] == 2 * 0.5 * 170
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["plant.json"], "--series"),
+        ([*PLANNED, "--out", "load.csv"], "is an input"),
+        ([*PLANNED, "--out", "plan.doc"], ".xlsx"),
+        ([*PLANNED, "--gap", "-1"], "gap"),
+        ([*PLANNED, "--timezone", "Mars"], "no time zone"),
+        (["ieee14"], "network"),
+    ],
+)
+def test_bad_input_exits_2(chped, arguments, message):
+    status, out, err = chped("schedule", *arguments)
+    assert (status, out) == (2, "") and message in err
+
+
+@pytest.mark.smoke
+def test_the_bundled_town_compiles_nothing():
+    program = (
+        "import sys, jax.monitoring as m; from chped_jax.cli import main;"
+        "m.register_event_duration_secs_listener(lambda event, *_, **k: print(event, file=sys.stderr));"
+        "main(['schedule', 'town'])"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout[:13]) == (0, "town: optimal") and "compile" not in done.stderr
