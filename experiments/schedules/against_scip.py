@@ -33,7 +33,7 @@ def disagreement(ours: chped.PlanSolution, reference: float | None) -> str | Non
     return None if apart <= AGREEMENT else f"SCIP finds {reference}, ours {ours.lower_bound} to {ours.cost}"
 
 
-def main(plants: int = 300, first_seed: int = 0) -> int:
+def main(plants: int = 400, first_seed: int = 0) -> int:
     outcomes = Counter[str]()
     for seed in range(first_seed, first_seed + plants):
         case = generated_plant(seed)

@@ -18,10 +18,11 @@ import pypsa
 Table = dict[str, Any]
 
 SERIES_KEYS = {"power_demand", "heat_demand", "emission_price", "price", "cop"}
-UNIT_KEYS = {"name", "count", "fuel", "can_stop", "start_cost", "min_up_hours", "min_down_hours"}
+STATE_KEYS = {"can_stop", "start_cost", "min_up_hours", "min_down_hours", "initial_hours"}
+UNIT_KEYS = {"name", "count", "fuel", *STATE_KEYS}
 TABLE_KEYS = {
     "chp_units": UNIT_KEYS | {"power_efficiency", "heat_efficiency", "p_min", "p_max", "p_linear"},
-    "heat_units": UNIT_KEYS | {"efficiency", "cop", "h_min", "h_max"},
+    "heat_units": UNIT_KEYS | {"efficiency", "cop", "h_min", "h_max", "linear"},
     "stores": {"name", "capacity", "initial", "charge_max", "discharge_max", "loss_per_hour"},
     "fuels": {"price", "emission"},
     "market": {"price", "buy_fee", "sell_fee"},
@@ -103,6 +104,7 @@ def _boiler_link(unit: Table) -> Table:
         "p_nom": unit["h_max"] / efficiency.min(),
         "p_max_pu": share_at_full_heat,
         "p_min_pu": share_at_full_heat * unit.get("h_min", 0) / unit["h_max"],
+        "marginal_cost": (unit.get("linear", 0) * efficiency).tolist(),
     }
 
 
@@ -110,14 +112,14 @@ def _commitment(unit: Table) -> Table:
     if not unit.get("can_stop", False):
         return {}
     min_down_time = math.ceil(unit.get("min_down_hours", 0))
+    before = unit.get("initial_hours") or -max(min_down_time, 1)  # PyPSA's own default is on
     return {
         "committable": True,
         "start_up_cost": unit.get("start_cost", 0),
         "min_up_time": math.ceil(unit.get("min_up_hours", 0)),
         "min_down_time": min_down_time,
-        # PyPSA's units begin on; the format's have long been off.
-        "up_time_before": 0,
-        "down_time_before": max(min_down_time, 1),
+        "up_time_before": max(math.ceil(before), 0),
+        "down_time_before": max(math.ceil(-before), 0),
     }
 
 

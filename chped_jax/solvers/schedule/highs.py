@@ -19,9 +19,8 @@ BASIC = highspy.HighsBasisStatus.kBasic
 # One thread each keeps a solve repeatable; the cores go to windows instead.
 _OPTIONS: dict[str, Any] = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-7}
 # With a store, these cost far more than the branching that they save: ten times on a week of `town`.
-_OPTIONS |= {"mip_allow_restart": False} | {
-    f"mip_heuristic_run_{name}": False for name in ("rens", "root_reduced_cost", "feasibility_jump")
-}
+_HEURISTICS = "rens", "root_reduced_cost", "feasibility_jump"
+TURNED_OFF = "mip_allow_restart", *(f"mip_heuristic_run_{name}" for name in _HEURISTICS)
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Solver:
 
     def __init__(self, programme: Programme, **options: Any) -> None:
         self._highs, self._has_integers = highspy.Highs(), bool(programme.is_integer.any())
-        self.set(**_OPTIONS | options)
+        self.set(**_OPTIONS | dict.fromkeys(TURNED_OFF, False) | options)
         rows = programme.rows
         sizes = len(programme.cost), len(rows.lower), len(rows.values)
         kinds = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
