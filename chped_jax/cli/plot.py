@@ -76,7 +76,7 @@ def plan_plotter(target: str | None, file_format: Format) -> Callable[[System, P
     suffixes = [f".{kind}" for kind in Format]
     path = None
     if target is not None:
-        is_file = Path(target).suffix.lower() in suffixes and not os.path.isdir(target)
+        is_file = Path(target).suffix[1:].isalpha() and not os.path.isdir(target)
         path = writable_path(target, suffixes) if is_file else _made(target) / f"plan.{file_format}"
 
     def draw(system: System, plan: Plan) -> None:

@@ -16,7 +16,7 @@ from chped_jax.files.series.timeline import Labels, counted, timelines, zone_nam
 from chped_jax.files.source import parse_sheets_or_document
 from chped_jax.files.tables.demand_notes import split_notes
 from chped_jax.files.tables.periods import read_periods
-from chped_jax.files.tables.plan import plan_rows, plan_titles, with_plan_keys
+from chped_jax.files.tables.plan import heat_per_power, plan_rows, plan_titles, with_plan_keys
 from chped_jax.files.tables.sheet import Report, Sheet
 from chped_jax.files.tables.target import write_text_table, write_workbook
 from chped_jax.files.text import read_bytes
@@ -71,8 +71,9 @@ def _from_table(sheets: list[Sheet], path: str, system: System, choices: Choices
             )
         else:
             blocks[slot.field] = np.take(periods.values[name], order)
-    levels = blocks["store_level"]
+    levels, heat = blocks["store_level"], blocks["chp_heat"]
     return blocks | {
+        "chp_heat": np.where(np.isnan(heat), heat_per_power(system) * blocks["chp_power"], heat),
         "on": on,
         "store_level": np.where(np.isnan(levels), levels_from(system, blocks["store_flow"]), levels),
     }

@@ -58,8 +58,11 @@ def plot_plan(system: System, plan: Plan) -> Figure:
             )
         )
     if system.stores:
-        levels = zip(store_names(system), plan.store_level.T, _STORE_COLOURS, strict=False)
-        panels.append((1.2, functools.partial(_draw_lines, "stored (MWh)", list(levels), step)))
+        edges = np.vstack([system.stores.initial, plan.store_level])
+        levels = zip(store_names(system), (edges if step == 1 else edges[1:]).T, _STORE_COLOURS, strict=False)
+        panels.append(
+            (1.2, functools.partial(_draw_lines, "stored (MWh)", list(levels), step, at_edges=step == 1))
+        )
     lines = (
         [("market", system.market.price, "black")]
         if system.market
@@ -127,10 +130,16 @@ def _steps(periods: int, step: int) -> tuple[np.ndarray, np.ndarray]:
     return starts, np.append(starts, periods) + 0.5
 
 
-def _draw_lines(label: str, lines: list[tuple[str, np.ndarray, str]], step: int, axes: Axes) -> None:
+def _draw_lines(
+    label: str, lines: list[tuple[str, np.ndarray, str]], step: int, axes: Axes, *, at_edges: bool = False
+) -> None:
+    """A value holds for its period, or `at_edges` for the instant between two."""
     entries: list[tuple[str, Any]] = []
     for name, values, colour in lines:
         starts, edges = _steps(len(values), step)
+        if at_edges:
+            entries.append((fitted(name), axes.plot(edges[:-1], values, color=colour, linewidth=1.1)[0]))
+            continue
         if step > 1:
             low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
             axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.2, linewidth=0)

@@ -121,3 +121,11 @@ def test_the_bundled_town_compiles_nothing():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stdout[:13]) == (0, "town: optimal") and "compile" not in done.stderr
+
+
+def test_an_engines_heat_follows_from_its_power_in_a_typed_plan(chped):
+    Path("hour.csv").write_text("heat,price\n6,100\n")
+    Path("mine.csv").write_text(
+        "Engine-1 (MW),Engine-2 (MW),Wood boiler,Gas boiler,Heat pump,Tank,market\n4.3,0,0,1.5,0,-0.1,-4.3\n"
+    )
+    assert chped("check", "town", "mine.csv", "--series", "hour.csv")[0] == 0

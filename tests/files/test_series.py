@@ -156,3 +156,56 @@ def test_frames_and_arrays(load):
 def test_bad_arrays_are_refused(load, series, message):
     with pytest.raises(chped.InputError, match=message):
         load(series)
+
+
+def with_two(titles, first, second):
+    return f"{titles},price\n" + "".join(
+        f"{a},{b},{row}\n" for row, (a, b) in enumerate(zip(first, second, strict=True), 1)
+    )
+
+
+ENDS = DAY + pd.Timedelta("1h")
+
+
+@pytest.mark.parametrize(
+    "price",
+    [
+        table("price", DAY, "%d.%m.%Y %H.%M").replace("time", "Aika"),
+        table("price", ENDS).replace("time", "Hour ending"),
+        with_two("end,start", ENDS, DAY),
+        with_two("Date,Time", DAY.normalize().strftime("%Y-%m-%d %H:%M"), DAY.strftime("%H:%M")),
+        with_two(
+            "Date,Hours", DAY.strftime("%d-%m-%Y"), [f"{hour:02} - {hour + 1:02}" for hour in range(24)]
+        ),
+    ],
+    ids=lambda text: text.split("\n")[0],
+)
+def test_other_ways_to_stamp_the_same_hours(load, price):
+    system = load(table("heat", times("2026-01-13", 96, "15min")), price)
+    assert system.market.price.tolist() == np.repeat(range(1, 25), 4).tolist()
+
+
+def test_the_ends_of_periods_become_their_starts_when_clocks_change(load):
+    starts = times("2026-03-29", 24, "h", "Europe/Berlin")
+    heat = table("heat", starts[1:], WITH_OFFSET).replace("time", "Interval end")
+    with pytest.warns(chped.InputWarning, match="end of each period"):
+        system = load(heat, table("price", starts[:-1], WITH_OFFSET))
+    assert system.heat_demand.tolist() == system.market.price.tolist() == list(range(1, 24))
+    assert system.about.stamps[1:3] == ("2026-03-29 01:00+01:00", "2026-03-29 03:00+02:00")
+
+
+@pytest.mark.parametrize(
+    ("title", "first", "currency"),
+    [("DK1 Price (EUR)", 1, "EUR"), ("SpotPriceDKK", 1, "DKK"), ("price (ct/kWh)", 10, "EUR")],
+)
+def test_a_prices_heading_gives_its_currency(load, title, first, currency):
+    system = load(table("heat", DAY), table(title, DAY))
+    assert (system.market.price[0], system.about.currency) == (first, currency)
+
+
+@pytest.mark.parametrize("message", ["'price' is read as per MWh", "each row is an hour"])
+def test_what_is_assumed_is_said(load, message):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        system = load("tick,heat (kW),price\n900,5000,80\n1800,6000,90\n")
+    assert any(message in str(warning.message) for warning in caught)
+    assert (system.heat_demand.tolist(), system.market.price.tolist()) == ([5, 6], [80, 90])

@@ -105,6 +105,10 @@ class ChpUnit(Generator):
             )
         needed = "power_efficiency", "heat_efficiency", "p_max"
         if region is None and (absent := [key for key in needed if info.data.get(key, 0) is None]):
+            if info.data.get("heat_efficiency") is not None:
+                raise ValueError(
+                    f"an engine needs no region, but this one lacks {' and '.join(absent)}; add that"
+                )
             raise ValueError(f"is missing; add this key, or for an engine {' and '.join(absent)}")
         return region
 

@@ -14,13 +14,21 @@ from chped_jax.files.choices import Choices, column_flags
 from chped_jax.files.series.join import Series, join
 from chped_jax.files.series.matching import Match, Wanted, holds_a_series, match_columns, say_which, wanted_by
 from chped_jax.files.series.sources import Source, from_columns, from_sheets, sources_of
-from chped_jax.files.series.timeline import HOUR, Labels, counted, timelines, zone_named
+from chped_jax.files.series.timeline import (
+    HOUR,
+    Labels,
+    as_starts,
+    counted,
+    marks_ends,
+    timelines,
+    zone_named,
+)
 from chped_jax.files.tables.demand_header import is_time
 from chped_jax.files.tables.demand_notes import split_notes
-from chped_jax.files.tables.measures import currency_of
+from chped_jax.files.tables.measures import currency_in, currency_of
 from chped_jax.files.tables.periods import Periods, read_periods
 from chped_jax.files.tables.sheet import Report, Sheet, squash
-from chped_jax.files.tables.stamps import Stamps
+from chped_jax.files.tables.stamps import Stamps, label_cells
 
 
 class Attached(NamedTuple):
@@ -97,6 +105,8 @@ def with_series(
     document["series"] = stamps | {name: values.tolist() for name, values in joined.values.items()}
     if stated is None and joined.line and joined.line.step:
         document["period_hours"] = joined.line.step / HOUR
+    elif stated is None and not joined.line and not all(is_time(c) for one in read for c in one.labels):
+        warn_about(path, "no column is read as time stamps, so each row is an hour; if not, set period_hours")
     origins = {
         key_path: f"{sources[match.source].name}, column {shorten(match.column.title, 40)!r}"
         for one in found
@@ -119,6 +129,9 @@ def _own_sources(
 
 def _read(source: Source, matches: list[tuple[Wanted, Match]]) -> Periods:
     keyed = [match.column._replace(key=one.key, series=one.name) for one, match in matches]
+    for index, column in enumerate(keyed):
+        if column.key == "price" and (currency := currency_in(column.title, column.unit)):
+            keyed[index] = column._replace(unit=f"{currency}/MWh")
     others = [c for c in source.table.columns if c.position not in {column.position for column in keyed}]
     table = source.table._replace(columns=sorted(others + keyed, key=lambda column: column.position))
     table, notes = split_notes(table) if source.is_typed and keyed else (table, [])
@@ -127,20 +140,29 @@ def _read(source: Source, matches: list[tuple[Wanted, Match]]) -> Periods:
 
 def time_labels(source: str, periods: Periods) -> Labels:
     """The columns up to the first that has a clock: one after it is the period's end, or another zone's."""
-    table, chosen = periods.table, []
-    for column in periods.shown:
-        first = Stamps([column.title], [[row.at(column.position)] for row in table.rows[:1]])
-        if is_time(column) or first.dates[0] or first.clocks[0] or len(periods.shown) == 1:
-            chosen.append(column)
-        if first.clocks[0] and (first.dates[0] or len(chosen) > 1 or column is periods.shown[-1]):
+    table, shown, chosen = periods.table, periods.shown, list[int]()
+    cells = label_cells(table, shown)
+    firsts = [Stamps([column.title], [[cell]]) for column, cell in zip(shown, cells[0], strict=True)]
+    has_starts = any(
+        first.clocks[0] and not marks_ends(c.title) for c, first in zip(shown, firsts, strict=True)
+    )
+    for place, (column, first) in enumerate(zip(shown, firsts, strict=True)):
+        if has_starts and marks_ends(column.title):
+            continue
+        if is_time(column) or first.dates[0] or first.clocks[0] or len(shown) == 1:
+            chosen.append(place)
+        if first.clocks[0] and (first.dates[0] or len(chosen) > 1):
             break
-    cells = [[str(row.at(column.position)) for column in chosen] for row in table.rows]
-    return Labels(source, [column.title for column in chosen], cells, [row.number for row in table.rows])
+    titles, numbers = [shown[place].title for place in chosen], [row.number for row in table.rows]
+    return Labels(source, titles, [[row[place] for place in chosen] for row in cells], numbers)
 
 
 def _in_time(source: str, periods: Periods, zone: ZoneInfo | None) -> Series:
     labels = time_labels(source, periods)
     readings = timelines(labels, zone) if labels.titles else []
+    if readings and readings[0].step and marks_ends(labels.titles[-1]) and ":" in labels.cells[0][-1]:
+        warn_about(source, f"{labels.titles[-1]!r} is read as the end of each period; a plan shows its start")
+        labels, readings = as_starts(labels, readings)
     if not readings and counted(labels.cells):  # which says nothing that the plan's own count does not
         labels = labels._replace(titles=[])
     return Series(labels, readings, {name: np.array(values) for name, values in periods.values.items()})

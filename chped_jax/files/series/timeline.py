@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -11,6 +11,7 @@ import numpy as np
 from chped_jax.checks.findings import refusal
 from chped_jax.checks.wording import describe, shorten
 from chped_jax.files.tables.columns import word_of
+from chped_jax.files.tables.sheet import words_of
 from chped_jax.files.tables.stamps import ZONES, Stamps
 
 HOUR, DAY = 3600, 86_400
@@ -69,6 +70,30 @@ def timelines(labels: Labels, zone: ZoneInfo | None) -> list[Timeline]:
     if not found:
         raise refusal(labels.source, faults[0])
     return found
+
+
+def marks_ends(title: str) -> bool:
+    words = set(words_of(title))
+    return bool(words & {"end", "ending", "ende", "bis", "to", "until"}) and not words & {
+        "start",
+        "from",
+        "von",
+    }
+
+
+def as_starts(labels: Labels, readings: list[Timeline]) -> tuple[Labels, list[Timeline]]:
+    """From stamps that give each period's end, which is the start of the next."""
+    moved = []
+    for line in readings:
+        step = line.step or 0
+        clock = np.append(line.clock[0] - step, line.clock[:-1])
+        moved.append(line._replace(clock=clock, instant=line.instant - step))
+    line, cells = moved[0], list(labels.cells)
+    for row, clock, instant in zip(*(array.tolist() for array in line[:3]), strict=True):
+        zone = timezone(timedelta(seconds=clock - instant)) if line.kind in ("utc", "offset") else None
+        start = (_EPOCH + timedelta(seconds=clock)).replace(tzinfo=zone)
+        cells[row] = [f"{start:%H:%M}" if line.kind == "undated" else start.isoformat(" ", "minutes")]
+    return labels._replace(titles=["start"], cells=cells), moved
 
 
 def zone_named(name: str | None) -> ZoneInfo | None:

@@ -11,7 +11,7 @@ from chped_jax.checks.limits import MAX_MAGNITUDE
 from chped_jax.checks.wording import listing, shorten
 from chped_jax.files.choices import column_flags
 from chped_jax.files.tables.measures import Measure, parse_measure, split_title
-from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
+from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number, require_no_percentage
 from chped_jax.files.tables.pairs import pair_readings, read_pairs
 from chped_jax.files.tables.separator import SPACE, WIDE_SPACE
 from chped_jax.files.tables.sheet import MergedCell, Report, Row, Sheet, squash
@@ -158,7 +158,12 @@ def check_header(table: Table, notes: Iterable[Row], report: Report) -> None:
         cells = [cell for row in table.rows if (cell := row.at(column.position)).strip("0.,-")]
         scaled += [f"a cell holds {shorten(cell)!r}" for cell in cells if _SCALED_CELL.search(cell)][:1]
         bare += [column] if any("w" not in cell.lower() for cell in cells) else []
-    if scaled and bare:
+    prices = [
+        column for column in bare if column.series and column.key == "price"
+    ]  # markets quote by the MWh
+    if scaled and bare and bare == prices:
+        report.warn(place, f"{listing(repr(column.title) for column in prices)} is read as per MWh")
+    elif scaled and bare:
         report.fault(
             place,
             f"{scaled[0]}, so the unit of {listing(repr(column.title) for column in bare)} is in doubt; "
@@ -221,6 +226,8 @@ def read_number(
         if own:
             raise CellError(f"{shorten(cell)!r} is not a plain number")
         return value
+    if MEASURED_IN[key] in ("MW", "MWth"):
+        require_no_percentage(cell, MEASURED_IN[key])
     stated = header_measure(key, unit)
     numbers.currencies.update(measure.currency for measure in (own, stated) if measure and measure.currency)
     if own and own.currency and not own.exponent and "$" in MEASURED_IN[key]:

@@ -12,7 +12,7 @@ from chped_jax.files.tables.columns import (
 )
 from chped_jax.files.tables.numbers import is_blank, rough_value
 from chped_jax.files.tables.sheet import Report
-from chped_jax.files.tables.stamps import Stamps
+from chped_jax.files.tables.stamps import Stamps, label_cells
 
 _PERIODS = "h", "15min", "30min", "day"
 _METER = re.compile(r"reading|cumul|kumul|counter|register|stand\b", re.IGNORECASE)
@@ -31,9 +31,7 @@ def in_time(table: Table, shown: list[Column], report: Report) -> tuple[Table, D
     ]
     if not (empty or energy or any(row.at(c.position)[-1:].isalpha() for c in used for row in table.rows)):
         return table, None
-    stamps = Stamps(
-        [column.title for column in shown], [[row.at(c.position) for c in shown] for row in table.rows]
-    )
+    stamps = Stamps([column.title for column in shown], label_cells(table, shown))
     hours = Decimal(stamps.step.total_seconds()) / 3600 if stamps.step else None
     for column in energy:
         if _is_meter_reading(table, column):

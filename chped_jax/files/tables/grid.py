@@ -17,6 +17,7 @@ from chped_jax.files.tables.sheet import (
     MergedFormula,
     MergedNumber,
     NumberCell,
+    PercentCell,
     Row,
     Sheet,
     UncomputedCell,
@@ -24,7 +25,11 @@ from chped_jax.files.tables.sheet import (
 )
 
 _LAST_ROW = 1_048_576
-_COPIES: dict[type, type] = {NumberCell: MergedNumber, UncomputedCell: MergedFormula}
+_COPIES: dict[type, type] = {
+    NumberCell: MergedNumber,
+    PercentCell: MergedNumber,
+    UncomputedCell: MergedFormula,
+}
 
 
 class Span(NamedTuple):
@@ -68,7 +73,8 @@ def cell_text(value: Any, shown_as: str = "") -> str:
     if value is None or isinstance(value, bool | str):
         return "" if value is None else tidy(str(value))
     if isinstance(value, int | float):
-        return NumberCell(repr(value).removesuffix(".0") + _unit_shown(shown_as))
+        kind = PercentCell if "%" in shown_as and '"%' not in shown_as else NumberCell
+        return kind(repr(value).removesuffix(".0") + _unit_shown(shown_as))
     if isinstance(value, datetime.datetime):  # a day's fraction in binary is rarely a whole second
         value = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
     return DateCell(re.sub(r"(\d:\d\d):00$", r"\1", str(value)))

@@ -178,7 +178,9 @@ def _unit_rows(units: list[dict[str, Any]], currency: str | None, also: str) -> 
         # In brackets, no spreadsheet takes a zone for a date.
         return (", ".join(map(str, value or ())) or None) if key in PAIR_KEYS else value
 
-    titles = [_title(key, currency, MEASURED_IN.get(f"h_{key}", "") * is_boilers) for key in keys]
+    measures = {key: MEASURED_IN.get(f"h_{key}", "") * is_boilers for key in keys}
+    measures |= dict.fromkeys(("ramp_up", "ramp_down"), "MW/h" if also else "")
+    titles = [_title(key, currency, measures[key]) for key in keys]
     return [titles, *([cell(key, unit.get(key)) for key in keys] for unit in units)]
 
 

@@ -30,6 +30,7 @@ _FACTOR = re.compile(
     r"(?P<square>[23])?|(?P<reactive>[kmg])va(?:r)?|(?P<fuel>[kmgt]j|[kmg]cal|(?:mm|k)?btu)"
     r"|(?P<minutes>[1-9]\d{0,2})?min|(?P<day>day|24h)|(?P<hour>hour|hr|h)|rad|1"
 )
+_EURO_CENTS = re.compile(r"^(?:euro? ?|€ ?)?ct\.?(?= ?/ ?kwh)")
 _BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}][\s*†]*", re.DOTALL)
 _IN_BRACKETS = re.compile(r"[(\[{](?:in )?([^()\[\]{}]*)[)\]}]")
 _TRAILING = re.compile(r"\s+in\s+|[\s_,/]+")
@@ -60,8 +61,10 @@ def parse_measure(text: str) -> Measure | None:
     if len(text) > 40:
         return None
     text = unicodedata.normalize("NFKC", text).casefold().replace(" per ", "/")
+    text, in_cents = _EURO_CENTS.subn("eur", text)
     above, _, below = re.sub(r"[\s^*·⋅._()-]", "", text).partition("/")
     currency, exponent, heat, hours, scale, is_reactive, has_size = "", 0, 0, 0, Decimal(1), False, False
+    scale = scale.scaleb(-2 * in_cents)
     for sign, part in ((1, above), (-1, below.replace("/", ""))):
         position = 0
         while position < len(part):
@@ -116,3 +119,11 @@ def split_title(title: str) -> tuple[str, str]:
     if (among := _AMONG_WORDS.search(title)) and among[0] != title:
         return title[: among.start()] + title[among.end() :], among[0]
     return title, ""
+
+
+def currency_in(title: str, unit: str) -> str:
+    """Of a heading that names one but not what it buys, as 'Price (EUR)' and 'SpotPriceDKK' do."""
+    if unit:
+        return _CURRENCIES.get(unit.casefold(), "")
+    code = re.search(r"(?<![A-Z])[A-Z]{3}$", title)
+    return _CURRENCIES.get(code[0].casefold(), "") if code else ""

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from chped_jax.checks.wording import shorten
 from chped_jax.files.tables.measures import Measure, parse_measure
-from chped_jax.files.tables.sheet import DateCell, NumberCell, UncomputedCell
+from chped_jax.files.tables.sheet import DateCell, NumberCell, PercentCell, UncomputedCell
 
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-") | {"\u2019": "'"})
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -79,6 +79,11 @@ def require_value(cell: str) -> None:
             f"{shorten(cell)!r} is a date, which a spreadsheet makes of an entry such as 10-20 or 1.5; "
             "format the column as text and type it again, a zone as [10, 20]"
         )
+
+
+def require_no_percentage(cell: str, wanted: str) -> None:
+    if isinstance(cell, PercentCell) and (share := rough_value(cell)):
+        raise CellError(f"is {100 * share:g}%, but must be in {wanted}; type that, and format it as a number")
 
 
 class NumberReader:

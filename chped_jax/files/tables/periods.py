@@ -22,6 +22,7 @@ from chped_jax.files.tables.measures import parse_measure
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
 from chped_jax.files.tables.settings import declared_mark, find_settings
 from chped_jax.files.tables.sheet import Report, Row
+from chped_jax.files.tables.stamps import is_stamp
 from chped_jax.files.tables.values import read_figure, read_switch
 from chped_jax.model.system import DEMANDS
 
@@ -68,7 +69,7 @@ def read_periods(table: Table, notes: list[Row], report: Report, what: str) -> P
 def _names_rows(table: Table, column: Column) -> bool:
     """Text does. Figures do only under a heading of time, or as a first column that counts them."""
     cells = table.cells_of(column)
-    if not any(map(is_number, cells)):
+    if not any(map(is_number, cells)) or is_stamp(cells[0]):
         return True
     is_index = (
         not column.title
@@ -125,7 +126,9 @@ def _mention_unused(
     table: Table, labels: list[Column], shown: list[Column], report: Report, what: str
 ) -> None:
     """Every column that passes through, but for the times."""
-    others = [column for column in labels if column not in shown or (column.title and not is_time(column))]
+    first, is_timed = table.rows[0].at, any(column.series for column in table.columns)
+    times = [c for c in shown if not c.title or is_time(c) or (is_timed and is_stamp(first(c.position)))]
+    others = [column for column in labels if column not in times]
     names = [repr(column.title) if column.title else f"column {column.position + 1}" for column in others]
     if names := list(dict.fromkeys(names + [name for name in untitled_columns(table) if name != "column 1"])):
         report.warn(table.sheet.place(), f"columns that are not used as {what}: {listing(names, 200)}")

@@ -109,12 +109,24 @@ def with_plan_keys(table: Table, system: System, path: str) -> tuple[Table, dict
             slots[name := f"column {column.position + 1}"] = found[0]
             column = column._replace(key=found[0].key, series=name)
         columns.append(column._replace(key=UNUSED) if title in notes and not found else column)
-    needed = (slot for slot in titles if slot.key == "flow" and slot.field != "heat_dumped")
+    implied = [
+        Slot("chp_heat", index) for index in np.flatnonzero(np.isfinite(heat_per_power(system))).tolist()
+    ]
+    needed = (slot for slot in titles if slot.key == "flow" and slot not in (Slot("heat_dumped"), *implied))
     if absent := [repr(titles[slot]) for slot in needed if slot not in slots.values()]:
         raise refusal(
             path, f"has no column {listing(absent)}; `chped schedule --out` writes a plan to start from"
         )
     return table._replace(columns=columns), slots
+
+
+def heat_per_power(system: System) -> np.ndarray:
+    """For each CHP unit; NaN unless it is an engine."""
+    own, chp = group_of(system, "efficiencies"), unit_slices(system)["chp_units"]
+    return (
+        np.where(np.isfinite(own.heat_efficiency), own.heat_efficiency, np.nan)[chp]
+        / own.power_efficiency[chp]
+    )
 
 
 def _find(column: Column, outputs: OutputNames, others: dict[str, list[Slot]]) -> list[Slot]:

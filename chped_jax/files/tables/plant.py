@@ -18,7 +18,14 @@ from chped_jax.files.tables.measures import currency_of, parse_measure
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, is_number
 from chped_jax.files.tables.picks import require_picks_found
 from chped_jax.files.tables.sections import read_entries, section_table
-from chped_jax.files.tables.settings import ALL_SETTINGS, TEXT_SETTINGS, Setting, declared_mark, find_settings
+from chped_jax.files.tables.settings import (
+    ALL_SETTINGS,
+    TEXT_SETTINGS,
+    Setting,
+    declared_mark,
+    find_settings,
+    without_unknown_settings,
+)
 from chped_jax.files.tables.sheet import Report, Row, Sheet, first_row_hint, squash
 from chped_jax.files.tables.unit_header import is_header, with_keys
 from chped_jax.files.tables.unit_notes import split_notes
@@ -131,6 +138,8 @@ class PlantReader:
             keys = ALL_SETTINGS | DEMAND_COLUMNS if role == "demand" else ALL_SETTINGS
             settings, notes = find_settings(sheet, sheet.rows[: 2 * MAX_UNITS], keys)
             self._settings += settings
+            if role == "case" and self._plant_keys:
+                notes = without_unknown_settings(sheet, notes, self._report)
             self._report.skipped(sheet, notes if role else ())
         elif sheet.rows:
             self._report.warn(
@@ -173,7 +182,7 @@ class PlantReader:
 
     def _take_demands(self, table: Table) -> None:
         if len(table.rows) == 1:
-            self._settings += _demands_in(table, table.rows)
+            self._settings += _demands_in(table, table.rows) + self._settings_beside_demands(table)
         elif any(is_number(cell) for row in table.rows for cell in row.cells):
             settings, _ = find_settings(table.sheet, table.sheet.rows[:10], DEMAND_COLUMNS)
             self._settings += settings
@@ -181,6 +190,14 @@ class PlantReader:
                 cause = "has several rows, which only `chped solve` uses, with this file after --demand"
                 cause += "; for `chped schedule`, call the sheet series" * bool(self._plant_keys)
                 self._report.warn(table.sheet.place(), cause)
+
+    def _settings_beside_demands(self, table: Table) -> list[Setting]:
+        others = [column for column in table.columns if not column.key and table.cells_of(column)]
+        listed = [Row(table.header.number, [column.title, *table.cells_of(column)]) for column in others]
+        settings, notes = find_settings(table.sheet, listed) if self._plant_keys else ([], listed)
+        if unused := [repr(row.cells[0]) for row in notes]:
+            self._report.warn(table.sheet.place(), f"columns that are not used: {listing(unused)}")
+        return settings
 
     def _add_units(self) -> list[UnitRow]:
         units, sheets_of_kind = [], defaultdict(set)
@@ -251,9 +268,9 @@ class PlantReader:
         """A template's headings have $, which gives way to a currency that the file states."""
         found, stated = self._numbers.currencies, self.document.get("currency")
         if len(every := (found - {"$"}) | {currency_of(stated)} if stated else found) > 1:
-            self._report.fault(
-                "", f"the costs are in {' and '.join(sorted(every))}; convert them to one currency"
-            )
+            cause = f"the costs are in {' and '.join(sorted(every))}; convert them to one currency"
+            remedy = ", or if $ is left from the template, add the setting currency"
+            self._report.fault("", cause + remedy * ("$" in every and not stated))
         elif not stated and every - {"$"}:
             self.document["currency"] = every.pop()
 

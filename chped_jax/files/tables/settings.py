@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from chped_jax.checks.limits import MAX_CURRENCY_LENGTH
 from chped_jax.checks.system import BUDGETED
+from chped_jax.checks.wording import listing, nearest, shorten
 from chped_jax.files.tables.measures import parse_measure, split_title
 from chped_jax.files.tables.numbers import is_number
 from chped_jax.files.tables.sheet import Report, Row, Sheet, by_spelling, squash
@@ -53,6 +54,17 @@ def find_settings(
         else:
             others.append(row)
     return settings, others
+
+
+def without_unknown_settings(sheet: Sheet, notes: list[Row], report: Report) -> list[Row]:
+    """A label and a figure among the settings is meant as one, and is reported."""
+    unknown = [row for row in notes if len(row.filled) == 2 and is_number(row.filled[1])]
+    for row in unknown:
+        guess = nearest(split_title(row.filled[0])[0], SETTINGS)
+        remedy = f"did you mean {guess}?" if guess else f"there are {listing(SETTINGS)}."
+        cause = f"unknown setting {shorten(row.filled[0])!r}; {remedy} Rename it, or delete the row"
+        report.fault(sheet.place(row), cause)
+    return [row for row in notes if row not in unknown]
 
 
 def declared_mark(settings: Iterable[Setting], report: Report) -> str:

@@ -15,6 +15,10 @@ class NumberCell(str):
     """A workbook's number, which no decimal mark can change."""
 
 
+class PercentCell(NumberCell):
+    """A fraction that the workbook shows as a percentage."""
+
+
 class DateCell(str):
     """A workbook's date or time."""
 

@@ -9,12 +9,13 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from chped_jax.files.tables.columns import word_of
+from chped_jax.files.tables.columns import Column, Table, word_of
 from chped_jax.files.tables.sheet import squash
 
 _DATE = re.compile(r"(?<![\d:])(\d{1,4})([-./])(\d\d?)\2(\d{1,4})(?![\d:])")
 _TIME = re.compile(
-    r"(?<!\d)(\d\d?):(\d\d)(:\d\d(?:\.\d+)?)?(?: ?([ap])m\b)?(z\b| ?utc|\+\d\d|(?<=:\d\d:\d\d)-\d\d)?",
+    r"(?<!\d)(\d\d?)(?::|(?:(?<=\d{4} \d)|(?<=\d{4} \d\d))\.(?=\d\d(?:\.00)?(?: |$)))"  # Finns write 13.15
+    r"(\d\d)(:\d\d(?:\.\d+)?)?(?: ?([ap])m\b)?(z\b| ?utc|\+\d\d|(?<=:\d\d:\d\d)-\d\d)?",
     re.IGNORECASE,
 )
 _HOUR_WORDS = {"h", "hr", "hour", "hours", "he", "hourending", "hourofday", "hourofyear", "stunde"}
@@ -90,6 +91,19 @@ class Stamps:
         return times
 
 
+def label_cells(table: Table, columns: list[Column]) -> list[list[str]]:
+    """For each row. A workbook's dates come with a clock at midnight, which would hide a column of times."""
+    cells = [[str(row.at(column.position)) for row in table.rows] for column in columns]
+    for index, own in enumerate(cells if len(columns) > 1 else ()):
+        if all(cell.endswith(" 00:00") for cell in own):
+            cells[index] = [cell.removesuffix(" 00:00") for cell in own]
+    return [[own[row] for own in cells] for row in range(len(table.rows))]
+
+
+def is_stamp(cell: str) -> bool:
+    return bool(_DATE.search(cell) and _TIME.search(cell))
+
+
 def _length(label: str) -> timedelta | None:
     """Of an interval such as 00:00 - 00:15."""
     ends = [_time_of_day(clock, None) for part in label.split(" - ") if (clock := _TIME.search(part))]
@@ -111,7 +125,7 @@ def _day(date: re.Match[str], day_first: bool) -> datetime:
 
 def _time_of_day(clock: re.Match[str] | None, hour: str | None) -> timedelta:
     if not clock:
-        return timedelta(hours=float((hour or "0").replace(",", ".")))
+        return timedelta(hours=float((hour or "0").split("-")[0].replace(",", ".")))
     hours = int(clock[1]) if not clock[4] else int(clock[1]) % 12 + 12 * (clock[4].lower() == "p")
     return timedelta(hours=hours, minutes=int(clock[2]), seconds=float((clock[3] or ":0")[1:]))
 

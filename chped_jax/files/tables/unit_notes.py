@@ -21,8 +21,8 @@ def split_notes(table: Table) -> tuple[Table, list[Row]]:
     for column in table.used:
         positions[column.key if column.key in TEXT_KEYS else "figures"].append(column.position)
     limits = [column.position for column in table.columns if column.key in ("p_max", "h_max")]
-    has_plant_keys = any(column.key in ("fuel", "cop", "can_stop") for column in table.columns)
-    is_terse = has_plant_keys or not {"const", "p_min"} <= {column.key for column in table.columns}
+    telling = [column.position for column in table.columns if column.key in ("fuel", "cop", "can_stop")]
+    is_terse = bool(telling) or not {"const", "p_min"} <= {column.key for column in table.columns}
     verdicts: list[bool | None] = []  # None for a row with a limit alone, which may be either
     units = list[Row]()
     for row in table.rows:
@@ -39,7 +39,12 @@ def split_notes(table: Table) -> tuple[Table, list[Row]]:
         is_prose = table.sheet.delimiter == SPACE and sum(map(is_number, row.cells)) < min(
             len(positions["figures"]), 3
         )
-        is_unit = (has_kind or _holds_figures(row, figures, bool(name))) and not is_prose and not is_sum
+        is_described = len(row.filled) > 1 and any(not is_blank(row.at(at)) for at in telling)
+        is_unit = (
+            (has_kind or is_described or _holds_figures(row, figures, bool(name)))
+            and not is_prose
+            and not is_sum
+        )
         has_limit = any(is_number(row.at(at)) for at in limits) and not find_settings(table.sheet, [row])[0]
         verdicts.append(None if has_limit and not (is_unit or is_sum or is_prose) else is_unit)
         units += [row] * is_unit

@@ -10,7 +10,14 @@ from chped_jax.files.cases.fields import is_name
 from chped_jax.files.cases.schema import VARYING_KEYS
 from chped_jax.files.tables.columns import UNLIMITED, Column, read_number
 from chped_jax.files.tables.measures import parse_measure
-from chped_jax.files.tables.numbers import CellError, NumberReader, is_number, require_value
+from chped_jax.files.tables.numbers import (
+    CellError,
+    NumberReader,
+    is_number,
+    require_no_percentage,
+    require_value,
+)
+from chped_jax.files.tables.sheet import PercentCell
 from chped_jax.files.tables.vocabulary import EFFICIENCIES, OTHER_MEASURES
 from chped_jax.model.system import NO_LIMIT
 
@@ -34,7 +41,8 @@ def read_value(cell: str, key: str, column: Column, numbers: NumberReader) -> An
         return read_switch(cell)
     if key in NO_LIMIT and cell.lower() in UNLIMITED:
         return None
-    if key in VARYING_KEYS and is_name(cell) and not is_number(cell) and not cell[0].isdigit():
+    is_figure = is_number(cell) or cell[0].isdigit() or (key == "available" and cell.lower() in _SWITCHES)
+    if key in VARYING_KEYS and is_name(cell) and not is_figure:
         require_value(cell)
         return str(cell)
     return read_figure(cell, key, column, numbers)
@@ -54,6 +62,7 @@ def read_figure(
         return float(read_number(cell, key, column.unit, numbers, hours))
     if not (wanted := OTHER_MEASURES[key]):
         return float(_share(cell, key, column, numbers))
+    require_no_percentage(cell, wanted)
     value, own = numbers.read(cell)
     scale = _scale(wanted, column.unit, numbers) if column.unit else Decimal(1)
     if scale is None:
@@ -89,10 +98,12 @@ def _share(cell: str, key: str, column: Column, numbers: NumberReader) -> Decima
     is."""
     if column.unit.casefold().replace(" ", "") not in _PLAIN:
         raise CellError(f"{shorten(column.unit)!r} is not a known unit for {key}; give it as a plain share")
+    if key == "available" and cell.lower() in _SWITCHES:
+        return Decimal(read_switch(cell))
     value = read_number(cell.removesuffix("%").strip(), "", "", numbers)
     if cell.endswith("%"):
         return value / 100
-    if "%" not in column.title + column.unit or not value:
+    if "%" not in column.title + column.unit or not value or isinstance(cell, PercentCell):
         return value
     if value > (20 if key == "cop" else BEST_EFFICIENCY):
         return value / 100

@@ -114,7 +114,10 @@ def _breach(model: Model, rule: Rule, period: int, excess: float) -> str:
             f"{model.build.each(getattr(system, f'{product}_demand'))[period]:.6g} {unit}"
         )
         if excess < 0:
-            return f"the {product} balance is short by {amount} {unit}: the plant cannot reach {demand}"
+            return (
+                f"the {product} balance is short by {amount} {unit}: the plant cannot reach {demand}; "
+                "check the series and its unit, or add capacity"
+            )
         outlet = "; heat_dump_cost would let it dump heat" * (product == "heat")
         return (
             f"the {product} balance has a surplus of {amount} {unit}: "
