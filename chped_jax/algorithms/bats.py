@@ -11,9 +11,11 @@ import jax.numpy as jnp
 from chped_jax.algorithms.population import Info, coordinate_streams, fittest, keep_accepted, scatter
 from chped_jax.kernels import draws
 from chped_jax.kernels.arrays import cast, per_unit
+from chped_jax.kernels.joining import for_each_block
+from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.selects import blend, clamp
 from chped_jax.kernels.shapes import Block, Elementwise, Parameter, PerBat, PerRun, RandomKey, Seeds, Streams
-from chped_jax.kernels.staging import stage
+from chped_jax.kernels.staging import stage, stored
 from chped_jax.kernels.sums import total
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.fuel import with_fuel_in_costs
@@ -130,21 +132,22 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
     pulse_rate = next_pulse_rate(state, params)
     pulse = emit_pulse(key, state, params, pulse_rate)
     velocity = next_velocity(state, params, pulse.frequency)
-    mean_loudness = total(pulse.loudness) / len(pulse.loudness)
-    move = partial(flight_or_walk, state, params, pulse, velocity, mean_loudness)
+    move = partial(flight_or_walk, state, params, pulse, velocity, mean_loudness(state, params, pulse))
     repaired = repair_move(system, state.space, move)
     new_fitness = quadratic_fitness(system, repaired, params.power_penalty, params.heat_penalty)
     accepted = acceptance(state, pulse, new_fitness)
 
-    position = keep_accepted(accepted, repaired.dispatch, state.position)
     fitness = jnp.where(accepted > 0, new_fitness, state.fitness)
+    loudness = loudness_after_acceptance(params, pulse.loudness, accepted)
+    accepted, fitness, loudness = stored((accepted, fitness, loudness))
+    position = keep_accepted(accepted, repaired.dispatch, state.position)
     best, best_fitness = fittest(position, fitness)
     state = state._replace(
         position=position,
         velocity=velocity,
         fitness=fitness,
         frequency=jnp.where(params.linear_frequency > 0, state.frequency, pulse.frequency),
-        loudness=loudness_after_acceptance(params, pulse.loudness, accepted),
+        loudness=loudness,
         pulse_rate=pulse_rate,
         best=best,
         best_fitness=best_fitness,
@@ -185,6 +188,13 @@ def next_loudness(state: State, params: Params) -> PerBat:
     return jnp.where(params.scheduled_loudness > 0, _share_left(state), state.loudness)
 
 
+def mean_loudness(state: State, params: Params, pulse: Pulse) -> PerRun:
+    """Of equation 22."""
+    if is_for_an_accelerator():  # without the pulse, it shares a kernel with the pulse rate
+        return jnp.where(params.scheduled_loudness > 0, _share_left(state), state.loudness.mean(0))
+    return total(pulse.loudness) / len(pulse.loudness)
+
+
 def loudness_after_acceptance(params: Params, loudness: PerBat, accepted: PerBat) -> PerBat:
     """Equation 23, unless modification 3 is on."""
     return jnp.where((accepted > 0) & (params.scheduled_loudness == 0), params.alpha * loudness, loudness)
@@ -209,14 +219,14 @@ def next_velocity(state: State, params: Params, frequency: PerBat) -> AnyDispatc
     pull = jnp.where(params.toward_best > 0, -1, 1).astype(frequency.dtype) * frequency[None]
 
     def of_block(x: Block, v: Block, best: Elementwise, low: Elementwise, high: Elementwise) -> Block:
-        limit = jnp.where(params.limit_velocity > 0, top_speed(params, low, high), jnp.inf)
-        return clamp(v + pull * (x - best), -limit, limit)
+        speed, limit = v + pull * (x - best), top_speed(params, low, high)
+        return jnp.where(params.limit_velocity > 0, clamp(speed, -limit, limit), speed)
 
-    return jax.tree.map(of_block, state.position, state.velocity, *_best_and_box(state))
+    return for_each_block(of_block, state.position, state.velocity, *_best_and_box(state))
 
 
 def flight_or_walk(
-    state: State, params: Params, pulse: Pulse, velocity: AnyDispatch, mean_loudness: PerRun
+    state: State, params: Params, pulse: Pulse, velocity: AnyDispatch, loudness: PerRun
 ) -> AnyDispatch:
     """Equation 21 for a bat that flies, and equation 22 for one that walks."""
 
@@ -224,12 +234,12 @@ def flight_or_walk(
         x: Block, v: Block, stream: Streams, best: Elementwise, low: Elementwise, high: Elementwise
     ) -> Block:
         scale = jnp.where(params.walk_range_fraction > 0, params.walk_range_fraction * (high - low), 1)
-        longest = mean_loudness * scale
+        longest = loudness * scale
         shortest = jnp.where(params.symmetric_walk > 0, -longest, 0)
         walk = best + shortest + draws.uniform_block(pulse.seeds, stream, x.dtype) * (longest - shortest)
         return blend(pulse.walks[None], walk, x + v)
 
-    return jax.tree.map(of_block, state.position, velocity, state.streams, *_best_and_box(state))
+    return for_each_block(of_block, state.position, velocity, state.streams, *_best_and_box(state))
 
 
 @stage
@@ -245,5 +255,6 @@ def _share_left(state: State) -> PerRun:
 
 def _best_and_box(state: State) -> tuple[AnyDispatch, ...]:
     """X* and the limits, with an axis for the bats."""
-    best = jax.tree.map(lambda block: block[:, None], state.best)
-    return best, *per_unit((state.space.low, state.space.high), state.position.power)
+    ends = state.space.low, state.space.high
+    box = (for_each_block(lambda end: per_unit(end, state.position.power), end) for end in ends)
+    return for_each_block(lambda block: block[:, None], state.best), *box

@@ -11,9 +11,10 @@ from jaxtyping import Array, Bool, Float
 
 from chped_jax.kernels import draws
 from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.joining import for_each_block
 from chped_jax.kernels.selects import blend
 from chped_jax.kernels.shapes import Block, Elementwise, PerBat, PerRun, Seeds, Streams
-from chped_jax.kernels.sums import least
+from chped_jax.kernels.sums import least_and_its_place
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.system import System
 from chped_jax.objective.space import SearchSpace
@@ -53,7 +54,7 @@ def scatter(space: SearchSpace, seeds: Seeds, streams: AnyDispatch) -> AnyDispat
 
 def keep_accepted(accepted: PerBat, new: AnyDispatch, old: AnyDispatch) -> AnyDispatch:
     """The new position where `accepted` is 1, and the old one where it is 0."""
-    return jax.tree.map(lambda new, old: blend(accepted[None], new, old), new, old)
+    return for_each_block(lambda new, old: blend(accepted[None], new, old), new, old)
 
 
 def fittest(position: AnyDispatch, fitness: PerBat) -> tuple[AnyDispatch, PerRun]:
@@ -69,9 +70,7 @@ def _fittest_of_each_run(
     position: AnyDispatch, fitness: Float[Array, "bats runs"]
 ) -> tuple[AnyDispatch, PerRun]:
     """A gather by flat index keeps the runs as the last axis in memory."""
-    lowest = least(fitness)
-    places = jnp.arange(fitness.size, dtype=jnp.int32).reshape(fitness.shape)
-    place = least(jnp.where(fitness <= lowest[None], places, fitness.size))
+    lowest, place = least_and_its_place(fitness)
 
     def pick(block: Float[Array, "units bats runs"]) -> Float[Array, "units runs"]:
         rows = fitness.size * jnp.arange(len(block), dtype=jnp.int32)
@@ -81,4 +80,4 @@ def _fittest_of_each_run(
             .get(mode="promise_in_bounds", wrap_negative_indices=False)
         )
 
-    return jax.tree.map(pick, position), lowest
+    return for_each_block(pick, position), lowest

@@ -1,5 +1,6 @@
 """One run of an algorithm, as a scan over its iterations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from chped_jax.errors import InputError
+from chped_jax.kernels.joining import scan_joined
+from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.shapes import PerRun, RandomKey
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import Budget, System
@@ -68,8 +71,25 @@ def _scan(
     first = algorithm.init(keys[0], system, params, budget.bats, budget.iterations)
     if not algorithm.built_in:
         _require_best(system, first)
-    last, history = lax.scan(advance, first, keys[1:])
+    if algorithm.built_in and is_for_an_accelerator():
+        last, history = _scan_in_few_kernels(advance, first, keys[1:])
+    else:
+        last, history = lax.scan(advance, first, keys[1:])
     return last.best, jnp.concatenate([first.best_fitness[None], history])
+
+
+def _scan_in_few_kernels(
+    advance: Callable, first: Any, keys: RandomKey
+) -> tuple[Any, Float[Array, " steps *runs"]]:
+    """For our own states. Their count of steps comes from a table, since adding 1 to it would be a kernel."""
+
+    def one_step(state: Any, turn: tuple) -> tuple[Any, PerRun]:
+        state, best_fitness = advance(state._replace(iteration=turn[1]), turn[0])
+        return state._replace(iteration=first.iteration), best_fitness
+
+    return scan_joined(
+        one_step, first, (keys, jnp.arange(len(keys), dtype=first.iteration.dtype)), AnyDispatch
+    )
 
 
 def _require_best(system: System, state: Any) -> None:

@@ -1,4 +1,4 @@
-"""Control over what XLA fuses on the CPU.
+"""Control over what XLA fuses.
 
 XLA's CPU back end copies a cheap-looking producer into every consumer, so that a bat's fitness is worked
 out again for each of its coordinates, and it drops optimisation barriers before it does. It cannot fuse
@@ -15,6 +15,7 @@ from jax import lax
 from jax.interpreters import ad
 from jaxtyping import Bool
 
+from chped_jax.kernels.platforms import by_platform, is_for_an_accelerator
 from chped_jax.kernels.shapes import Tree
 
 Arguments = ParamSpec("Arguments")
@@ -31,6 +32,8 @@ def stage(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
 
     @functools.wraps(function)
     def staged(*arguments: Arguments.args, **named: Arguments.kwargs) -> Tree:
+        if is_for_an_accelerator():
+            return function(*arguments, **named)
         leaves = jax.tree.leaves((arguments, named), is_leaf=lambda node: isinstance(node, StageFlag))
         flag = next(leaf for leaf in leaves if isinstance(leaf, StageFlag))
         types: list[Tree] = []
@@ -45,7 +48,12 @@ def stage(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
                 jax.eval_shape(taken)
             return jax.tree.map(ad.zeros_like_aval, types[0])
 
-        is_set = lax.platform_dependent(flag.is_set, cpu=lambda is_set: is_set, default=jnp.ones_like)
+        is_set = by_platform(flag.is_set, cpu=lambda is_set: is_set, accelerator=jnp.ones_like)
         return lax.cond(is_set, taken, never_taken)
 
     return staged
+
+
+def stored(value: Tree) -> Tree:
+    """The same for an accelerator, which needs it in few places, since each costs a kernel."""
+    return lax.optimization_barrier(value) if is_for_an_accelerator() else value

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Num
+from jaxtyping import Array, Float, Int, Num
 
 from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.selects import at_most
 from chped_jax.kernels.shapes import Block, PerBat
 
@@ -21,6 +22,8 @@ def total(block: Block) -> PerBat:
     Added slices vectorise over the other axes, which XLA's CPU reduction does not. Adding at most
     sixteen at a time keeps the program's size logarithmic in the number of units.
     """
+    if is_for_an_accelerator():  # there each block of partial sums would be a kernel
+        return block.sum(0)
     rest = jnp.zeros(block.shape[1:], block.dtype)
     while len(block) > _TERMS_PER_SUM:
         size = len(block) // 4
@@ -36,6 +39,20 @@ def least(block: Num[Array, " rows *bats"]) -> Num[Array, " *bats"]:
         half = (len(block) + 1) // 2
         block = at_most(block[:half], block[-half:])
     return block[0] if len(block) else jnp.full(block.shape[1:], jnp.inf, block.dtype)
+
+
+def least_and_its_place(block: Block) -> tuple[PerBat, Int[Array, " *bats"]]:
+    """Over the first axis, with the flat index of the first row that has it."""
+    places = jnp.arange(block.size, dtype=jnp.int32).reshape(block.shape)
+    if not is_for_an_accelerator():
+        lowest = least(block)
+        return lowest, least(jnp.where(block <= lowest[None], places, block.size))
+
+    def lower(one: tuple, other: tuple) -> tuple:
+        is_first = (one[0] < other[0]) | ((one[0] == other[0]) & (one[1] < other[1]))
+        return jnp.where(is_first, one[0], other[0]), jnp.where(is_first, one[1], other[1])
+
+    return lax.reduce((block, places), (np.array(np.inf, block.dtype), np.int32(block.size)), lower, (0,))
 
 
 def times(matrix: Float[Array, "rows units"], block: Block) -> Float[Array, " rows *bats"]:

@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.platforms import by_platform, either
 from chped_jax.kernels.selects import clamp
 from chped_jax.kernels.shapes import Block, PerUnit
 
@@ -71,7 +72,7 @@ def nearest_power_in_region(regions: Regions, power: Block, heat: Callable[[], B
     """
     if not len(power):
         return power
-    return lax.cond(
+    return either(
         regions.plain,
         lambda: _clamp_to_slice(regions, power, heat()),
         lambda: _nearest_on_any_slice(regions, power, heat()),
@@ -100,7 +101,10 @@ def _nearest_on_any_slice(regions: Regions, power: Block, heat: Block) -> Block:
 
     power = jnp.where(jnp.isfinite(power), power, 0)
     start = jnp.full_like(power, jnp.inf), jnp.zeros_like(power, bool)
-    (nearest, inside), _ = lax.scan(visit, start, regions.edges)
+    nearest, inside = by_platform(
+        cpu=lambda: lax.scan(visit, start, regions.edges)[0],
+        accelerator=lambda: lax.scan(visit, start, regions.edges, unroll=True)[0],
+    )
     return jnp.where(inside, power, nearest)
 
 

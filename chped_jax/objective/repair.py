@@ -7,11 +7,19 @@ import jax
 import jax.numpy as jnp
 
 from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.joining import for_each_block
+from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.selects import clamp
-from chped_jax.kernels.shapes import Block, PerBat
-from chped_jax.kernels.staging import StageFlag, stage
+from chped_jax.kernels.shapes import Block, PerBat, PerUnit
+from chped_jax.kernels.staging import StageFlag, stage, stored
 from chped_jax.kernels.sums import rows_of
-from chped_jax.model.dispatch import AnyDispatch, Dispatch, controls_of, outputs_of, with_outputs
+from chped_jax.model.dispatch import (
+    AnyDispatch,
+    Dispatch,
+    controls_of,
+    outputs_of,
+    with_outputs,
+)
 from chped_jax.model.network.equations import leading_units
 from chped_jax.model.region import nearest_power_in_region
 from chped_jax.model.system import System
@@ -55,8 +63,10 @@ def _move_in_box(system: System, space: SearchSpace, move: Callable[[], AnyDispa
 
 def keep_in_box(system: System, space: SearchSpace, position: AnyDispatch) -> AnyDispatch:
     """Equations 38, 40 and 41, with 0 for the slacks. The CHP units' power waits for `balance`."""
-    low, high, is_slack = per_unit((space.low, space.high, space.is_slack), position.power)
     zones = system.power_units.prohibited_zones
+    if is_for_an_accelerator() and not zones.size and system.network is None:
+        return _clamp_all_blocks_alike(space, position)
+    low, high, is_slack = per_unit((space.low, space.high, space.is_slack), position.power)
     power = nearest_allowed_power(position.power, space.low.power, space.high.power, zones)
     controls = jax.tree.map(clamp, *map(controls_of, (position, low, high)))
     if system.network is not None:
@@ -67,6 +77,18 @@ def keep_in_box(system: System, space: SearchSpace, position: AnyDispatch) -> An
         heat=(1 - is_slack.heat) * clamp(position.heat, low.heat, high.heat),
         **controls,
     )
+
+
+def _clamp_all_blocks_alike(space: SearchSpace, position: AnyDispatch) -> AnyDispatch:
+    def of_block(x: Block, *rows: PerUnit) -> Block:
+        low, high, is_slack = per_unit(rows, x)
+        return stored((1 - is_slack) * clamp(x, low, high))
+
+    def but_for_chp_power(rows: AnyDispatch, value: float) -> AnyDispatch:
+        return rows._replace(chp_power=jnp.full_like(rows.chp_power, value))
+
+    limits = map(but_for_chp_power, (space.low, space.high, space.is_slack), (-jnp.inf, jnp.inf, 0))
+    return for_each_block(of_block, position, *limits)
 
 
 def balance(system: System, space: SearchSpace, boxed: AnyDispatch) -> Repaired:

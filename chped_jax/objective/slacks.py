@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from chped_jax.kernels.platforms import either
 from chped_jax.kernels.selects import at_least, clamp
 from chped_jax.kernels.shapes import Block, PerBat
 from chped_jax.kernels.staging import stage
@@ -96,7 +97,7 @@ def allowed_slack_power(
         return lax.dynamic_index_in_dim(allowed, space.power_slack - power_units, keepdims=False)
 
     if power_units and chp_units:
-        return lax.cond(space.power_slack < power_units, as_power_unit, as_chp_unit)
+        return either(space.power_slack < power_units, as_power_unit, as_chp_unit)
     if chp_units:
         return as_chp_unit()
     return as_power_unit() if power_units else jnp.zeros_like(slack)

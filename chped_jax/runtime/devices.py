@@ -1,5 +1,7 @@
 """The devices that a sweep runs on, and a record of all that can change its bits."""
 
+import contextlib
+import math
 import os
 import platform
 from importlib.metadata import version
@@ -12,6 +14,7 @@ from chped_jax.errors import InputError
 from chped_jax.runtime.cache import processor
 from chped_jax.runtime.fork import require_unforked
 
+_TREATED_AS: str | None = None  # tests set it, to take an accelerator's path on a CPU
 _REMEDIES = {
     "cpu": "unset JAX_PLATFORMS",
     "gpu": 'in the checkout, run pip install ".[cuda13]" (or ".[cuda12]" for an older NVIDIA driver)',
@@ -35,6 +38,17 @@ def local_devices(kind: str | None) -> tuple:
         ) from None
 
 
+def platform_of(devices: tuple) -> str:
+    return _TREATED_AS or devices[0].platform
+
+
+def memory_limit(devices: tuple) -> float:
+    """In bytes, of an accelerator that says."""
+    with contextlib.suppress(jax.errors.JaxRuntimeError):  # from a device that can only be compiled for
+        return (devices[0].memory_stats() or {}).get("bytes_limit", math.inf)
+    return math.inf
+
+
 def environment(devices: tuple) -> dict[str, dict[str, str]]:
     flags = [flag for flag in os.environ.get("XLA_FLAGS", "").split() if "device_count" not in flag]
     return {
@@ -46,7 +60,7 @@ def environment(devices: tuple) -> dict[str, dict[str, str]]:
             "python": platform.python_version(),
         },
         "device": {
-            "platform": devices[0].platform,
+            "platform": platform_of(devices),
             "kind": devices[0].device_kind,
             "processor": f"{processor('model name') or platform.processor()} ({platform.machine()})",
             "xla_flags": " ".join(flags),

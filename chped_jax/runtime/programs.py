@@ -2,7 +2,8 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_sharding
 
+from chped_jax.kernels.platforms import traced_for
 from chped_jax.runtime import cache
+from chped_jax.runtime.devices import platform_of
 from chped_jax.runtime.fork import require_unforked
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -52,7 +55,7 @@ class Program:
         self.batch = len(jax.tree.leaves(rows)[0]) * len(devices)
         # A CPU is one device to JAX, and our loops are too short to share out, so each core takes a batch.
         # On an accelerator a second thread keeps the next batch waiting.
-        self.threads = max(usable_cores() // len(devices), 1) if devices[0].platform == "cpu" else 2
+        self.threads = max(usable_cores() // len(devices), 1) if platform_of(devices) == "cpu" else 2
         self._everywhere, by_row = _shardings(devices)
         shapes = (
             jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._everywhere), shared),
@@ -65,15 +68,45 @@ class Program:
         options = (
             {"xla_cpu_use_fusion_emitters": is_search} | _CPU_OPTIONS if devices[0].platform == "cpu" else {}
         )
-        self._executable = _compile(build, static, structure, tuple(leaves), devices, tuple(options.items()))
+        form = platform_of(devices), tuple(options.items())
+        self._executable = _compile(build, static, structure, tuple(leaves), devices, *form)
+
+    @property
+    def compiled(self) -> Any:
+        return self._executable.program
+
+    @property
+    def device_bytes(self) -> int:
+        """What the batches that are in flight hold on each device."""
+        use = self.compiled.memory_analysis()
+        return self.threads * (use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes)
 
     def avoid_lapack_deadlock(self) -> None:
         """Batched LAPACK calls wait for other threads of XLA's pool, so batches on every core would hang."""
-        if "lapack_" in self._executable.program.as_text():
+        if "lapack_" in self.compiled.as_text():
             self.threads = 1
 
     def __call__(self, shared: tuple, rows: tuple, keep: Callable = lambda outputs: outputs) -> Any:
         """What `keep` picks from the outputs for any number of rows, as NumPy arrays."""
+        (outputs,) = self.one_ahead([(shared, rows)], keep)
+        return outputs
+
+    def one_ahead(self, calls: Iterable[tuple[tuple, tuple]], keep: Callable) -> Generator[Any, None, None]:
+        """The same for each (shared, rows). While the caller works on one's outputs, the next is computed.
+
+        The caller only waits, so Ctrl-C reaches it at once.
+        """
+        pool, started = ThreadPoolExecutor(self.threads), deque[Callable]()
+        try:
+            for shared, rows in calls:
+                started.append(self._start(pool, shared, rows, keep))
+                if len(started) > 1:
+                    yield started.popleft()()
+            yield from (outputs() for outputs in started)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _start(self, pool: ThreadPoolExecutor, shared: tuple, rows: tuple, keep: Callable) -> Callable:
         count = len(jax.tree.leaves(rows)[0])
         starts = range(0, count, self.batch)
         if len(starts) > 4:
@@ -88,8 +121,8 @@ class Program:
                     lambda program: jax.tree.map(np.asarray, keep(program(*arguments)))
                 )
 
-        batches = in_threads(one_batch, starts, self.threads)
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
+        batches = pool.map(one_batch, starts)
+        return lambda: jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
 
 
 def in_threads(work: Callable, items: Iterable, threads: int) -> list:
@@ -131,6 +164,7 @@ def _compile(
     structure: Any,
     leaves: tuple,
     devices: tuple,
+    platform: str,
     options: tuple,
 ) -> cache.Executable:
     def compile_afresh() -> Any:
@@ -141,11 +175,14 @@ def _compile(
             function = jax.shard_map(
                 function, mesh=by_row.mesh, in_specs=specs, out_specs=by_row.spec, check_vma=False
             )
-        lowered = jax.jit(function).lower(*shared, *rows)
+        with traced_for(platform):
+            lowered = jax.jit(function).lower(*shared, *rows)
         return _compile_with_known(lowered, dict(options))
 
     shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
     with jax.enable_x64(True):
         return cache.Executable(
-            (build.__module__, build.__name__, static, structure, shapes, options), devices, compile_afresh
+            (build.__module__, build.__name__, static, structure, shapes, platform, options),
+            devices,
+            compile_afresh,
         )

@@ -3,12 +3,14 @@
 import contextlib
 import json
 import time
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from chped_jax.checks.findings import refusal, warn_about
 from chped_jax.errors import InputError
-from chped_jax.runtime.devices import differences, environment
+from chped_jax.runtime.devices import differences, environment, platform_of
 from chped_jax.runtime.hosts import Hosts
 from chped_jax.runtime.programs import Seconds
 from chped_jax.runtime.progress import progress_of
@@ -17,23 +19,29 @@ from chped_jax.sweeps.folder.manifest import Manifest, fingerprint
 from chped_jax.sweeps.pieces import Piece, decode, encode
 from chped_jax.sweeps.plan import SweepPlan
 from chped_jax.sweeps.result import ResultBuilder, SweepResult
-from chped_jax.sweeps.runner import TileRunner
-from chped_jax.sweeps.tile import runs_per_piece
+from chped_jax.sweeps.runner import TileRunner, within_memory
+from chped_jax.sweeps.tile import runs_per_piece, runs_per_tile
 
 _RUNS_DONE_AGAIN = 16
 
 
-def execute(plan: SweepPlan, devices: tuple, folder: ResultsFolder | None, progress: bool) -> SweepResult:
+def execute(
+    plan: SweepPlan, devices: tuple, folder: ResultsFolder | None, progress: bool, tile: int | None = None
+) -> SweepResult:
     """Every process gets the whole result. Only the first touches the folder."""
     started, hosts, builder = time.perf_counter(), Hosts(), ResultBuilder(plan)
     folder = folder if hosts.index == 0 else None
     with hosts.failing_together(), contextlib.ExitStack() as held:
-        manifest = Manifest(plan, "", runs_per_piece(plan, devices), environment(devices))
+        tile = within_memory(plan, devices, tile or runs_per_tile(plan, devices, hosts.count))
+        compiling, here = time.perf_counter() - started, environment(devices)
+        manifest = Manifest(plan, "", runs_per_piece(plan, devices, tile, hosts.count), here).with_tile(tile)
         if folder or hosts.count > 1:
-            here = manifest.environment
             manifest = manifest._replace(id=fingerprint(plan))
             manifest = _agree(hosts, held.enter_context(folder.claimed(manifest)) if folder else manifest)
-            missing = _resume(hosts, folder, manifest, builder, devices)
+            tile = within_memory(plan, devices, manifest.tile_on(platform_of(devices)) or tile)
+            missing = _resume(
+                hosts, folder, manifest, builder, partial(TileRunner, plan, devices, tile), here
+            )
             if missing and (changes := differences(manifest.environment, here)):
                 warn_about(
                     "resuming elsewhere",
@@ -41,16 +49,16 @@ def execute(plan: SweepPlan, devices: tuple, folder: ResultsFolder | None, progr
                 )
         else:
             missing = manifest.piece_jobs()
-        compiling = 0.0
         if missing:
-            runner = TileRunner(plan, devices)
-            compiling, done = runner.compile_seconds, plan.jobs - sum(map(len, missing))
-            advance = held.enter_context(
-                progress_of("runs", plan.jobs, done, shown=progress and hosts.index == 0)
-            )
+            before = time.perf_counter()
+            runner = TileRunner(plan, devices, tile)
+            compiling += time.perf_counter() - before
+            done, shown = plan.jobs - sum(map(len, missing)), progress and hosts.index == 0
+            advance = held.enter_context(progress_of("runs", plan.jobs, done, shown=shown))
+            own = held.enter_context(contextlib.closing(runner.pieces(missing[hosts.index :: hosts.count])))
             for first in range(0, len(missing), hosts.count):
                 turn = missing[first : first + hosts.count]
-                _take_turn(hosts, runner, folder, manifest, builder, turn)
+                _take_turn(hosts, next(own, None), folder, manifest, builder, turn)
                 advance(sum(map(len, turn)))
         result = builder.result(Seconds(compiling, time.perf_counter() - started - compiling))
         if folder:
@@ -71,7 +79,12 @@ def _agree(hosts: Hosts, own: Manifest) -> Manifest:
 
 
 def _resume(
-    hosts: Hosts, folder: ResultsFolder | None, manifest: Manifest, builder: ResultBuilder, devices: tuple
+    hosts: Hosts,
+    folder: ResultsFolder | None,
+    manifest: Manifest,
+    builder: ResultBuilder,
+    make_runner: Callable[[], TileRunner],
+    here: dict,
 ) -> list[range]:
     """Collect the stored pieces, and give those still to do."""
     piece_jobs, finished = manifest.piece_jobs(), set[int]()
@@ -80,8 +93,9 @@ def _resume(
         jobs = piece_jobs[index]
         content = hosts.exchange((folder and folder.read_piece(jobs)) or b"")[0]
         if piece := decode(content, manifest.plan, manifest.id, jobs):
-            if folder and not finished and manifest.plan.has_own_code:
-                _require_same_code(folder, manifest.plan, piece, devices)
+            is_comparable = not differences(piece.environment, here)  # or the bits may differ anyway
+            if folder and not finished and manifest.plan.has_own_code and is_comparable:
+                _require_same_code(folder, piece, make_runner())
             builder.add(piece)
             finished.add(index)
         elif folder:
@@ -89,12 +103,10 @@ def _resume(
     return [jobs for index, jobs in enumerate(piece_jobs) if index not in finished]
 
 
-def _require_same_code(folder: ResultsFolder, plan: SweepPlan, stored: Piece, devices: tuple) -> None:
+def _require_same_code(folder: ResultsFolder, stored: Piece, runner: TileRunner) -> None:
     """A manifest has only the names of a user's functions. Some runs done again show whether they changed."""
-    if differences(stored.environment, environment(devices)):
-        return  # the bits may differ anyway
     costs = stored.cost[:_RUNS_DONE_AGAIN]
-    again = TileRunner(plan, devices).compute(range(stored.start, stored.start + len(costs)))
+    (again,) = runner.pieces([range(stored.start, stored.start + len(costs))])
     if not np.array_equal(again.cost, costs, equal_nan=True):
         cause = "holds a different sweep (your algorithm or extra cost now gives other results)"
         raise refusal(str(folder.path), f"{cause}; name another folder")
@@ -102,14 +114,13 @@ def _require_same_code(folder: ResultsFolder, plan: SweepPlan, stored: Piece, de
 
 def _take_turn(
     hosts: Hosts,
-    runner: TileRunner,
+    own: Piece | None,
     folder: ResultsFolder | None,
     manifest: Manifest,
     builder: ResultBuilder,
     turn: list[range],
 ) -> None:
-    """Process i computes `turn[i]`."""
-    own = runner.compute(turn[hosts.index]) if hosts.index < len(turn) else None
+    """Process i has computed `turn[i]`."""
     content = encode(own, manifest.id) if own and (folder or hosts.count > 1) else b""
     if folder:  # before the wait for the others, any of which may have died
         folder.write_piece(turn[0], content)

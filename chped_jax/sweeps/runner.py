@@ -1,6 +1,10 @@
 """Runs a plan's jobs, tile by tile, on every core or device, and checks what comes back."""
 
+import contextlib
+import math
 import time
+from collections.abc import Generator, Sequence
+from functools import partial
 
 import jax
 import numpy as np
@@ -9,31 +13,50 @@ from chped_jax.checks.verdict import check_many
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import About
-from chped_jax.runtime.devices import environment
+from chped_jax.runtime.devices import environment, memory_limit, platform_of
 from chped_jax.runtime.programs import Program, in_threads
 from chped_jax.sweeps.extra_cost import extra_cost_tile
 from chped_jax.sweeps.pieces import Piece
 from chped_jax.sweeps.plan import RunInputs, SweepPlan
 from chped_jax.sweeps.registry import code_of
-from chped_jax.sweeps.tile import runs_per_tile, search_tile, settle_tile, tile_arguments
+from chped_jax.sweeps.tile import power_of_two_within, search_tile, settle_tile, tile_arguments
+
+
+def search_program(plan: SweepPlan, devices: tuple, tile: int) -> Program:
+    jobs = np.zeros(tile, int)
+    # On a CPU a history costs nothing, so one program serves with and without. Elsewhere it is a kernel.
+    static = (
+        code_of(plan.algorithm),
+        plan.budget,
+        plan.extra_cost,
+        plan.history or platform_of(devices) == "cpu",
+    )
+    return Program(search_tile, static, *tile_arguments(plan, jobs, plan.inputs(jobs)), devices, True)
+
+
+def within_memory(plan: SweepPlan, devices: tuple, tile: int) -> int:
+    """The tile, or a smaller one if its compiled program needs more memory than the device has."""
+    limit = math.inf if platform_of(devices) == "cpu" else memory_limit(devices)
+    while (
+        limit < math.inf and tile > 1 and (need := search_program(plan, devices, tile).device_bytes) > limit
+    ):
+        tile = power_of_two_within(tile * limit / need)
+    return tile
 
 
 class TileRunner:
     """A plan's compiled programs."""
 
-    def __init__(self, plan: SweepPlan, devices: tuple) -> None:
-        started = time.perf_counter()
+    def __init__(self, plan: SweepPlan, devices: tuple, tile: int) -> None:
         self._plan, self._environment = plan, environment(devices)
         self._system = with_fuel_in_costs(plan.system)._replace(about=About())
-        jobs = np.zeros(runs_per_tile(plan, devices[0]), int)
-        positions = as_dispatch(*(np.zeros((len(jobs), size)) for size in plan.system.dispatch_sizes))
-        static = code_of(plan.algorithm), plan.budget, plan.extra_cost
-        inputs = plan.inputs(jobs)
-        recipes: tuple = (
-            (search_tile, static, *tile_arguments(plan, jobs, inputs), devices, True),
-            (settle_tile, (), (self._system,), (_demands(inputs), positions), devices),
+        positions = as_dispatch(*(np.zeros((tile, size)) for size in plan.system.dispatch_sizes))
+        inputs = plan.inputs(np.zeros(tile, int))
+        recipes = (
+            partial(search_program, plan, devices, tile),
+            partial(Program, settle_tile, (), (self._system,), (_demands(inputs), positions), devices),
         )
-        self._search, self._settle = in_threads(lambda recipe: Program(*recipe), recipes, 2)
+        self._search, self._settle = in_threads(lambda recipe: recipe(), recipes, 2)
         self._extra_cost = None
         if plan.extra_cost is not None:
             rows = inputs.extra_numbers, positions
@@ -41,15 +64,24 @@ class TileRunner:
             self._extra_cost.avoid_lapack_deadlock()
         if plan.has_own_code:  # ours makes its LAPACK calls one matrix at a time
             self._search.avoid_lapack_deadlock()
-        self.compile_seconds = time.perf_counter() - started
 
-    def compute(self, jobs: range) -> Piece:
-        started, plan, numbers = time.perf_counter(), self._plan, np.arange(jobs.start, jobs.stop)
-        inputs = plan.inputs(numbers)
-        found = self._search(
-            *tile_arguments(plan, numbers, inputs), lambda both: (both[0], both[1] if plan.history else None)
-        )
-        dispatches, history = jax.tree.map(lambda array: array.astype(np.float64, copy=False), found)
+    def pieces(self, stretches: Sequence[range]) -> Generator[Piece, None, None]:
+        """The next is searched while one is checked here, and stored by the caller."""
+        plan, started = self._plan, time.perf_counter()
+        numbers = (np.arange(jobs.start, jobs.stop) for jobs in stretches)
+        calls = (tile_arguments(plan, jobs, plan.inputs(jobs)) for jobs in numbers)
+        searches = self._search.one_ahead(calls, lambda both: (both[0], both[1] if plan.history else None))
+        with contextlib.closing(searches):
+            for jobs, found in zip(stretches, searches, strict=True):
+                dispatches, history = jax.tree.map(lambda array: array.astype(np.float64, copy=False), found)
+                verdicts = self._settled(dispatches, plan.inputs(np.arange(jobs.start, jobs.stop)))
+                seconds = time.perf_counter() - started
+                piece = Piece(jobs.start, *verdicts, dispatches, history, seconds, self._environment)
+                started += seconds
+                yield piece if plan.dispatches else piece.with_one_dispatch()
+
+    def _settled(self, dispatches: AnyDispatch, inputs: RunInputs) -> tuple[np.ndarray, np.ndarray]:
+        """Each run's cost and feasibility. One that rests just outside a limit is moved, in place."""
         cost, feasible = self._check(dispatches, inputs)
         if len(outside := np.flatnonzero(~feasible)):
             demands, resting = jax.tree.map(lambda x: x[outside], (_demands(inputs), dispatches))
@@ -60,10 +92,7 @@ class TileRunner:
         if self._extra_cost is not None:
             cost += self._extra_cost((), (inputs.extra_numbers, dispatches))
             feasible &= np.isfinite(cost)
-        piece = Piece(
-            jobs.start, cost, feasible, dispatches, history, time.perf_counter() - started, self._environment
-        )
-        return piece if plan.dispatches else piece.with_one_dispatch()
+        return cost, feasible
 
     def _check(self, dispatches: AnyDispatch, inputs: RunInputs) -> tuple[np.ndarray, np.ndarray]:
         return check_many(

@@ -14,7 +14,7 @@ from chped_jax.checks.arguments import whole_number
 from chped_jax.checks.findings import refusal, warn_about
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import as_dispatch
-from chped_jax.runtime.devices import differences, environment, local_devices
+from chped_jax.runtime.devices import differences, environment, local_devices, platform_of
 from chped_jax.runtime.programs import Seconds
 from chped_jax.sweeps.execute import execute
 from chped_jax.sweeps.folder.access import ResultsFolder
@@ -125,7 +125,7 @@ def rerun(
         plan, dtype=precision(dtype or whole.dtype), history=history, dispatches=run is not None
     ).within_limits()
     cost, feasible, known, origins = _stored_runs(folder, manifest, jobs)
-    result = execute(plan, devices, None, progress)
+    result = execute(plan, devices, None, progress, manifest.tile_on(platform_of(devices)))
     now = environment(devices)
     notes = [note for origin in origins for note in differences(origin, now)]
     notes += [f"precision: was {whole.dtype}, is {plan.dtype}"] * (plan.dtype != whole.dtype)

@@ -1,11 +1,11 @@
 """The compiled program of a sweep: a fixed number of runs, each with its own numbers, under `vmap`.
 
-A tile's shape depends on the plant, the budget and the kind of device, and on nothing else. Every run
-therefore passes through the same instructions, and gives the same bits, whatever runs beside it.
+Every run of a sweep passes through the same instructions, and so gives the same bits whatever runs beside it. On a
+CPU a tile's shape depends on the plant and the budget alone. On an accelerator a small sweep gets a small tile,
+whose size its manifest keeps for reruns.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import numpy as np
@@ -16,41 +16,48 @@ from chped_jax.kernels.shapes import RandomKey
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import About, Budget, CostTerm, ExtraCost, System
 from chped_jax.objective.settle import settle
+from chped_jax.runtime.devices import platform_of
 from chped_jax.runtime.programs import usable_cores
 from chped_jax.sweeps.plan import RunInputs, SweepPlan, numbers_per_bat
 
 # Numbers in one array of a tile's populations. On a CPU a handful of such arrays fill a core's cache.
 _CPU_TILE_NUMBERS = 60_000
-_ACCELERATOR_TILE_NUMBERS = 8_000_000
+_ACCELERATOR_TILE_NUMBERS = 8_000_000  # a kernel then runs for many times as long as its launch takes
 _FEWEST_ON_LAST_AXIS = 16  # eight take nearly twice as long a run
-_BYTES_PER_NUMBER = 400  # two tiles in flight, of some twenty arrays each
 _PIECE_NUMBERS = 150_000_000  # updated by one core
+_ACCELERATOR_TILES_A_PIECE = 4
 _HISTORY_NUMBERS = 16_000_000
 
 
-def runs_per_tile(plan: SweepPlan, device: Any) -> int:
-    """For one device."""
+def runs_per_tile(plan: SweepPlan, devices: tuple, hosts: int = 1) -> int:
+    """For one device, if its memory allows. It is a power of two, so that few sizes are ever compiled."""
     population = plan.budget.bats * numbers_per_bat(plan.system)
     if plan.system.network is not None:  # each run has its own inverse Jacobian
         population += 4 * len(plan.system.network.p_load) ** 2
-    numbers = _CPU_TILE_NUMBERS
-    if device.platform != "cpu":
-        memory = (device.memory_stats() or {}).get("bytes_limit", 2**33)
-        numbers = min(_ACCELERATOR_TILE_NUMBERS, memory // _BYTES_PER_NUMBER)
-    fitting = min(numbers // population, _HISTORY_NUMBERS // plan.budget.iterations)
-    return 1 << max(fitting, 1).bit_length() - 1
+    fitting = _CPU_TILE_NUMBERS // population
+    if platform_of(devices) != "cpu":
+        share = -(-plan.jobs // (len(devices) * hosts))
+        fitting = min(_ACCELERATOR_TILE_NUMBERS // population, 2 * share - 1)
+    return power_of_two_within(min(fitting, _HISTORY_NUMBERS // plan.budget.iterations))
 
 
-def runs_per_piece(plan: SweepPlan, devices: tuple) -> int:
+def power_of_two_within(count: float) -> int:
+    return 1 << max(int(count), 1).bit_length() - 1
+
+
+def runs_per_piece(plan: SweepPlan, devices: tuple, tile: int, hosts: int) -> int:
     """Whole tiles for every core or device, and on a CPU about a second's work."""
-    tile = runs_per_tile(plan, devices[0])
-    at_once = tile * (max(usable_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices))
+    if platform_of(devices) != "cpu":
+        batch = tile * len(devices)
+        return batch * min(_ACCELERATOR_TILES_A_PIECE, -(-plan.jobs // (batch * hosts)))
     work = tile * plan.budget.bats * numbers_per_bat(plan.system) * plan.budget.iterations
-    return at_once * int(np.clip(_PIECE_NUMBERS // work, 1, 64))
+    return tile * max(usable_cores(), len(devices)) * int(np.clip(_PIECE_NUMBERS // work, 1, 64))
 
 
-def search_tile(algorithm: Algorithm, budget: Budget, term: CostTerm | None = None) -> Callable:
-    """`tile_arguments` to each run's best position and history."""
+def search_tile(
+    algorithm: Algorithm, budget: Budget, term: CostTerm | None = None, history: bool = True
+) -> Callable:
+    """`tile_arguments` to each run's best position, and its history or None."""
 
     def one_run(system: System, key: RandomKey, inputs: RunInputs) -> tuple:
         extra_cost = ExtraCost(term, inputs.extra_numbers) if term else None
@@ -62,9 +69,11 @@ def search_tile(algorithm: Algorithm, budget: Budget, term: CostTerm | None = No
     ) -> tuple:
         keys = jax.vmap(run_key, (None, 0))(seed, indices)
         if not algorithm.built_in or term or system.network or len(indices) < _FEWEST_ON_LAST_AXIS:
-            return jax.vmap(one_run, (None, 0, 0))(system, keys, inputs)
-        params = algorithm.Params(**inputs.params)
-        return runs_on_last_axis(algorithm, keys, inputs.applied_to(system), params, budget)
+            best, curves = jax.vmap(one_run, (None, 0, 0))(system, keys, inputs)
+        else:
+            params = algorithm.Params(**inputs.params)
+            best, curves = runs_on_last_axis(algorithm, keys, inputs.applied_to(system), params, budget)
+        return best, curves if history else None
 
     return all_runs
 

@@ -21,7 +21,7 @@ def bat_search(algorithm: str, system: chped.System) -> dict[str, Search]:
     plan = make_plan(
         system, algorithm, runs=1, seed=0, dtype="float64", history=False, dispatches=False, **unset
     )
-    runs = runs_per_tile(plan, jax.devices()[0])
+    runs = runs_per_tile(plan, tuple(jax.devices()))
 
     def search(seed: int, watch: Watch) -> None:
         result = chped.sweep(system, algorithm, r0=plan.parameters["r0"], runs=runs, seed=seed)

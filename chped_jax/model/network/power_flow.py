@@ -13,6 +13,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from chped_jax.kernels.arrays import cast
+from chped_jax.kernels.platforms import by_platform, repeat_while
 from chped_jax.kernels.shapes import PerBat, Scalar
 from chped_jax.kernels.sine import sine_of_half_turns
 from chped_jax.kernels.staging import StageFlag, stage
@@ -35,6 +36,7 @@ from chped_jax.model.system import Network, System, Wiring, float_type
 
 EXACT = 1e-11  # the largest mismatch, per unit, where rounding allows it
 _NEWTON_STEPS, _FIXED_MATRIX_STEPS = 20, 40
+_USUAL_STEPS = 12  # of the fixed matrix
 _DIVERGED = 1e3
 
 
@@ -102,7 +104,8 @@ def flows_near(system: System, reference: ReferenceFlow, dispatch: NetworkDispat
         going = (carry.error > reference.tolerance**2) & (carry.error < _DIVERGED**2)
         return (carry.steps < _FIXED_MATRIX_STEPS) & going.any()
 
-    state, squares, _ = lax.while_loop(unfinished, improve, _Iterate(first, jnp.ones_like(first[0]), 0))
+    untried = _Iterate(first, jnp.ones_like(first[0]), 0)
+    state, squares, _ = repeat_while(unfinished, improve, untried, _USUAL_STEPS, _FIXED_MATRIX_STEPS)
     converged = (squares <= reference.tolerance**2) & (state[len(state) // 2 :] > 0).all(0)
     state = jnp.where(converged[None], state, first)
     axes: Any = 1, 1, None, 1, None, 1  # phase and load are the same for every bat
@@ -155,7 +158,7 @@ def _solve(matrix: Float[Array, "n n"], right: Float[Array, " n *columns"]) -> F
     tile on every core, all threads wait for ever.
     """
     in_turn = jax.custom_batching.sequential_vmap(jnp.linalg.solve)
-    return lax.platform_dependent(matrix, right, cpu=in_turn, default=jnp.linalg.solve)
+    return by_platform(matrix, right, cpu=in_turn, accelerator=jnp.linalg.solve)
 
 
 def _reachable(eq: Equations, tolerance: ArrayLike) -> Scalar:

@@ -58,6 +58,18 @@ class Manifest(NamedTuple):
         jobs = range(self.plan.jobs)
         return [jobs[start : start + self.runs_per_piece] for start in jobs[:: self.runs_per_piece]]
 
+    def with_tile(self, tile: int) -> "Manifest":
+        device = self.environment["device"]
+        if device["platform"] == "cpu":  # where it follows from the plan
+            return self
+        return self._replace(environment=self.environment | {"device": device | {"runs_per_tile": str(tile)}})
+
+    def tile_on(self, platform: str) -> int | None:
+        """The one that the sweep began with, if that was on such an accelerator."""
+        device = self.environment["device"]
+        tile = device.get("runs_per_tile", "") if device.get("platform") == platform else ""
+        return int(tile) or None if tile.isdecimal() and len(tile) < 8 else None
+
     def document(self) -> dict[str, Any]:
         storage = {"runs_per_piece": self.runs_per_piece, **self.environment}
         return {"format": FORMAT, "id": self.id, **definition(self.plan), **storage}
