@@ -1,7 +1,7 @@
 """What XLA's GPU compiler makes of a step of the real sweep programs, on a machine that needs no GPU.
 
-It shows structure, not speed: nothing is run. It needs `pip install ".[gpu-compile]"`, in an environment of its
-own, and exits 1 if a step passes its limits.
+It shows structure, not speed: nothing is run. It needs `pip install ".[gpu-compile]"`, in an environment of
+its own, and exits 1 if a step passes its limits.
 """
 
 import argparse

@@ -24,7 +24,7 @@ jax.config.update("jax_enable_x64", True)
 jobs = np.arange(16)
 for case, algorithm in ("chp7", "mba"), ("chp7", "mba-plus"), ("ieee14", "mba-plus"):
     plan = plan_for(case, algorithm)
-    shared, rows = tile_arguments(plan, jobs, plan.inputs(jobs))
+    shared, rows = tile_arguments(plan, jobs)
     best, _ = jax.eval_shape(search_tile(plan.algorithm, plan.budget), *shared, *rows)
 jax.eval_shape(settle_tile(), plan.system, rows[1], best)
 problem = make_problem(chped.load_case("chp7"))

@@ -13,7 +13,7 @@ from chped_jax.kernels import draws
 from chped_jax.kernels.arrays import cast, per_unit
 from chped_jax.kernels.joining import for_each_block
 from chped_jax.kernels.platforms import is_for_an_accelerator
-from chped_jax.kernels.selects import blend, clamp
+from chped_jax.kernels.selects import clamp
 from chped_jax.kernels.shapes import Block, Elementwise, Parameter, PerBat, PerRun, RandomKey, Seeds, Streams
 from chped_jax.kernels.staging import stage, stored
 from chped_jax.kernels.sums import total
@@ -132,8 +132,8 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
     pulse_rate = next_pulse_rate(state, params)
     pulse = emit_pulse(key, state, params, pulse_rate)
     velocity = next_velocity(state, params, pulse.frequency)
-    move = partial(flight_or_walk, state, params, pulse, velocity, mean_loudness(state, params, pulse))
-    repaired = repair_move(system, state.space, move)
+    walk = walk_range(state, params, mean_loudness(state, params, pulse))
+    repaired = repair_move(system, state.space, partial(flight_or_walk, state, pulse, velocity, walk))
     new_fitness = quadratic_fitness(system, repaired, params.power_penalty, params.heat_penalty)
     accepted = acceptance(state, pulse, new_fitness)
 
@@ -214,32 +214,53 @@ def first_velocity(space: SearchSpace, params: Params, seeds: Seeds, streams: An
     return jax.tree.map(of_block, *per_unit((space.low, space.high), seeds[None]), streams)
 
 
+@stage
+def _top_speeds(state: State, params: Params) -> AnyDispatch:
+    return for_each_block(partial(top_speed, params), *_best_and_box(state)[1:])
+
+
 def next_velocity(state: State, params: Params, frequency: PerBat) -> AnyDispatch:
     """Equation 20, and under modification 2 equation 37."""
     pull = jnp.where(params.toward_best > 0, -1, 1).astype(frequency.dtype) * frequency[None]
 
-    def of_block(x: Block, v: Block, best: Elementwise, low: Elementwise, high: Elementwise) -> Block:
-        speed, limit = v + pull * (x - best), top_speed(params, low, high)
+    def of_block(x: Block, v: Block, best: Elementwise, limit: Elementwise) -> Block:
+        speed = v + pull * (x - best)
         return jnp.where(params.limit_velocity > 0, clamp(speed, -limit, limit), speed)
 
-    return for_each_block(of_block, state.position, state.velocity, *_best_and_box(state))
+    best = _best_and_box(state)[0]
+    return for_each_block(of_block, state.position, state.velocity, best, _top_speeds(state, params))
+
+
+@stage
+def walk_range(state: State, params: Params, loudness: PerRun) -> tuple[AnyDispatch, AnyDispatch]:
+    """Of equation 22, for all bats alike: the least that a walk can end at, and one step of a draw beyond
+    it."""
+
+    def offsets(low: Elementwise, high: Elementwise) -> tuple[Elementwise, Elementwise]:
+        scale = jnp.where(params.walk_range_fraction > 0, params.walk_range_fraction * (high - low), 1)
+        longest = loudness * scale
+        return jnp.where(params.symmetric_walk > 0, -longest, 0), longest
+
+    def step(low: Elementwise, high: Elementwise) -> Elementwise:
+        shortest, longest = offsets(low, high)
+        return (longest - shortest) * draws.STEP
+
+    best, *box = _best_and_box(state)
+    return for_each_block(lambda best, *ends: best + offsets(*ends)[0], best, *box), for_each_block(
+        step, *box
+    )
 
 
 def flight_or_walk(
-    state: State, params: Params, pulse: Pulse, velocity: AnyDispatch, loudness: PerRun
+    state: State, pulse: Pulse, velocity: AnyDispatch, walk: tuple[AnyDispatch, AnyDispatch]
 ) -> AnyDispatch:
     """Equation 21 for a bat that flies, and equation 22 for one that walks."""
 
-    def of_block(
-        x: Block, v: Block, stream: Streams, best: Elementwise, low: Elementwise, high: Elementwise
-    ) -> Block:
-        scale = jnp.where(params.walk_range_fraction > 0, params.walk_range_fraction * (high - low), 1)
-        longest = loudness * scale
-        shortest = jnp.where(params.symmetric_walk > 0, -longest, 0)
-        walk = best + shortest + draws.uniform_block(pulse.seeds, stream, x.dtype) * (longest - shortest)
-        return blend(pulse.walks[None], walk, x + v)
+    def of_block(x: Block, v: Block, stream: Streams, least: Elementwise, step: Elementwise) -> Block:
+        walked = least + draws.whole_steps(pulse.seeds[None], stream[:, None], x.dtype) * step
+        return jnp.where(pulse.walks[None] > 0, walked, x + v)
 
-    return for_each_block(of_block, state.position, velocity, state.streams, *_best_and_box(state))
+    return for_each_block(of_block, state.position, velocity, state.streams, *walk)
 
 
 @stage

@@ -59,10 +59,9 @@ def keep_accepted(accepted: PerBat, new: AnyDispatch, old: AnyDispatch) -> AnyDi
 
 def fittest(position: AnyDispatch, fitness: PerBat) -> tuple[AnyDispatch, PerRun]:
     """X* and its fitness. NaN never wins."""
-    ranked = jnp.where(jnp.isnan(fitness), jnp.inf, fitness)
-    if fitness.ndim > 1:
-        return _fittest_of_each_run(position, ranked)
-    index = jnp.argmin(ranked)
+    if fitness.ndim > 1:  # in a sweep, where there is none
+        return _fittest_of_each_run(position, fitness)
+    index = jnp.argmin(jnp.where(jnp.isnan(fitness), jnp.inf, fitness))
     return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, -1, False), (position, fitness))
 
 

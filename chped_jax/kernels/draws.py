@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Float, UInt32
 
 from chped_jax.kernels.shapes import Block, Elementwise, RandomKey, Seeds, Streams
 
+STEP = 2.0**-24
 _GOLDEN_RATIO = np.uint32(0x9E3779B9)
 
 
@@ -33,8 +34,13 @@ def bat_seeds(key: RandomKey, bats: int) -> Seeds:
 
 def uniform(seeds: UInt32[Array, "..."], stream: ArrayLike, dtype: jnp.dtype) -> Elementwise:
     """Numbers in [0, 1), in steps of 2^-24: one for each seed and stream, broadcast together."""
+    return whole_steps(seeds, stream, dtype) * STEP
+
+
+def whole_steps(seeds: UInt32[Array, "..."], stream: ArrayLike, dtype: jnp.dtype) -> Elementwise:
+    """`uniform` over `STEP`, for a caller that has a scale of its own to multiply by."""
     word = mix(seeds + jnp.asarray(stream, np.uint32) * _GOLDEN_RATIO)
-    return lax.convert_element_type((word >> 8).astype(np.int32), dtype) * 2.0**-24
+    return lax.convert_element_type((word >> 8).astype(np.int32), dtype)
 
 
 def uniform_block(seeds: Seeds, streams: Streams, dtype: jnp.dtype) -> Block:
@@ -44,7 +50,7 @@ def uniform_block(seeds: Seeds, streams: Streams, dtype: jnp.dtype) -> Block:
 def rough_uniform_block(seeds: Seeds, streams: Streams, dtype: jnp.dtype) -> Block:
     """By one multiplication each: random enough to shuffle the units."""
     word = (mix(streams) | 1)[:, None] * seeds[None]
-    return (word >> 8).astype(jnp.int32).astype(dtype) * 2.0**-24
+    return (word >> 8).astype(jnp.int32).astype(dtype) * STEP
 
 
 def fingerprints(units: tuple[Float[Array, "units ..."], ...]) -> UInt32[Array, " units"]:

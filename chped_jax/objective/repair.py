@@ -16,7 +16,7 @@ from chped_jax.kernels.sums import rows_of
 from chped_jax.model.dispatch import (
     AnyDispatch,
     Dispatch,
-    controls_of,
+    NetworkDispatch,
     outputs_of,
     with_outputs,
 )
@@ -35,10 +35,25 @@ class Repaired(NamedTuple):
     is_slack: AnyDispatch
     slack_power: PerBat
     slack_heat: PerBat
-    power_excess: PerBat  # how far the slack is above (+) or below (-) what it may make
-    heat_excess: PerBat
+    allowed_power: PerBat  # the nearest outputs that the slacks may make
+    allowed_heat: PerBat
+    missing: PerBat | None  # with losses, the MW by which no output of the slack meets the balance
     network_excess: PerBat  # in MVA, over all the network's limits; 0 without one
     stage_flag: StageFlag
+
+    @property
+    def power_excess(self) -> PerBat:
+        """How far the slack is above (+) or below (-) what it may make."""
+        excess = self.slack_power - self.allowed_power
+        return (
+            excess
+            if self.missing is None
+            else jnp.where(self.missing > 0, abs(excess) + self.missing, excess)
+        )
+
+    @property
+    def heat_excess(self) -> PerBat:
+        return self.slack_heat - self.allowed_heat
 
     @property
     def dispatch(self) -> AnyDispatch:
@@ -63,32 +78,23 @@ def _move_in_box(system: System, space: SearchSpace, move: Callable[[], AnyDispa
 
 def keep_in_box(system: System, space: SearchSpace, position: AnyDispatch) -> AnyDispatch:
     """Equations 38, 40 and 41, with 0 for the slacks. The CHP units' power waits for `balance`."""
-    zones = system.power_units.prohibited_zones
-    if is_for_an_accelerator() and not zones.size and system.network is None:
-        return _clamp_all_blocks_alike(space, position)
-    low, high, is_slack = per_unit((space.low, space.high, space.is_slack), position.power)
-    power = nearest_allowed_power(position.power, space.low.power, space.high.power, zones)
-    controls = jax.tree.map(clamp, *map(controls_of, (position, low, high)))
-    if system.network is not None:
-        controls["voltage"] = rows_of(controls["voltage"], leading_units(system.network.wiring))
-    return position._replace(
-        power=(1 - is_slack.power) * power,
-        chp_heat=(1 - is_slack.chp_heat) * clamp(position.chp_heat, low.chp_heat, high.chp_heat),
-        heat=(1 - is_slack.heat) * clamp(position.heat, low.heat, high.heat),
-        **controls,
-    )
 
+    def limits(ends: AnyDispatch, none: float) -> AnyDispatch:
+        ends = jax.tree.map(lambda end, is_slack: (1 - is_slack) * end, ends, space.is_slack)
+        return ends._replace(chp_power=jnp.full_like(ends.chp_power, none))
 
-def _clamp_all_blocks_alike(space: SearchSpace, position: AnyDispatch) -> AnyDispatch:
-    def of_block(x: Block, *rows: PerUnit) -> Block:
-        low, high, is_slack = per_unit(rows, x)
-        return stored((1 - is_slack) * clamp(x, low, high))
+    def of_block(x: Block, *ends: PerUnit) -> Block:
+        return stored(clamp(x, *per_unit(ends, x)))
 
-    def but_for_chp_power(rows: AnyDispatch, value: float) -> AnyDispatch:
-        return rows._replace(chp_power=jnp.full_like(rows.chp_power, value))
-
-    limits = map(but_for_chp_power, (space.low, space.high, space.is_slack), (-jnp.inf, jnp.inf, 0))
-    return for_each_block(of_block, position, *limits)
+    boxed = for_each_block(of_block, position, limits(space.low, -jnp.inf), limits(space.high, jnp.inf))
+    if not is_for_an_accelerator():  # there one kernel clamps all blocks
+        boxed = boxed._replace(chp_power=position.chp_power)
+    if (zones := system.power_units.prohibited_zones).size:
+        power = nearest_allowed_power(boxed.power, space.low.power, space.high.power, zones)
+        boxed = boxed._replace(power=(1 - per_unit(space.is_slack.power, power)) * power)
+    if system.network is not None and isinstance(boxed, NetworkDispatch):
+        boxed = boxed._replace(voltage=rows_of(boxed.voltage, leading_units(system.network.wiring)))
+    return boxed
 
 
 def balance(system: System, space: SearchSpace, boxed: AnyDispatch) -> Repaired:
@@ -107,8 +113,6 @@ def balance(system: System, space: SearchSpace, boxed: AnyDispatch) -> Repaired:
     else:
         given = slacks.without_chp_slack(others, is_slack)
         power, network_excess = slacks.slack_power_through_network(system, space, given)
-    power_excess = power - slacks.allowed_slack_power(system, space, power, chp_heat)
-    if system.losses is not None:
-        power_excess = jnp.where(missing > 0, abs(power_excess) + missing, power_excess)
-    excesses = power_excess, heat - allowed_heat, network_excess
-    return Repaired(others, is_slack, power, heat, *excesses, space.stage_flag)
+    allowed_power = slacks.allowed_slack_power(system, space, power, chp_heat)
+    rest = None if system.losses is None else missing, network_excess, space.stage_flag
+    return Repaired(others, is_slack, power, heat, allowed_power, allowed_heat, *rest)

@@ -54,8 +54,9 @@ class Program:
         devices = tuple(devices or jax.local_devices()[:1])
         self.batch = len(jax.tree.leaves(rows)[0]) * len(devices)
         # A CPU is one device to JAX, and our loops are too short to share out, so each core takes a batch.
-        # On an accelerator a second thread keeps the next batch waiting.
-        self.threads = max(usable_cores() // len(devices), 1) if platform_of(devices) == "cpu" else 2
+        # A search has more threads than that, so that the next batch is already waiting when one ends.
+        self.threads = max(usable_cores() // len(devices), 1) if platform_of(devices) == "cpu" else 1
+        self.threads += is_search * max(self.threads // 2, 1)
         self._everywhere, by_row = _shardings(devices)
         shapes = (
             jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._everywhere), shared),

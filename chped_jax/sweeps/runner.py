@@ -29,9 +29,10 @@ def search_program(plan: SweepPlan, devices: tuple, tile: int) -> Program:
         code_of(plan.algorithm),
         plan.budget,
         plan.extra_cost,
+        plan.extra_names,
         plan.history or platform_of(devices) == "cpu",
     )
-    return Program(search_tile, static, *tile_arguments(plan, jobs, plan.inputs(jobs)), devices, True)
+    return Program(search_tile, static, *tile_arguments(plan, jobs), devices, True)
 
 
 def within_memory(plan: SweepPlan, devices: tuple, tile: int) -> int:
@@ -69,7 +70,7 @@ class TileRunner:
         """The next is searched while one is checked here, and stored by the caller."""
         plan, started = self._plan, time.perf_counter()
         numbers = (np.arange(jobs.start, jobs.stop) for jobs in stretches)
-        calls = (tile_arguments(plan, jobs, plan.inputs(jobs)) for jobs in numbers)
+        calls = (tile_arguments(plan, jobs) for jobs in numbers)
         searches = self._search.one_ahead(calls, lambda both: (both[0], both[1] if plan.history else None))
         with contextlib.closing(searches):
             for jobs, found in zip(stretches, searches, strict=True):

@@ -1,15 +1,15 @@
 """The compiled program of a sweep: a fixed number of runs, each with its own numbers, under `vmap`.
 
-Every run of a sweep passes through the same instructions, and so gives the same bits whatever runs beside it. On a
-CPU a tile's shape depends on the plant and the budget alone. On an accelerator a small sweep gets a small tile,
-whose size its manifest keeps for reruns.
+Every run of a sweep passes through the same instructions, and so gives the same bits whatever runs beside it.
+On a CPU a tile's shape depends on the plant and the budget alone. On an accelerator a small sweep gets a
+small tile, whose size its manifest keeps for reruns.
 """
 
 from collections.abc import Callable
 
 import jax
 import numpy as np
-from jaxtyping import Array, UInt32
+from jaxtyping import Array, Float, UInt32
 
 from chped_jax.algorithms.run import Algorithm, run, run_key, runs_on_last_axis
 from chped_jax.kernels.shapes import RandomKey
@@ -30,7 +30,7 @@ _HISTORY_NUMBERS = 16_000_000
 
 
 def runs_per_tile(plan: SweepPlan, devices: tuple, hosts: int = 1) -> int:
-    """For one device, if its memory allows. It is a power of two, so that few sizes are ever compiled."""
+    """For one device, if its memory allows."""
     population = plan.budget.bats * numbers_per_bat(plan.system)
     if plan.system.network is not None:  # each run has its own inverse Jacobian
         population += 4 * len(plan.system.network.p_load) ** 2
@@ -38,7 +38,16 @@ def runs_per_tile(plan: SweepPlan, devices: tuple, hosts: int = 1) -> int:
     if platform_of(devices) != "cpu":
         share = -(-plan.jobs // (len(devices) * hosts))
         fitting = min(_ACCELERATOR_TILE_NUMBERS // population, 2 * share - 1)
-    return power_of_two_within(min(fitting, _HISTORY_NUMBERS // plan.budget.iterations))
+    tile = power_of_two_within(min(fitting, _HISTORY_NUMBERS // plan.budget.iterations))
+    if platform_of(devices) == "cpu" and _is_on_last_axis(plan.algorithm, plan.extra_cost, plan.system, tile):
+        return min(
+            tile, _FEWEST_ON_LAST_AXIS * max(fitting // (2 * _FEWEST_ON_LAST_AXIS), 1)
+        )  # half is faster
+    return tile
+
+
+def _is_on_last_axis(algorithm: Algorithm, term: CostTerm | None, system: System, runs: int) -> bool:
+    return algorithm.built_in and not term and not system.network and runs >= _FEWEST_ON_LAST_AXIS
 
 
 def power_of_two_within(count: float) -> int:
@@ -55,7 +64,11 @@ def runs_per_piece(plan: SweepPlan, devices: tuple, tile: int, hosts: int) -> in
 
 
 def search_tile(
-    algorithm: Algorithm, budget: Budget, term: CostTerm | None = None, history: bool = True
+    algorithm: Algorithm,
+    budget: Budget,
+    term: CostTerm | None = None,
+    extra_names: tuple[str, ...] = (),
+    history: bool = True,
 ) -> Callable:
     """`tile_arguments` to each run's best position, and its history or None."""
 
@@ -65,10 +78,17 @@ def search_tile(
         return run(algorithm, key, system, algorithm.Params(**inputs.params), budget)
 
     def all_runs(
-        system: System, seed: UInt32[Array, ""], indices: UInt32[Array, " runs"], inputs: RunInputs
+        system: System,
+        seed: UInt32[Array, ""],
+        indices: UInt32[Array, " runs"],
+        table: Float[Array, "runs numbers"],
     ) -> tuple:
+        power, heat, *columns = table.T
+        count = len(algorithm.Params._fields)
+        params = dict(zip(algorithm.Params._fields, columns[:count], strict=True))
+        inputs = RunInputs(power, heat, params, dict(zip(extra_names, columns[count:], strict=True)))
         keys = jax.vmap(run_key, (None, 0))(seed, indices)
-        if not algorithm.built_in or term or system.network or len(indices) < _FEWEST_ON_LAST_AXIS:
+        if not _is_on_last_axis(algorithm, term, system, len(indices)):
             best, curves = jax.vmap(one_run, (None, 0, 0))(system, keys, inputs)
         else:
             params = algorithm.Params(**inputs.params)
@@ -83,8 +103,10 @@ def settle_tile() -> Callable:
     return jax.vmap(lambda system, inputs, best: settle(inputs.applied_to(system), best), (None, 0, 0))
 
 
-def tile_arguments(plan: SweepPlan, jobs: np.ndarray, inputs: RunInputs) -> tuple[tuple, tuple]:
+def tile_arguments(plan: SweepPlan, jobs: np.ndarray) -> tuple[tuple, tuple]:
     """What all runs share, and what each has, in the search's precision. The system loses its names."""
-    system = with_fuel_in_costs(plan.system)._replace(about=About())
-    system, inputs = jax.tree.map(lambda leaf: np.asarray(leaf, plan.dtype), (system, inputs))
-    return (system, np.uint32(plan.seed)), ((plan.first_run + jobs % plan.runs).astype(np.uint32), inputs)
+    system, inputs = with_fuel_in_costs(plan.system)._replace(about=About()), plan.inputs(jobs)
+    # One table, since each argument adds to the time of a call.
+    table = np.stack([*inputs[:2], *inputs.params.values(), *inputs.extra_numbers.values()], 1)
+    system, table = jax.tree.map(lambda leaf: np.asarray(leaf, plan.dtype), (system, table))
+    return (system, np.uint32(plan.seed)), ((plan.first_run + jobs % plan.runs).astype(np.uint32), table)

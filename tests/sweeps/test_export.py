@@ -25,7 +25,7 @@ def assert_lowers_with_no_callback(function, *arguments):
 @pytest.mark.parametrize("case", ["chp7", "ieee14"])
 def test_the_search_lowers_for_cuda_and_tpu(x64, case, algorithm):
     plan = plan_for(case, algorithm, "float32" if algorithm == "ba" else "float64")
-    shared, rows = tile_arguments(plan, np.arange(8), plan.inputs(np.arange(8)))
+    shared, rows = tile_arguments(plan, np.arange(8))
     assert_lowers_with_no_callback(search_tile(plan.algorithm, plan.budget), *shared, *rows)
 
 
