@@ -189,7 +189,7 @@ def main() -> int:
     except (RuntimeError, NotImplementedError) as error:
         parser.error(f'JAX has no CUDA compiler here ({error}); run pip install ".[gpu-compile]"')
     work = [
-        (trial, *target)
+        (trial, *target, arguments.runs)
         for trial in TRIALS
         for target in (targets if arguments.all or trial is TRIALS[0] else targets[:1])
     ]
@@ -198,7 +198,7 @@ def main() -> int:
         "evaluation | Memory (MB) |"
     )
     print("|---|---|---|---|---|--:|--:|--:|--:|--:|")
-    return int(not all(in_threads(lambda one: report(*one, arguments.runs), work, usable_cores())))
+    return int(not all(in_threads(lambda one: report(*one), work, usable_cores())))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from chped_jax.runtime import cache, programs
+from chped_jax.runtime import programs
 
 # Compiling is most of the tests' time, and unoptimised code takes a third of it. Tests marked `as_shipped`,
 # and the processes that tests start, run the package's programs with its own options.
@@ -29,7 +29,6 @@ def private_compilation_cache(tmp_path_factory):
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
     folder.mkdir(mode=0o700, exist_ok=True)
     os.environ["CHPED_CACHE_DIR"] = str(folder)
-    cache.store_in(folder)
 
 
 @pytest.fixture(autouse=True)

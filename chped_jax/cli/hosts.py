@@ -1,6 +1,10 @@
 """Starting JAX for a command: which kind of device, and which other processes."""
 
 import ipaddress
+import os
+import re
+import sys
+from collections.abc import Mapping
 from typing import Annotated
 
 import typer
@@ -20,11 +24,19 @@ ProcessId = Annotated[int | None, typer.Option(help="With --coordinator: this on
 _HEARTBEAT_SECONDS = 30
 
 
+def start_only(device: str | None) -> None:
+    """Before JAX is imported. Starting a GPU takes seconds and most of its memory, even if it is not used."""
+    if device == "cpu" and "jax" not in sys.modules:
+        os.environ["JAX_PLATFORMS"] = "cpu"
+
+
 def join_processes(
     distributed: bool, coordinator: str | None, processes: int | None, process_id: int | None
 ) -> bool:
     """Whether this process is the one that prints."""
     import jax
+
+    from chped_jax.runtime.hosts import Hosts
 
     by_hand = coordinator, processes, process_id
     if not distributed and by_hand == (None, None, None):
@@ -35,11 +47,31 @@ def join_processes(
     jax.config.update("jax_cpu_collectives_implementation", None)
     jax.config.update("jax_enable_preemption_service", False)
     try:
-        jax.distributed.initialize(**arguments, heartbeat_timeout_seconds=_HEARTBEAT_SECONDS)
+        gpus = None if arguments else slurm_tasks_gpus(os.environ)
+        jax.distributed.initialize(
+            **arguments, local_device_ids=gpus, heartbeat_timeout_seconds=_HEARTBEAT_SECONDS
+        )
     except (ValueError, RuntimeError) as error:
         remedy = "" if arguments else "; outside a cluster, give --coordinator, --processes and --process-id"
         raise InputError(f"cannot join the other processes: {str(error).rstrip('.')}{remedy}") from None
-    return jax.process_index() == 0
+    return Hosts().index == 0
+
+
+def slurm_tasks_gpus(environment: Mapping[str, str]) -> list[int] | None:
+    """Its share of those that it sees. JAX alone gives a task one: that of its number on its node."""
+    listed = environment.get("SLURM_STEP_TASKS_PER_NODE") or environment.get("SLURM_TASKS_PER_NODE", "1")
+    by_node = [
+        int(tasks)
+        for tasks, nodes in re.findall(r"(\d+)(?:\(x(\d+)\))?", listed)
+        for _ in range(int(nodes or 1))
+    ]
+    visible = environment.get("CUDA_VISIBLE_DEVICES") or environment.get("ROCR_VISIBLE_DEVICES")
+    count = len(visible.split(",")) if visible else int(environment.get("SLURM_GPUS_ON_NODE", 0))
+    if "SLURM_LOCALID" not in environment or "JAX_LOCAL_DEVICE_IDS" in environment or not count:
+        return None
+    tasks = by_node[min(int(environment.get("SLURM_NODEID", 0)), len(by_node) - 1)]
+    sees_only_its_own = count < tasks or str(count) == environment.get("SLURM_GPUS_PER_TASK")
+    return list(range(count) if sees_only_its_own else range(int(environment["SLURM_LOCALID"]), count, tasks))
 
 
 def _by_hand(coordinator: str | None, processes: int | None, process_id: int | None) -> dict:

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from chped_jax.checks.findings import refusal, warn_about
-from chped_jax.cli.cache import use_compilation_cache
 from chped_jax.cli.interrupt import on_interrupt
 from chped_jax.cli.output import print_json, print_table, say, say_aside, say_wrapped
 from chped_jax.files.choices import Choices
@@ -45,6 +44,7 @@ def solve_rows(
     power_demand: float | None,
     heat_demand: float | None,
     choices: Choices,
+    device: str,
     as_json: bool,
     draw: Callable[..., None],
 ) -> None:
@@ -66,8 +66,7 @@ def solve_rows(
             _demands(key, option, profile, source, demand)
             for key, option in zip(DEMANDS, (power_demand, heat_demand), strict=True)
         )
-        use_compilation_cache()
-        schedule = solve_profile(source.system, *demands, gap=gap, progress=True)
+        schedule = solve_profile(source.system, *demands, gap=gap, device=device, progress=True)
     if target:
         _write(target, source.system, profile, schedule)
     if as_json:

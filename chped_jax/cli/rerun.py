@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from chped_jax.cli.cache import use_compilation_cache
+from chped_jax.cli.hosts import start_only
 from chped_jax.cli.options import Device, FolderArgument, Json
 from chped_jax.cli.output import print_dispatch, print_json, say
 from chped_jax.cli.sweep import print_sweep, sweep_as_json
@@ -25,10 +25,10 @@ def rerun(
     as_json: Json = False,
 ) -> None:
     """Compute a stored sweep, or one run of it, again and compare."""
+    start_only(device)
     import chped_jax as chped
 
     where = parse_settings([*(settings or []), *([] if r0 is None else [f"r0={r0}"])])
-    use_compilation_cache()
     again = chped.rerun(folder, run=run, where=where, dtype=dtype, device=device, progress=True)
     result = again.result
     per_hour = f"{result.system.about.currency}/h"

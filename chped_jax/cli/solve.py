@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chped_jax.cli.cache import use_compilation_cache
+from chped_jax.cli.hosts import start_only
 from chped_jax.cli.options import CaseArgument, Columns, Encoding, HeatDemand, Json, PowerDemand
 from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside
 from chped_jax.cli.plot import FigureFormat, Format, solution_plotter
@@ -44,22 +44,26 @@ def solve(
     heat_demand: HeatDemand = None,
     columns: Columns = None,
     encoding: Encoding = None,
+    device: Annotated[
+        str,
+        typer.Option(metavar="KIND", help="cpu or gpu. The rounds are small, so the CPU is mostly faster."),
+    ] = "cpu",
     as_json: Json = False,
 ) -> None:
     """Find the cheapest dispatch, with a bound that proves it."""
-    import chped_jax as chped
+    start_only(device)
     from chped_jax.files.load import read_case
+    from chped_jax.solvers.api import solve_hour
 
     draw, choices = solution_plotter(plot, file_format), parse_choices(columns, encoding)
     if demand is not None:
         if time_limit is not None:
             raise InputError("--time-limit is for one demand; with --demand, a wider --gap saves time")
-        return solve_rows(case, demand, out, gap, power_demand, heat_demand, choices, as_json, draw)
+        return solve_rows(case, demand, out, gap, power_demand, heat_demand, choices, device, as_json, draw)
     if out is not None:
         raise InputError("--out writes the rows of --demand FILE; for one demand, use --json")
     system = read_case(case, power_demand, heat_demand, choices).system
-    use_compilation_cache()
-    solution = chped.solve(system, gap=gap, time_limit=time_limit)
+    solution = solve_hour(system, gap, time_limit, device, is_only_call=True)
     if as_json:
         print_json(vars(solution) | {"currency": system.about.currency})
     elif solution.dispatch is not None:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from chped_jax.cli.cache import use_compilation_cache
-from chped_jax.cli.hosts import Coordinator, Distributed, Processes, ProcessId, join_processes
+from chped_jax.cli.hosts import Coordinator, Distributed, Processes, ProcessId, join_processes, start_only
 from chped_jax.cli.interrupt import on_interrupt
 from chped_jax.cli.options import CaseArgument, Columns, Device, Encoding, HeatDemand, Json, PowerDemand
 from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside
@@ -62,6 +61,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run a bat algorithm many times at each pulse rate."""
+    start_only(device)
     import chped_jax as chped
     from chped_jax.files.load import read_case
 
@@ -75,7 +75,6 @@ def sweep(
     with on_interrupt(go_on if out else "Nothing was stored; with --out DIR, a sweep can be resumed"):
         system = read_case(case, power_demand, heat_demand, parse_choices(columns, encoding)).system
         prints = join_processes(distributed, coordinator, processes, process_id)
-        use_compilation_cache()
         result = chped.sweep(
             system,
             algorithm,

@@ -40,8 +40,7 @@ def by_platform(*arguments: Any, cpu: Callable[..., Tree], accelerator: Callable
     return accelerator(*arguments) if is_for_an_accelerator() else cpu(*arguments)
 
 
-def either(condition: Any, if_true: Callable[[], Tree], if_false: Callable[[], Tree]) -> Tree:
-    """Of one array."""
+def either(condition: Any, if_true: Callable[[], jax.Array], if_false: Callable[[], jax.Array]) -> jax.Array:
     return by_platform(
         cpu=lambda: lax.cond(condition, if_true, if_false),
         accelerator=lambda: lax.select(condition, if_true(), if_false()),
@@ -49,8 +48,7 @@ def either(condition: Any, if_true: Callable[[], Tree], if_false: Callable[[], T
 
 
 def repeat_while(goes_on: Callable, turn: Callable[[Tree], Tree], first: Tree, usual: int, most: int) -> Tree:
-    """`lax.while_loop`, for a `goes_on` that is false after `most` turns, and mostly after the `usual`
-    number.
+    """`lax.while_loop`, for a `goes_on` that is false after `most` turns, and mostly after the `usual`.
 
     An accelerator takes the usual turns without asking, and then if need be all the rest: the host reads two
     flags at most. A turn after the end changes nothing.

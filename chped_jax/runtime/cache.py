@@ -1,4 +1,4 @@
-"""Compiled programs on disk, for the command.
+"""Compiled programs on disk, which spare every later process the compiling.
 
 JAX's own disk cache is keyed by the traced program, and tracing a sweep takes longer than running it.
 This one is keyed by what goes into the trace.
@@ -13,6 +13,7 @@ import platform
 import re
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,18 +21,40 @@ from typing import Any, TypeVar
 import jax
 import jaxlib
 import numpy as np
+import platformdirs
 from jax.experimental import serialize_executable
 
-_FILES_KEPT = 200
+from chped_jax.errors import InputWarning
+
+_FILES_KEPT, _BYTES_KEPT = 200, 500_000_000
+# Those of JAX's settings that change what is traced or compiled.
+_SETTINGS = (
+    "default_matmul_precision",
+    "disable_most_optimizations",
+    "random_seed_offset",
+    "threefry_partitionable",
+)
 Result = TypeVar("Result")
 
-_folder: Path | None = None
 
-
-def store_in(folder: Path | None) -> None:
-    """From now on keep programs in `folder`. Loading one runs it, so nobody else may write there."""
-    global _folder
-    _folder = folder
+@functools.cache
+def _private_folder(chosen: str | None) -> Path | None:
+    """The user's own cache folder, or the one `chosen`, or none if that is empty."""
+    if chosen == "":
+        return None
+    folder = Path(chosen or platformdirs.user_cache_dir("chped", appauthor=False)).absolute()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError as error:
+        cause = f"{folder} cannot be made: {error.strerror}"
+    else:
+        # Loading a program runs it, so whoever can write here can run code as this user. Root can anyway.
+        if not hasattr(os, "getuid") or (status.st_uid in (os.getuid(), 0) and not status.st_mode & 0o022):
+            return folder
+        cause = f"other users can write to {folder}"
+    warnings.warn(f"compiling without a cache, since {cause}", InputWarning, stacklevel=1)
+    return None
 
 
 class Executable:
@@ -78,11 +101,12 @@ class Executable:
 
 def _path_of(identity: tuple, devices: tuple) -> Path | None:
     # A function from elsewhere shows only its address, which says nothing of what it does.
-    if _folder is None or " at 0x" in repr(identity):
+    if " at 0x" in repr(identity) or (folder := _private_folder(os.environ.get("CHPED_CACHE_DIR"))) is None:
         return None
+    settings = [getattr(jax.config, f"jax_{name}", None) for name in _SETTINGS]
     hardware = [(device.id, device.device_kind) for device in devices], devices[0].client.platform_version
-    name = hashlib.sha256(repr((identity, hardware, _environment())).encode()).hexdigest()
-    return _folder / f"{name}.program"
+    name = hashlib.sha256(repr((identity, hardware, settings, _environment())).encode()).hexdigest()
+    return folder / f"{name}.program"
 
 
 def _checksum(path: Path, content: bytes) -> bytes:
@@ -114,7 +138,9 @@ def _save(path: Path, program: Any) -> None:
     with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
         file.write(_checksum(path, content) + content)
     os.replace(file.name, path)
-    for old in sorted(path.parent.glob("*.program"), key=os.path.getmtime)[:-_FILES_KEPT]:
+    newest = sorted(path.parent.glob("*.program"), key=os.path.getmtime, reverse=True)
+    fitting = np.searchsorted(np.cumsum(list(map(os.path.getsize, newest))), _BYTES_KEPT)
+    for old in newest[min(int(fitting), _FILES_KEPT) :]:
         old.unlink()
 
 
@@ -122,6 +148,7 @@ def _save(path: Path, program: Any) -> None:
 def _environment() -> tuple:
     """All else that decides the machine code: our source, the compiler, its flags and the processor."""
     source = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py")))))
-    flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
+    names = [name for name in os.environ if name.startswith(("XLA_", "JAX_")) and name != "JAX_PLATFORMS"]
+    flags = [(name, os.environ[name]) for name in sorted(names)]
     versions = jax.__version__, jaxlib.__version__, platform.python_version()
     return source.hexdigest(), versions, flags, processor("flags|Features") or platform.node()

@@ -1,6 +1,6 @@
 """Messages between the processes that `jax.distributed` has joined.
 
-They go through its coordination service, and not through device collectives: results are small and
+They go through its coordination service, and not through device collectives: results are
 already on the host, and the devices need no link to each other.
 """
 
@@ -13,6 +13,7 @@ import jax
 
 from chped_jax.errors import InputError
 
+_BYTES_A_PART, _MILLISECONDS_A_PART = 2**21, 120_000
 _calls = itertools.count()  # every process makes the same calls in the same order
 
 
@@ -37,11 +38,28 @@ class Hosts:
         if self.count == 1:
             return [message]
         self._round += 1
-        self._client.key_value_set_bytes(self._key(self._round, self.index), b"." + message)  # never empty
-        messages = [self._wait_for(self._key(self._round, index))[1:] for index in range(self.count)]
-        if self._round > 1:  # all have read the last round, or they would not have written this one
-            self._client.key_value_delete(self._key(self._round - 1, self.index))
+        try:
+            self._send(message)
+            messages = [
+                message if index == self.index else self._receive(index) for index in range(self.count)
+            ]
+            if self._round > 1:  # all have read the last round, or they would not have written this one
+                self._client.key_value_delete(self._folder(self._round - 1, self.index))
+        except jax.errors.JaxRuntimeError as error:
+            raise InputError("lost the other processes; start them all again to go on") from error
         return messages
+
+    def _send(self, message: bytes) -> None:
+        """In parts, and last their number. Only that is waited for, since a wait's deadline includes the transfer."""
+        folder, starts = self._folder(self._round, self.index), range(0, len(message), _BYTES_A_PART)
+        for part, start in enumerate(starts):
+            self._client.key_value_set_bytes(f"{folder}/{part}", message[start : start + _BYTES_A_PART])
+        self._client.key_value_set(f"{folder}/parts", str(len(starts)))
+
+    def _receive(self, index: int) -> bytes:
+        folder, get = self._folder(self._round, index), self._client.blocking_key_value_get_bytes
+        parts = range(int(self._wait_for(f"{folder}/parts")))
+        return b"".join(get(f"{folder}/{part}", _MILLISECONDS_A_PART) for part in parts)
 
     @contextlib.contextmanager
     def failing_together(self) -> Iterator[None]:
@@ -57,7 +75,7 @@ class Hosts:
                     )
             raise
 
-    def _key(self, turn: int, index: int) -> str:
+    def _folder(self, turn: int, index: int) -> str:
         return f"{self._prefix}/{turn}/{index}"
 
     def _wait_for(self, key: str) -> bytes:
@@ -66,6 +84,6 @@ class Hosts:
                 return self._client.blocking_key_value_get_bytes(key, 500)
             except jax.errors.JaxRuntimeError as error:
                 if "DEADLINE_EXCEEDED" not in str(error):
-                    raise InputError("lost the other processes; start them all again to go on") from error
+                    raise
             for _, cause in self._client.key_value_dir_get(f"{self._prefix}/failure"):
                 raise InputError(cause)

@@ -13,7 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_
 
 from chped_jax.kernels.platforms import traced_for
 from chped_jax.runtime import cache
-from chped_jax.runtime.devices import platform_of
+from chped_jax.runtime.devices import platform_of, solver_device
 from chped_jax.runtime.fork import require_unforked
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -49,9 +49,10 @@ class Program:
         rows: tuple,
         devices: Sequence = (),
         is_search: bool = False,
+        is_brief: bool = False,
     ) -> None:
         require_unforked()
-        devices = tuple(devices or jax.local_devices()[:1])
+        devices = tuple(devices or solver_device(None))
         self.batch = len(jax.tree.leaves(rows)[0]) * len(devices)
         # A CPU is one device to JAX, and our loops are too short to share out, so each core takes a batch.
         # A search has more threads than that, so that the next batch is already waiting when one ends.
@@ -69,6 +70,8 @@ class Program:
         options = (
             {"xla_cpu_use_fusion_emitters": is_search} | _CPU_OPTIONS if devices[0].platform == "cpu" else {}
         )
+        if is_brief and options:  # it compiles in under half the time, and runs at under half the speed
+            options["xla_backend_optimization_level"] = 0
         form = platform_of(devices), tuple(options.items())
         self._executable = _compile(build, static, structure, tuple(leaves), devices, *form)
 

@@ -13,12 +13,15 @@ from chped_jax.checks.arguments import number_below
 from chped_jax.checks.system import valid_hour
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import System
+from chped_jax.runtime.devices import solver_device
 from chped_jax.runtime.programs import Seconds
 from chped_jax.solvers.period.solver import PeriodSolver, beyond_capacity
 from chped_jax.solvers.solution import Solution
 
 
-def solve(system: System, *, gap: float | None = None, time_limit: float | None = None) -> Solution:
+def solve(
+    system: System, *, gap: float | None = None, time_limit: float | None = None, device: str | None = None
+) -> Solution:
     """Find the cheapest dispatch, a lower bound that proves it, and the marginal prices.
 
     The search ends when the bound is within 0.001 $/h of the cost. Without a time limit the result is the
@@ -28,6 +31,7 @@ def solve(system: System, *, gap: float | None = None, time_limit: float | None 
         system: The plant.
         gap: End sooner, once (cost - bound) / cost is this small.
         time_limit: End after this many seconds, compiling aside, with the best so far.
+        device: "cpu", which is the default, or "gpu".
 
     Returns:
         A `Solution`. A demand that cannot be met gives the status "infeasible", not an error.
@@ -40,24 +44,30 @@ def solve(system: System, *, gap: float | None = None, time_limit: float | None 
         >>> print(best.status, round(best.cost, 3), round(best.power_price, 2))
         optimal 9257.075 26.78
     """
+    return solve_hour(system, gap, time_limit, device, is_only_call=False)
+
+
+def solve_hour(
+    system: System, gap: float | None, time_limit: float | None, device: str | None, *, is_only_call: bool
+) -> Solution:
+    """The only call of a process waits mostly for the compiler, and so starts with a brief program."""
     started = time.perf_counter()
     gap = None if gap is None else number_below("gap", gap, 1)
     seconds = math.inf if time_limit is None else number_below("time_limit", time_limit)
     system = valid_hour(system, "solve")
-    compiling = 0.0
+    compiling, devices = 0.0, solver_device(device)
     if not (solution := beyond_capacity(system)):
         demands = np.array([[system.power_demand, system.heat_demand]])
-        solver = make_solver(system, demands)
+        solver = make_solver(system, demands, devices, is_only_call and time_limit is None)
+        (solution,) = solver.solve(demands, gap, started + solver.compile_seconds + seconds)
         compiling = solver.compile_seconds
-        deadline = started + compiling + seconds
-        (solution,) = solver.solve(demands, gap, deadline)
     return replace(solution, seconds=Seconds(compiling, time.perf_counter() - started - compiling))
 
 
-def make_solver(system: System, demands: np.ndarray) -> Any:
+def make_solver(system: System, demands: np.ndarray, devices: tuple = (), starts_brief: bool = False) -> Any:
     system = with_fuel_in_costs(system)
     if system.network is None:
-        return PeriodSolver(system, demands)
+        return PeriodSolver(system, demands, devices, starts_brief)
     from chped_jax.solvers.network.solver import NetworkSolver  # it loads SciPy's optimisers
 
-    return NetworkSolver(system, demands)
+    return NetworkSolver(system, demands, devices)

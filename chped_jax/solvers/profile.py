@@ -18,6 +18,7 @@ from chped_jax.checks.wording import listing
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch, split_blocks
 from chped_jax.model.system import System
+from chped_jax.runtime.devices import solver_device
 from chped_jax.runtime.programs import Seconds, in_threads
 from chped_jax.runtime.progress import progress_of
 from chped_jax.solvers.api import make_solver
@@ -48,6 +49,7 @@ def solve_profile(
     heat_demand: Any = None,
     *,
     gap: float | None = None,
+    device: str | None = None,
     progress: bool = False,
 ) -> Schedule:
     """`solve` for each of many demands. Rows are independent: ramps are not applied from one to the next.
@@ -57,6 +59,7 @@ def solve_profile(
         power_demand: MW: an array, or one number for every row.
         heat_demand: MWth, in the same way. By default the system's own.
         gap: As for `solve`, for each row.
+        device: As for `solve`.
         progress: Show progress on standard error.
 
     Returns:
@@ -82,7 +85,7 @@ def solve_profile(
     columns = {key: np.full(count, np.nan) for key in _FIGURES}
     columns |= {"status": np.empty(count, "U10"), "reason": np.empty(count, object)}
     outputs = np.full((count, sum(system.dispatch_sizes)), np.nan)
-    solver = make_solver(system, distinct)
+    solver = make_solver(system, distinct, solver_device(device))
     step = solver.rows_at_a_time if system.network is None else 1  # a network's rows are searched singly
     one_at_a_time = threading.Lock()
 

@@ -30,6 +30,10 @@ def execute(
 ) -> SweepResult:
     """Every process gets the whole result. Only the first touches the folder."""
     started, hosts, builder = time.perf_counter(), Hosts(), ResultBuilder(plan)
+    if platform_of(devices) == "tpu" and plan.dtype == "float64":
+        warn_about(
+            "dtype", "a TPU only emulates float64, slowly and with other rounding; use --dtype float32"
+        )
     folder = folder if hosts.index == 0 else None
     with hosts.failing_together(), contextlib.ExitStack() as held:
         tile = within_memory(plan, devices, tile or runs_per_tile(plan, devices, hosts.count))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from chped_jax.cli.cache import use_compilation_cache
+from chped_jax.errors import InputWarning
 from chped_jax.runtime import cache, programs
 
 COMMAND = "from chped_jax.cli import main; main('sweep chp4 --runs 3 --json'.split())"
@@ -31,13 +31,24 @@ def test_a_later_process_gives_the_same_bits_without_tracing_and_survives_damage
     assert start(WITHOUT_TRACING, cache) == first
 
 
-@pytest.mark.parametrize(("mode", "used"), [(0o700, True), (0o777, False)])
-def test_a_folder_that_others_can_write_to_is_not_used(tmp_path, monkeypatch, capsys, mode, used):
-    tmp_path.chmod(mode)
-    monkeypatch.setenv("CHPED_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(cache, "_folder", None)
-    use_compilation_cache()
-    assert (cache._folder == tmp_path) == used == ("other users" not in capsys.readouterr().err)
+def test_a_python_caller_uses_the_cache_and_keeps_jaxs_settings(tmp_path):
+    call = (
+        "import jax, json, chped_jax as chped; before = dict(jax.config.values);"
+        "best = chped.solve(chped.load_case('chp4')); assert jax.config.values == before;"
+        "print(json.dumps({'cost': best.cost}))"
+    )
+    first = start(call, tmp_path)
+    assert (
+        start(f"from chped_jax.solvers.period import nodes; nodes._evaluate = None; {call}", tmp_path)
+        == first
+    )
+
+
+def test_a_folder_that_others_can_write_to_is_not_used(tmp_path):
+    tmp_path.chmod(0o777)
+    with pytest.warns(InputWarning, match="other users can write"):
+        assert cache._private_folder(str(tmp_path)) is None
+    assert cache._private_folder("") is None
 
 
 def doubling():
@@ -47,7 +58,7 @@ def doubling():
 @pytest.fixture
 def doubled(tmp_path, monkeypatch):
     """Runs a small program as a new process would. Its `compiled` counts the compilations."""
-    monkeypatch.setattr(cache, "_folder", tmp_path)
+    monkeypatch.setenv("CHPED_CACHE_DIR", str(tmp_path))
     compile_with_known = programs._compile_with_known
 
     def run():
@@ -89,9 +100,16 @@ def test_another_program_under_this_ones_name_is_not_run(doubled, tmp_path):
     assert doubled() == [0, 2, 4, 6, 8]
 
 
+def test_the_oldest_programs_make_room(doubled, tmp_path, monkeypatch):
+    (oldest,) = tmp_path.iterdir()
+    monkeypatch.setattr(cache, "_BYTES_KEPT", 1.5 * oldest.stat().st_size)
+    programs.Program(doubling, (), (), (np.ones(3),))
+    assert len(list(tmp_path.iterdir())) == 1 and not oldest.exists()
+
+
 SMALL_PROGRAM = """
-import multiprocessing, numpy as np, pathlib, sys
-from chped_jax.runtime import cache, programs, programs
+import multiprocessing, numpy as np, os, sys
+from chped_jax.runtime import programs
 def run():
     square = programs.Program(lambda: lambda x: x * x, (), (), (np.ones(1),))
     print(square((), (np.array([3.0]),)), flush=True)
@@ -106,7 +124,7 @@ def test_jaxs_own_cache_beside_ours_breaks_no_later_process(tmp_path):
     }
     for name in "first", "second", "second":
         (tmp_path / name).mkdir(exist_ok=True)
-        program = f"{SMALL_PROGRAM}cache.store_in(pathlib.Path(sys.argv[1])); run()"
+        program = f"{SMALL_PROGRAM}os.environ['CHPED_CACHE_DIR'] = sys.argv[1]; run()"
         done = subprocess.run(
             [sys.executable, "-c", program, tmp_path / name], env=os.environ | both, capture_output=True
         )

@@ -65,10 +65,12 @@ def _terms_program() -> Callable:
 
 
 class LocalSearch:
-    def __init__(self, system: System, network: Network) -> None:
+    def __init__(self, system: System, network: Network, devices: tuple = ()) -> None:
         self._system, self._network = system._replace(about=About()), network
         self._size, self._base = sum(system.dispatch_sizes), float(network.base_mva)
-        self._program = Program(_terms_program, (), (self._system,), (np.zeros((1, self._size + 2)),))
+        self._program = Program(
+            _terms_program, (), (self._system,), (np.zeros((1, self._size + 2)),), devices
+        )
         self._scale = np.repeat([self._base] * 4 + [1, 1, self._base], system.dispatch_sizes)
         self.control_limits = np.array(list(map(np.concatenate, control_limits(network))))
 

@@ -25,12 +25,12 @@ Choice = tuple[int, ...]  # a part for each power unit and then each CHP unit
 class NetworkSolver:
     """A valid plant with a network, with its programs compiled."""
 
-    def __init__(self, system: System, demands: np.ndarray) -> None:
+    def __init__(self, system: System, demands: np.ndarray, devices: tuple = ()) -> None:
         started = time.perf_counter()
         network: Any = system.network
         self._system, self._has_bound = system, only_loses_power(network)
-        self._copper_plate = PeriodSolver(_with_free_waste(system), demands)
-        self._local = LocalSearch(system, network)
+        self._copper_plate = PeriodSolver(_with_free_waste(system), demands, devices)
+        self._local = LocalSearch(system, network, devices)
         self.compile_seconds = time.perf_counter() - started
         self._ranges = list(map(np.array, smooth_ranges(system.power_units, _MOST_CUTS)))
         self._parts = [convex_parts(region) for region in system.chp_units.region]

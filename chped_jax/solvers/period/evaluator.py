@@ -1,5 +1,7 @@
 """Runs the compiled node program on any number of nodes."""
 
+import math
+import time
 from collections.abc import Callable
 
 import jax
@@ -15,10 +17,13 @@ from chped_jax.solvers.period.problem import Problem
 
 _SEGMENTS_PER_BATCH = 10_000  # what a core's cache holds
 _SEGMENTS_PER_CALL = 80_000  # a call costs about as much as a batch, however little it holds
+_BRIEF_SEGMENTS = 3_000_000  # by then a brief program has lost as much time as the other takes to compile
 
 
 class NodeEvaluator:
-    def __init__(self, problem: Problem) -> None:
+    """If it `starts_brief`, its first work is done by a program that is quick to compile and slow to run."""
+
+    def __init__(self, problem: Problem, devices: tuple = (), starts_brief: bool = False) -> None:
         corners = problem.system.chp_units.region.shape[1]
         self.segments = problem.box.shape[2] * max(len(problem.ranges), corners + 4)
         self.batch = int(np.clip(_SEGMENTS_PER_BATCH // self.segments // 8 * 8, 8, 32))
@@ -26,9 +31,21 @@ class NodeEvaluator:
         example = nodes_at(
             np.zeros((1, 2)), problem.box, problem.box[0, 0], np.zeros(2), StoppingRule(0, 0, 0)
         )
-        self._program = Program(_looped_program, (), (problem,), self._bundle(example, 1)[0])
+        self._recipe = _looped_program, (), (problem,), self._bundle(example, 1)[0], devices
+        self._brief_work = _BRIEF_SEGMENTS if starts_brief else math.inf  # until the other is compiled
+        self.compile_seconds = 0.0
+        self._compile(is_brief=starts_brief)
+
+    def _compile(self, *, is_brief: bool) -> None:
+        started = time.perf_counter()
+        self._program = Program(*self._recipe, is_brief=is_brief)
+        self.compile_seconds += time.perf_counter() - started
 
     def __call__(self, problem: Problem, nodes: Nodes) -> Evaluation:
+        self._brief_work -= self.segments * max(len(nodes.demand), self.batch)
+        if self._brief_work < 0:
+            self._brief_work = math.inf
+            self._compile(is_brief=False)
         bundles, places = self._bundle(nodes, self._program.threads)
         return Evaluation(*(field[places] for field in self._program((problem,), bundles)))
 

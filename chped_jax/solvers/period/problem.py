@@ -32,9 +32,10 @@ class Problem(NamedTuple):
     stage_flag: StageFlag
 
 
-def make_problem(system: System) -> Problem:
+def make_problem(system: System, has_spare_units: bool = False) -> Problem:
+    """Spare units cost a little time in each round, and save the compiling when a unit is added."""
     by_unit = list(smooth_ranges(system.power_units, _MOST_VALVE_POINTS))
-    padded, most_ranges = _pad(system, max(map(len, by_unit), default=1))
+    padded, most_ranges = _pad(system, max(map(len, by_unit), default=1), has_spare_units)
     by_unit += [[(0.0, 0.0)]] * (len(padded.power_units.const) - len(by_unit))
     ranges = np.array([own + [(1.0, 0.0)] * (most_ranges - len(own)) for own in by_unit])
     ranges = ranges.reshape(len(by_unit), most_ranges, 2)
@@ -79,13 +80,16 @@ def free_of_cost(problem: Problem) -> Problem:
     )
 
 
-def _pad(system: System, ranges: int) -> tuple[System, int]:
+def _pad(system: System, ranges: int, has_spare_units: bool) -> tuple[System, int]:
     power, chp, _, heat = system.block_sizes
     corners, zones = system.chp_units.region.shape[1], system.power_units.prohibited_zones.shape[1]
     sizes: Any = power, chp, heat
     small = all(np.less_equal(sizes, _SMALL_PLANT)) and corners <= _SMALL_CORNERS and ranges <= _SMALL_RANGES
     if small:
         sizes, corners, ranges, zones = _SMALL_PLANT, _SMALL_CORNERS, _SMALL_RANGES, max(zones, 2)
+    elif has_spare_units:
+        steps = [max(4, 1 << (size // 32).bit_length()) for size in sizes]
+        sizes = [size and (size // step + 1) * step for size, step in zip(sizes, steps, strict=True)]
 
     def widen(array: np.ndarray, axis: int, size: int, mode: Any = "constant") -> np.ndarray:
         widths = [(0, size - length if i == axis else 0) for i, length in enumerate(array.shape)]

@@ -25,13 +25,18 @@ _SEGMENTS_PER_ROUND = 2**18  # over the rows that are best solved together
 class PeriodSolver:
     """A valid plant without a network, with its program compiled for these (power, heat) rows."""
 
-    def __init__(self, system: System, demands: np.ndarray) -> None:
-        self._system, self._problem = system, make_problem(within_reach(system, demands))
-        started = time.perf_counter()
-        self._evaluate = NodeEvaluator(self._problem)
-        self.compile_seconds = time.perf_counter() - started
+    def __init__(
+        self, system: System, demands: np.ndarray, devices: tuple = (), starts_brief: bool = False
+    ) -> None:
+        self._system = system
+        self._problem = make_problem(within_reach(system, demands), has_spare_units=len(demands) == 1)
+        self._evaluate = NodeEvaluator(self._problem, devices, starts_brief)
         self._most_nodes = max(_MOST_WORK // self._evaluate.segments, 1)
         self.rows_at_a_time = max(_SEGMENTS_PER_ROUND // self._evaluate.segments, 1)
+
+    @property
+    def compile_seconds(self) -> float:
+        return self._evaluate.compile_seconds
 
     def solve(self, demands: np.ndarray, gap: float | None, deadline: float) -> list[Solution]:
         """One solution for each (power, heat) row."""
