@@ -26,7 +26,7 @@ for case, algorithm in ("chp7", "mba"), ("chp7", "mba-plus"), ("ieee14", "mba-pl
     plan = plan_for(case, algorithm)
     shared, rows = tile_arguments(plan, jobs)
     best, _ = jax.eval_shape(search_tile(plan.algorithm, plan.budget), *shared, *rows)
-jax.eval_shape(settle_tile(), plan.system, rows[1], best)
+jax.eval_shape(settle_tile(), plan.system, plan.inputs(jobs), best)
 problem = make_problem(chped.load_case("chp7"))
 nodes = nodes_at(np.zeros((5, 2)), problem.box, problem.box[0, 0], np.zeros(2), StoppingRule(0, 0, 0))
 jax.eval_shape(evaluate_nodes, problem, nodes)

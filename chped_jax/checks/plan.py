@@ -7,7 +7,8 @@ import numpy as np
 
 from chped_jax.checks.fuel import burnt
 from chped_jax.checks.plan_arrays import level_gain
-from chped_jax.checks.verdict import depth_in_zones, distance_to_region, polynomial_costs, transmission_loss
+from chped_jax.checks.region import distance_to_region
+from chped_jax.checks.verdict import depth_in_zones, polynomial_costs, transmission_loss
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.names import all_unit_names, store_names

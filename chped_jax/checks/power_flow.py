@@ -1,9 +1,10 @@
-"""The network's part of `check`: a complex Newton power flow in NumPy that shares nothing with `model`.
+"""The network's part of `check`: a complex power flow in NumPy that shares nothing with `model`.
 
 Arrays here are shaped [dispatches, ...].
 """
 
 import contextlib
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from chped_jax.model.dispatch import NetworkDispatch
 from chped_jax.model.system import Network
 
-_STEPS = 25
+_STEPS, _CHORD_STEPS = 25, 45
 _MISMATCH = 1e-10  # per unit; one more step follows
 
 
@@ -39,17 +40,17 @@ def assess_network(
     """Where the flow does not converge, the limits that depend on it are not judged."""
     wiring, base = network.wiring, network.base_mva
     start, end, unit_bus = (np.array(x, int) for x in (wiring.branch_from, wiring.branch_to, wiring.unit_bus))
-    admittance, ends = _admittances(network, dispatch)
+    admittance, ends = _admittances(network, dispatch.tap, dispatch.shunt)
     load = np.outer(power_demand / network.p_load.sum(), network.p_load + 1j * network.q_load)
     generation = np.zeros(load.shape)
     np.add.at(generation.T, unit_bus, np.hstack([dispatch.power, dispatch.chp_power]).T)
     voltage, angle = np.ones(load.shape), np.tile(np.radians(network.angle), (len(load), 1))
     supplied, leaders = np.unique(unit_bus, return_index=True)
     voltage[:, supplied] = dispatch.voltage[:, leaders]
-    converged = _solve(admittance, (generation - load) / base, voltage, angle, wiring.slack_bus, supplied)
+    converged = _solve(network, admittance, (generation - load) / base, voltage, angle)
 
     phasor = np.where(converged[:, None], voltage * np.exp(1j * angle), np.nan)
-    made = base * phasor * np.conj((admittance * phasor[:, None]).sum(2)) + load
+    made = base * _injections(admittance, phasor) + load
     here, there = phasor[:, start], phasor[:, end]
     currents = ends[0] * here + ends[1] * there, ends[2] * here + ends[3] * there
     loading = base * np.maximum(abs(here * currents[0]), abs(there * currents[1]))
@@ -81,11 +82,11 @@ def assess_network(
     return NetworkAssessment(state, generation.sum(1) - power_demand, excesses)
 
 
-def _admittances(network: Network, dispatch: NetworkDispatch) -> tuple[np.ndarray, np.ndarray]:
+def _admittances(network: Network, tap: np.ndarray, shunt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The bus admittance matrix, and each branch's from-from, from-to, to-from and to-to entries."""
-    wiring, count, buses = network.wiring, len(dispatch.tap), len(network.p_load)
+    wiring, count, buses = network.wiring, len(tap), len(network.p_load)
     ratio, susceptance = np.tile(network.ratio, (count, 1)), np.tile(network.b_shunt, (count, 1))
-    ratio[:, list(wiring.tap_branch)], susceptance[:, list(wiring.shunt_bus)] = dispatch.tap, dispatch.shunt
+    ratio[:, list(wiring.tap_branch)], susceptance[:, list(wiring.shunt_bus)] = tap, shunt
     turns = ratio * np.exp(1j * np.radians(network.shift))
     series = 1 / (network.r + 1j * network.x)
     charged = series + 0.5j * network.b
@@ -93,42 +94,105 @@ def _admittances(network: Network, dispatch: NetworkDispatch) -> tuple[np.ndarra
     matrix = np.zeros((count, buses, buses), complex)
     matrix[:, range(buses), range(buses)] = (network.g_shunt + 1j * susceptance) / network.base_mva
     for branch, (i, k) in enumerate(zip(wiring.branch_from, wiring.branch_to, strict=True)):
-        matrix[:, [i, i, k, k], [i, k, i, k]] += ends[..., branch].T
+        for entry, (row, column) in zip(ends[..., branch], product((i, k), repeat=2), strict=True):
+            matrix[:, row, column] += entry
     return matrix, ends
 
 
+def _injections(admittance: np.ndarray, phasor: np.ndarray) -> np.ndarray:
+    return phasor * np.conj((admittance @ phasor[..., None])[..., 0])
+
+
+class _Equations:
+    """The balance of real power at each bus but the slack, and of reactive power at each without a unit."""
+
+    def __init__(self, network: Network) -> None:
+        buses, wiring = np.arange(len(network.p_load)), network.wiring
+        self._turning, self._floating = np.delete(buses, wiring.slack_bus), np.delete(buses, wiring.unit_bus)
+        self.unknowns = np.r_[self._turning, len(buses) + self._floating]  # of the angles and then voltages
+        self.voltages = len(buses) + np.r_[self._turning, self._floating]  # of each equation's bus
+        self._parts = np.r_[2 * self._turning, 2 * self._floating + 1]
+
+    def error(self, admittance: np.ndarray, injected: np.ndarray, point: np.ndarray) -> np.ndarray:
+        angle, voltage = point[:, : injected.shape[1]], point[:, injected.shape[1] :]
+        surplus = _injections(admittance, voltage * np.exp(1j * angle)) - injected
+        return np.take(np.ascontiguousarray(surplus).view(float), self._parts, 1)
+
+    def jacobian(self, admittance: np.ndarray, point: np.ndarray) -> np.ndarray:
+        angle, voltage = np.hsplit(point, 2)
+        phasor = voltage * np.exp(1j * angle)
+        terms = phasor[:, :, None] * np.conj(admittance * phasor[:, None])
+        diagonal = terms.sum(2)[:, :, None] * np.eye(angle.shape[1])
+        by_angle, by_voltage = 1j * (diagonal - terms), (diagonal + terms) / voltage[:, None]
+        full = np.concatenate([by_angle[:, :, self._turning], by_voltage[:, :, self._floating]], 2)
+        return np.concatenate([full.real[:, self._turning], full.imag[:, self._floating]], 1)
+
+
 def _solve(
-    admittance: np.ndarray,
-    injected: np.ndarray,
-    voltage: np.ndarray,
-    angle: np.ndarray,
-    slack: int,
-    supplied: np.ndarray,
+    network: Network, admittance: np.ndarray, injected: np.ndarray, voltage: np.ndarray, angle: np.ndarray
 ) -> np.ndarray:
     """Updates `voltage` and `angle` in place. Each row stops on its own, so no other row affects it."""
-    buses = np.arange(voltage.shape[1])
-    turning, floating = np.delete(buses, slack), np.delete(buses, supplied)
-    converged, rows = np.zeros(len(voltage), bool), np.arange(len(voltage))
-    tolerance = np.maximum(_MISMATCH, 1e-14 * abs(admittance).max((1, 2)))
+    equations, start = _Equations(network), np.hstack([angle, voltage])
+    floor = 1e-14 * abs(np.diagonal(admittance, 0, 1, 2)).max(1)  # what rounding leaves of a mismatch
+    point = _by_chords(network, equations, admittance, injected, start, np.maximum(_MISMATCH / 100, floor))
+    if (left := np.isnan(point[:, 0])).any():
+        tolerance = np.maximum(_MISMATCH, floor[left])
+        point[left] = _by_newton(equations, admittance[left], injected[left], start[left], tolerance)
+    angle[:], voltage[:] = np.hsplit(point, 2)
+    return (voltage > 0).all(1)
+
+
+def _by_chords(
+    network: Network,
+    equations: _Equations,
+    admittance: np.ndarray,
+    injected: np.ndarray,
+    start: np.ndarray,
+    tolerance: np.ndarray,
+) -> np.ndarray:
+    """With one Jacobian, of the network at rest, for all rows. NaN for those where that is too slow."""
+    solved, point = np.full_like(start, np.nan), start.copy()
+    middles = (network.tap_min + network.tap_max) / 2, (network.shunt_min + network.shunt_max) / 2
+    at_rest = np.r_[np.radians(network.angle), np.ones(len(network.angle))][None]
+    jacobian = equations.jacobian(_admittances(network, *(x[None] for x in middles))[0], at_rest)
+    inverse = np.zeros((start.shape[1], len(equations.unknowns)))
+    try:
+        inverse[equations.unknowns] = np.linalg.inv(jacobian[0])
+    except np.linalg.LinAlgError:
+        return solved
+    allowed, is_going = np.inf, np.ones(len(point), bool)
+    for _ in range(_CHORD_STEPS):
+        error = equations.error(admittance, injected, point)
+        size = abs(error).max(1, initial=0)
+        has_arrived = is_going & (size <= tolerance)
+        solved[has_arrived] = point[has_arrived]
+        is_going &= ~has_arrived & (size < allowed)
+        if not is_going.any():
+            break
+        allowed = 0.7 * size
+        error /= np.square(np.take(point, equations.voltages, 1))  # as the Jacobian grows with them
+        point -= (inverse @ error[..., None])[..., 0]
+    return solved
+
+
+def _by_newton(
+    equations: _Equations,
+    admittance: np.ndarray,
+    injected: np.ndarray,
+    point: np.ndarray,
+    tolerance: np.ndarray,
+) -> np.ndarray:
+    """NaN for a row that does not converge."""
+    converged, rows = np.zeros(len(point), bool), np.arange(len(point))
     for _ in range(_STEPS):
-        phasor = voltage[rows] * np.exp(1j * angle[rows])
-        terms = phasor[:, :, None] * np.conj(admittance[rows] * phasor[:, None])
-        power = terms.sum(2)
-        diagonal = power[:, :, None] * np.eye(len(buses))
-        by_angle, by_voltage = 1j * (diagonal - terms), (diagonal + terms) / voltage[rows, None]
-        full = np.concatenate([by_angle[:, :, turning], by_voltage[:, :, floating]], 2)
-        jacobian = np.concatenate([full.real[:, turning], full.imag[:, floating]], 1)
-        error = np.hstack(
-            [(power - injected[rows]).real[:, turning], (power - injected[rows]).imag[:, floating]]
-        )
-        change = _solve_each(jacobian, error)
-        angle[np.ix_(rows, turning)] -= change[:, : len(turning)]
-        voltage[np.ix_(rows, floating)] -= change[:, len(turning) :]
+        error = equations.error(admittance[rows], injected[rows], point[rows])
+        jacobian = equations.jacobian(admittance[rows], point[rows])
+        point[np.ix_(rows, equations.unknowns)] -= _solve_each(jacobian, error)
         size = abs(error).max(1, initial=0)
         converged[rows] = size <= tolerance[rows]
         if not len(rows := rows[size > tolerance[rows]]):
             break
-    return converged & (voltage > 0).all(1)
+    return np.where(converged[:, None], point, np.nan)
 
 
 def _solve_each(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

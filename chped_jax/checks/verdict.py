@@ -7,6 +7,8 @@ module, outputs are shaped [units, dispatches].
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +18,14 @@ from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.fuel import burnt
 from chped_jax.checks.intervals import lowest_by_ramp
 from chped_jax.checks.power_flow import NetworkState, assess_network
+from chped_jax.checks.region import distance_beyond, distance_to_region
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, outputs_of, sizes_by_block
 from chped_jax.model.names import names_of
 from chped_jax.model.system import Losses, System
 
 TOLERANCE = 1e-6  # MW or MWth
-_OUTPUTS_AT_A_TIME = 2**15  # keeps the temporaries in the processor's cache
+_OUTPUTS_AT_A_TIME = 2**18  # NumPy's calls then outweigh Python's, which threads cannot share
 
 
 class Violation(NamedTuple):
@@ -81,6 +84,7 @@ def check_many(
     power_demand: np.ndarray | None = None,
     heat_demand: np.ndarray | None = None,
     tolerance: float = TOLERANCE,
+    threads: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
     """`check`'s cost and feasibility, each [N], for a valid system and blocks shaped [N, units].
 
@@ -95,20 +99,36 @@ def check_many(
     step = max(_OUTPUTS_AT_A_TIME // max(block.shape[1] for block in blocks), 64)
     if system.network is not None:
         step = max(_OUTPUTS_AT_A_TIME // len(system.network.p_load) ** 2, 1)
-    for start in range(0, count, step):
+
+    parts = -(-count // step)
+    if parts > 1:  # alike, and as many for each thread
+        threads = min(threads, parts)
+        step = -(-count // (-(-parts // threads) * threads))
+
+    def check_from(start: int) -> None:
         rows = slice(start, start + step)
         outputs = as_dispatch(*(np.ascontiguousarray(block[rows].T) for block in blocks))
-        assessment = assess(system, outputs, power_demand[rows], heat_demand[rows])
+        assessment = assess(system, outputs, power_demand[rows], heat_demand[rows], tolerance)
         kept = [(excess <= tolerance).all(axis=0) for excess in assessment.excesses.values()]
         kept += [abs(imbalance) <= tolerance for imbalance in assessment.imbalances.values()]
         cost[rows], feasible[rows] = assessment.cost, np.all(kept, axis=0)
+
+    np.empty(14 * _OUTPUTS_AT_A_TIME)  # having seen this freed, glibc keeps our temporaries' pages for reuse
+    with ThreadPoolExecutor(threads) as pool:
+        list((pool.map if min(threads, parts) > 1 else map)(check_from, range(0, count, step)))
     return cost, feasible
 
 
 @np.errstate(all="ignore")  # a diverged run is a verdict, not a warning
 def assess(
-    system: System, outputs: AnyDispatch, power_demand: np.ndarray, heat_demand: np.ndarray
+    system: System,
+    outputs: AnyDispatch,
+    power_demand: np.ndarray,
+    heat_demand: np.ndarray,
+    negligible: float = 0,
 ) -> Assessment:
+    """An excess that is `negligible` may be given as 0."""
+    np.setbufsize(256)  # until `errstate` ends; with more, NumPy copies each unit's numbers out to a full row
     power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
     p, pc, hc, h = outputs_of(outputs)
     loss = (
@@ -128,10 +148,15 @@ def assess(
     excesses = {
         ("power_units", "p_min"): power.p_min - p,
         ("power_units", "p_max"): p - power.p_max,
-        ("power_units", "ramp_down"): lowest_by_ramp(power) - p,
-        ("power_units", "ramp_up"): p - (power.p_previous + power.ramp_up),
-        ("power_units", "prohibited_zone"): depth_in_zones(power.prohibited_zones, p),
-        ("chp_units", "region"): distance_to_region(chp.region, pc, hc),
+    }
+    if np.isfinite(power.p_previous).any():
+        excesses["power_units", "ramp_down"] = lowest_by_ramp(power) - p
+        excesses["power_units", "ramp_up"] = p - (power.p_previous + power.ramp_up)
+    if power.prohibited_zones.size:
+        excesses["power_units", "prohibited_zone"] = depth_in_zones(power.prohibited_zones, p)
+    distance = partial(distance_beyond, negligible) if negligible else distance_to_region
+    excesses |= {
+        ("chp_units", "region"): distance(chp.region, pc, hc),
         ("heat_units", "h_min"): heat.h_min - h,
         ("heat_units", "h_max"): h - heat.h_max,
     }
@@ -147,11 +172,19 @@ def assess(
 
 
 def polynomial_costs(system: System, outputs: AnyDispatch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Equations 2 to 5, for each kind of unit."""
+    """Equations 2 to 5, for each kind of unit. Stored sweeps' costs fix the order of the operations."""
     power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
     p, pc, hc, h = outputs_of(outputs)
-    valve = abs(power.valve_amplitude * np.sin(power.valve_frequency * (power.p_min - p)))
-    power_cost = power.const + power.linear * p + (power.quadratic + power.cubic * p) * (p * p) + valve
+    power_cost, term = power.linear * p, p * p  # and on in place, as these are the largest arrays
+    power_cost += power.const
+    term *= power.quadratic + power.cubic * p if power.cubic.any() else power.quadratic
+    power_cost += term
+    if power.valve_amplitude.any():
+        np.subtract(power.p_min, p, out=term)
+        term *= power.valve_frequency
+        np.sin(term, out=term)
+        term *= power.valve_amplitude
+        power_cost += np.abs(term, out=term)
     chp_cost = chp.const + chp.p_linear * pc + chp.p_quadratic * pc * pc
     chp_cost += chp.h_linear * hc + chp.h_quadratic * hc * hc + chp.cross * pc * hc
     return power_cost, chp_cost, heat.const + heat.linear * h + heat.quadratic * h * h
@@ -163,7 +196,10 @@ def _as_columns(units: Any) -> Any:
 
 def _total(terms: np.ndarray) -> np.ndarray:
     """Unit by unit. NumPy's sum and BLAS choose their order, and so their rounding, by the shape."""
-    return sum(terms, np.zeros(terms.shape[1]))
+    total = np.zeros(terms.shape[1])
+    for term in terms:
+        total += term
+    return total
 
 
 def transmission_loss(losses: Losses, generation: np.ndarray) -> np.ndarray:
@@ -178,20 +214,6 @@ def depth_in_zones(zones: np.ndarray, power: np.ndarray) -> np.ndarray:
     for start, end in np.moveaxis(zones, 0, 2):
         depth = np.maximum(depth, np.minimum(power - start, end - power))
     return depth
-
-
-def distance_to_region(region: np.ndarray, power: np.ndarray, heat: np.ndarray) -> np.ndarray:
-    """0 inside the polygon, by the even-odd rule; otherwise the distance to its nearest edge."""
-    corners = np.moveaxis(region, 0, 2)
-    inside, nearest = np.zeros(power.shape, bool), np.full(power.shape, np.inf)
-    for (p0, h0), (p1, h1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
-        edge_p, edge_h, to_p, to_h = p1 - p0, h1 - h0, power - p0, heat - h0
-        straddles = (heat < h0) != (heat < h1)
-        inside ^= straddles & ((edge_p * to_h > edge_h * to_p) == (edge_h > 0))
-        length_squared = np.maximum(edge_p * edge_p + edge_h * edge_h, 1e-200)  # padding has no length
-        along = np.clip((to_p * edge_p + to_h * edge_h) / length_squared, 0, 1)
-        nearest = np.minimum(nearest, np.square(to_p - along * edge_p) + np.square(to_h - along * edge_h))
-    return np.sqrt(nearest) * ~inside
 
 
 def _valid_blocks(system: System, dispatches: AnyDispatch | Mapping[str, Any]) -> AnyDispatch:

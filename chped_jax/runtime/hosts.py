@@ -50,7 +50,7 @@ class Hosts:
         return messages
 
     def _send(self, message: bytes) -> None:
-        """In parts, and last their number. Only that is waited for, since a wait's deadline includes the transfer."""
+        """In parts, and last their number. Only that is waited for, as a wait must outlast the transfer."""
         folder, starts = self._folder(self._round, self.index), range(0, len(message), _BYTES_A_PART)
         for part, start in enumerate(starts):
             self._client.key_value_set_bytes(f"{folder}/{part}", message[start : start + _BYTES_A_PART])

@@ -14,7 +14,7 @@ from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import About
 from chped_jax.runtime.devices import environment, memory_limit, platform_of
-from chped_jax.runtime.programs import Program, in_threads
+from chped_jax.runtime.programs import Program, in_threads, usable_cores
 from chped_jax.sweeps.extra_cost import extra_cost_tile
 from chped_jax.sweeps.pieces import Piece
 from chped_jax.sweeps.plan import RunInputs, SweepPlan
@@ -96,8 +96,9 @@ class TileRunner:
         return cost, feasible
 
     def _check(self, dispatches: AnyDispatch, inputs: RunInputs) -> tuple[np.ndarray, np.ndarray]:
+        power, heat = inputs.power_demand, inputs.heat_demand
         return check_many(
-            self._plan.system, dispatches, power_demand=inputs.power_demand, heat_demand=inputs.heat_demand
+            self._plan.system, dispatches, power_demand=power, heat_demand=heat, threads=usable_cores()
         )
 
 
