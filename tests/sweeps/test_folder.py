@@ -51,9 +51,9 @@ def read_table(path):
 
 
 def count_computed(monkeypatch):
-    computed, compute = [], TileRunner.compute
+    computed, pieces = [], TileRunner.pieces
     monkeypatch.setattr(
-        TileRunner, "compute", lambda self, jobs: computed.append(jobs) or compute(self, jobs)
+        TileRunner, "pieces", lambda self, stretches: computed.extend(stretches) or pieces(self, stretches)
     )
     return computed
 
