@@ -139,7 +139,7 @@ def _solve(
         tolerance = np.maximum(_MISMATCH, floor[left])
         point[left] = _by_newton(equations, admittance[left], injected[left], start[left], tolerance)
     angle[:], voltage[:] = np.hsplit(point, 2)
-    return (voltage > 0).all(1)
+    return np.asarray((voltage > 0).all(1))
 
 
 def _by_chords(
