@@ -138,8 +138,9 @@ def _solve(
     if (left := np.isnan(point[:, 0])).any():
         tolerance = np.maximum(_MISMATCH, floor[left])
         point[left] = _by_newton(equations, admittance[left], injected[left], start[left], tolerance)
-    angle[:], voltage[:] = np.hsplit(point, 2)
-    return np.asarray((voltage > 0).all(1))
+    converged = np.asarray((np.hsplit(point, 2)[1] > 0).all(1))
+    angle[converged], voltage[converged] = np.hsplit(point[converged], 2)  # the rest keep their set points
+    return converged
 
 
 def _by_chords(
