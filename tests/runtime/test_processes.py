@@ -68,7 +68,7 @@ def test_the_device_count_changes_no_bit(tmp_path, expected, devices):
 
 
 def test_a_sweep_killed_at_its_manifest_a_piece_and_its_table_resumes(tmp_path, expected):
-    for signal_at, last_draft in [(1, "manifest.json"), (4, "000000096.npz"), (7, "runs.csv")]:
+    for signal_at, last_draft in [(1, "manifest.json"), (4, "000000096.npz"), (8, "runs.csv")]:
         assert finish(start(tmp_path, signal_at=signal_at))[0] == -signal.SIGKILL
         assert [path.name for path in tmp_path.rglob("*.part")] == [f".{last_draft}.part"]
     assert table_after(start(tmp_path), tmp_path) == expected
