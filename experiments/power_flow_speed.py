@@ -13,9 +13,8 @@ from chped_jax.cli.output import print_table, say
 from chped_jax.kernels.staging import StageFlag
 from chped_jax.model.network.power_flow import flows_near, reference_flow
 from chped_jax.runtime.programs import Program
-from experiments.machine import describe_machine
+from experiments.machine import describe_machine, timed
 from experiments.pypower_cases import case14_under, random_controls, solved
-from experiments.sweep_speed import timed
 
 _FLOWS, _BATCH, _BATS = 64_000, 320, 20
 _TOLERANCE = 1e-8  # PYPOWER's default

@@ -50,6 +50,8 @@ def formulate(system: System, time_limit: float, **settings: Any) -> tuple[Any, 
         for p, row, b0 in zip(generation, matrix, linear, strict=True):
             net -= p * (b0 + pyscipopt.quicksum(b * q for b, q in zip(row, generation, strict=True)))
         net -= constant
+    else:
+        _keep_twins_in_order(model, system.power_units, blocks.power)
     model.addCons(net == float(system.power_demand))
     model.addCons(pyscipopt.quicksum(blocks.chp_heat + blocks.heat) == float(system.heat_demand))
     model.setObjective(pyscipopt.quicksum(unit[-1] for unit in power + chp + heat))
@@ -58,6 +60,15 @@ def formulate(system: System, time_limit: float, **settings: Any) -> tuple[Any, 
 
 def _one_by_one(units: Any) -> list[Any]:
     return [type(units)(*unit) for unit in zip(*(field.tolist() for field in units), strict=True)]
+
+
+def _keep_twins_in_order(model: Any, units: PowerUnits, outputs: list[Any]) -> None:
+    """They could swap outputs. Left to its own handling of symmetry, SCIP takes minutes over `chp24`."""
+    last: dict[str, Any] = {}
+    for unit, output in zip(map(repr, _one_by_one(units)), outputs, strict=True):
+        if unit in last:
+            model.addCons(last[unit] >= output)
+        last[unit] = output
 
 
 def _at_least(model: Any, expression: Any) -> Any:
@@ -74,7 +85,7 @@ def _power_unit(model: Any, u: PowerUnits) -> tuple[Any, Any]:
             model.addCons(p <= start + max(u.p_max - start, 0) * above)
             model.addCons(p >= end - max(end - u.p_min, 0) * (1 - above))
     cost = _at_least(model, u.const + u.linear * p + u.quadratic * p**2 + (u.cubic * p**3 if u.cubic else 0))
-    if u.valve_amplitude and u.valve_frequency:
+    if u.valve_amplitude and u.valve_frequency:  # an integer picks the arch, on which the sine is concave
         frequency = abs(u.valve_frequency)
         arch = model.addVar(vtype="I", ub=math.floor((u.p_max - u.p_min) * frequency / math.pi))
         angle = model.addVar(ub=math.pi)

@@ -9,6 +9,7 @@ import numpy as np
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
 from chped_jax.files.cases.bundled import bundled_cases
+from chped_jax.model.periods import schedule_keys
 from experiments.machine import describe_machine, peak_megabytes
 from experiments.plants import repeated
 from experiments.scip import solve_with_scip
@@ -27,6 +28,7 @@ def with_unlike_units(system: chped.System, spread: float) -> chped.System:
 def main() -> None:
     say(describe_machine())
     plants = {name: chped.load_case(name) for name in bundled_cases()}
+    plants = {name: system for name, system in plants.items() if not schedule_keys(system)}
     plants["chp24 x 80"] = repeated(plants["chp24"], 80)
     plants["chp24 x 80, costs varied 5%"] = with_unlike_units(plants["chp24 x 80"], 0.05)
     plants["chp192, costs varied 0.1%"] = with_unlike_units(plants["chp192"], 0.001)
@@ -49,7 +51,8 @@ def main() -> None:
     print_table("solve", ("case", "status", "cost ($/h)", "gap", "warm (s)", "compile (s)"), rows)
     say(f"peak memory of the process: {peak_megabytes():,.0f} MB")
     scip = solve_with_scip(plants["chp24"], 300, limits__gap=1e-6)
-    say(f"SCIP on chp24, gap 1e-6: {scip.seconds:.1f} s, {scip.seconds / seconds['chp24']:,.0f} times ours")
+    ratio = scip.seconds / seconds["chp24"]
+    say(f"SCIP on chp24, gap 1e-6: {scip.status} after {scip.seconds:.1f} s, {ratio:,.0f} times ours")
 
 
 if __name__ == "__main__":
