@@ -138,7 +138,7 @@ def _solve(
     if (left := np.isnan(point[:, 0])).any():
         tolerance = np.maximum(_MISMATCH, floor[left])
         point[left] = _by_newton(equations, admittance[left], injected[left], start[left], tolerance)
-    converged = np.asarray((np.hsplit(point, 2)[1] > 0).all(1))
+    converged = np.asarray((point[:, angle.shape[1] :] > 0).all(1))
     angle[converged], voltage[converged] = np.hsplit(point[converged], 2)  # the rest keep their set points
     return converged
 

@@ -116,10 +116,11 @@ def test_a_bad_tolerance_is_refused(tolerance):
 
 
 @pytest.mark.parametrize("case", ["chp7", "chp24"])
-def test_a_row_is_judged_the_same_alone_and_among_many(case):
+def test_a_row_is_judged_the_same_alone_and_among_many(case, monkeypatch):
+    monkeypatch.setattr("chped_jax.checks.verdict._OUTPUTS_AT_A_TIME", 2000)
     system, rng, count = load_case(case), np.random.default_rng(0), 3000
     blocks = {key: rng.normal(row, 0.2, (count, len(row))) for key, row in PUBLISHED[case][0].items()}
-    cost, feasible = check_many(system, blocks, tolerance=0.4)
+    cost, feasible = check_many(system, blocks, tolerance=0.4, threads=3)
     assert 0 < feasible.sum() < count
     for row in range(0, count, 111):
         verdict = check(system, {key: block[row] for key, block in blocks.items()}, tolerance=0.4)

@@ -6,6 +6,7 @@ import pytest
 from pypower import api as pypower
 
 import chped_jax as chped
+from chped_jax.checks import power_flow as checked_flow
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.kernels.staging import StageFlag
 from chped_jax.model.network.power_flow import flows_near, reference_flow
@@ -74,6 +75,20 @@ def test_random_controls_agree_with_pypower_one_by_one_and_as_a_population(ieee1
         assert flow.converged.all()
         np.testing.assert_allclose(flow.voltage, theirs[..., 7], atol=1e-8, rtol=0)
         np.testing.assert_allclose(np.radians(flow.angle), np.radians(theirs[..., 8]), atol=1e-8, rtol=0)
+
+
+@pytest.mark.parametrize("chord_steps", [45, 3], ids=["by chords", "left to Newton"])
+def test_checks_two_methods_agree_with_pypower(ieee14, monkeypatch, chord_steps):
+    newton, asked = checked_flow._by_newton, []
+    monkeypatch.setattr(checked_flow, "_CHORD_STEPS", chord_steps)
+    monkeypatch.setattr(checked_flow, "_by_newton", lambda *a: asked.append(len(a[1])) or newton(*a))
+    dispatches = random_controls(ieee14, 8, seed=1)
+    state = checked_flow.assess_network(ieee14.network, dispatches, np.full(8, 259.0)).state
+    theirs = [solved(case14_under(jax.tree.map(lambda x, i=i: x[i], dispatches)))["bus"] for i in range(8)]
+    np.testing.assert_allclose(
+        np.stack([state.voltage, state.angle], 2), np.array(theirs)[..., 7:9], atol=1e-7
+    )
+    assert sum(asked) == (8 if chord_steps == 3 else 0)
 
 
 @pytest.mark.parametrize(("table", "slack"), [(TABLE_A13_MBA, 143.8280), (TABLE_A13_BA, 153.9262)])

@@ -7,6 +7,11 @@ import pytest
 import chped_jax as chped
 from chped_jax.checks.verdict import check_many
 from chped_jax.files.cases.read import system_from_document
+from chped_jax.model.system import About
+from chped_jax.runtime import programs
+from chped_jax.runtime.programs import Program
+from chped_jax.solvers.api import solve_hour
+from chped_jax.solvers.period import evaluator
 from chped_jax.solvers.period.evaluator import NodeEvaluator, nodes_at
 from chped_jax.solvers.period.prices import StoppingRule
 from chped_jax.solvers.period.problem import make_problem
@@ -30,6 +35,18 @@ def test_standard_systems_are_solved_to_optimality(case):
     assert (best.status, verdict.feasible, verdict.cost) == ("optimal", True, best.cost)
     assert best.lower_bound <= best.cost <= min(best.lower_bound + 0.01, (PROVED | FOUND)[case] + 0.01)
     assert best.cost >= PROVED.get(case, 0) - 0.01
+
+
+def test_a_long_search_leaves_the_brief_program_and_a_unit_fewer_compiles_nothing(monkeypatch):
+    built, system = [], chped.load_case("chp24")
+    monkeypatch.setattr(evaluator, "_BRIEF_SEGMENTS", 20_000)
+    monkeypatch.setattr(evaluator, "Program", lambda *a, is_brief: built.append(is_brief) or Program(*a))
+    best = solve_hour(system, None, None, None, is_only_call=True)
+    assert built == [True, False] and best.cost == pytest.approx(PROVED["chp24"], abs=0.01)
+    compiled = programs._compile.cache_info().misses
+    fewer = type(system.power_units)(*(field[:-1] for field in system.power_units))
+    assert chped.solve(system._replace(power_units=fewer, about=About())).status == "optimal"
+    assert programs._compile.cache_info().misses == compiled
 
 
 @pytest.mark.parametrize("seed", range(36))

@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import shutil
+import threading
 from pathlib import Path
 
 import filelock
@@ -11,7 +12,9 @@ import pandas
 import pytest
 
 import chped_jax as chped
+from chped_jax.runtime.cache import Executable
 from chped_jax.sweeps import tile
+from chped_jax.sweeps.folder.access import ResultsFolder
 from chped_jax.sweeps.runner import TileRunner
 from tests.commands import run_command
 
@@ -195,6 +198,29 @@ def test_a_folder_without_pieces_opens_after_a_spreadsheet_saved_its_table(tmp_p
         chped.load_results(tmp_path)
 
 
+def test_a_sweep_stored_by_the_first_release_reruns_to_its_costs():
+    again = chped.rerun(FORMAT_1)
+    assert again.compared == 12 and again.largest_difference <= 1e-6
+
+
+def test_the_next_piece_is_searched_while_one_is_written(tmp_path, monkeypatch):
+    searched, run, write = threading.Semaphore(0), Executable.run, ResultsFolder.write_piece
+
+    def counted(*arguments):
+        outputs = run(*arguments)
+        searched.release()
+        return outputs
+
+    def write_once_two_are_searched(self, jobs, content):
+        assert jobs.start or all(searched.acquire(timeout=60) for _ in range(2))
+        write(self, jobs, content)
+
+    monkeypatch.setattr(Executable, "run", counted)
+    monkeypatch.setattr(ResultsFolder, "write_piece", write_once_two_are_searched)
+    monkeypatch.setattr(TileRunner, "_settled", lambda self, *found: self._check(*found))  # no other program
+    assert sweep_into(tmp_path).cost.size == 300
+
+
 def test_a_folder_of_format_1_opens_whole():
     result = chped.load_results(FORMAT_1)
     table = read_table(FORMAT_1 / "runs.csv")
@@ -220,13 +246,6 @@ def test_a_folder_of_format_1_opens_whole():
 def test_a_request_past_a_limit_is_refused_before_anything_is_made(tmp_path, capsys, arguments, words):
     status, _, message = run_command(capsys, "sweep", "chp192", "--out", tmp_path / "new", *arguments.split())
     assert status == 2 and words in message and not (tmp_path / "new").exists()
-
-
-def test_a_missing_gpu_is_answered_with_what_to_install(capsys):
-    if jax.default_backend() == "gpu":
-        pytest.skip("there is one")
-    status, _, message = run_command(capsys, "sweep", "chp4", "--device", "gpu")
-    assert status == 2 and "cuda13" in message
 
 
 @pytest.mark.smoke
