@@ -83,7 +83,8 @@ def test_checks_two_methods_agree_with_pypower(ieee14, monkeypatch, chord_steps)
     monkeypatch.setattr(checked_flow, "_CHORD_STEPS", chord_steps)
     monkeypatch.setattr(checked_flow, "_by_newton", lambda *a: asked.append(len(a[1])) or newton(*a))
     dispatches = random_controls(ieee14, 8, seed=1)
-    state = checked_flow.assess_network(ieee14.network, dispatches, np.full(8, 259.0)).state
+    with np.errstate(invalid="ignore", divide="ignore"):  # as its caller has it
+        state = checked_flow.assess_network(ieee14.network, dispatches, np.full(8, 259.0)).state
     theirs = [solved(case14_under(jax.tree.map(lambda x, i=i: x[i], dispatches)))["bus"] for i in range(8)]
     np.testing.assert_allclose(
         np.stack([state.voltage, state.angle], 2), np.array(theirs)[..., 7:9], atol=1e-7

@@ -8,7 +8,7 @@ import pytest
 
 import chped_jax as chped
 from chped_jax.kernels.platforms import traced_for
-from chped_jax.runtime import devices
+from chped_jax.runtime import devices, programs
 from chped_jax.sweeps import runner
 from chped_jax.sweeps.plan import make_plan
 from chped_jax.sweeps.tile import runs_per_piece, runs_per_tile
@@ -40,16 +40,20 @@ def awkward_plant():
     ("make", "algorithm"),
     [
         (lambda: chped.load_case("chp24"), "mba"),
-        (lambda: chped.load_case("chp7"), "mba-plus"),
+        (lambda: chped.load_case("chp24"), "mba-plus"),
+        # Not mba-plus: with losses it asks whether a sum is exactly 0, which the last bit decides.
+        (lambda: chped.load_case("chp7"), "mba"),
         (lambda: chped.load_case("ieee14"), "mba"),
         (lambda: chped.load_case("tests/data/power6-zones.toml"), "ba"),
         (awkward_plant, "ba"),
     ],
-    ids=["chp24", "losses", "network", "zones", "awkward"],
+    ids=["mba", "mba-plus", "losses", "network", "zones", "awkward"],
 )
 def test_a_sweep_gives_the_cpus_results_to_rounding(monkeypatch, make, algorithm):
     expected = chped.sweep(make(), algorithm, **SMALL)
     monkeypatch.setattr(devices, "_TREATED_AS", "gpu")
+    # A GPU's compiler respects an optimisation barrier, and without this pass so does the CPU's.
+    monkeypatch.setitem(programs._CPU_OPTIONS, "xla_disable_hlo_passes", "cse_barrier_expander")
     result = chped.sweep(make(), algorithm, **SMALL)
     assert (np.diff(expected.history) < 0).any()
     np.testing.assert_allclose(result.history, expected.history, rtol=1e-9)

@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
 from chped_jax.algorithms.mba_plus.anchors import Ladder, distance_to_rung, is_between_rungs
@@ -84,7 +85,8 @@ def _need_with_losses(step: Step, losses: Losses, moved: Dispatch, power: Partne
 
 
 def _choose_partner(step: Step, moved: Dispatch, product: str, need: PerBat) -> Partner:
-    scores = _scores(step, moved, product, need)
+    # Worked out again in another kernel, with other rounding, no score might equal the lowest.
+    scores = lax.optimization_barrier(_scores(step, moved, product, need))
     return Partner(need, *scores, _lowest(step, scores))
 
 
