@@ -60,7 +60,7 @@ def peak(update: Callable[[jax.Array, jax.Array], jax.Array], numbers: int, roun
         return lambda x, y: jax.lax.fori_loop(0, rounds, lambda _, x: update(x, y), x)
 
     rows = np.ones((1, numbers)), np.full((1, numbers), 0.5)
-    program = Program(loop, (), (), rows, is_search=True)
+    program = Program(loop, (), (), rows, is_many_kernels=True)
     return numbers * rounds / min(timeit.repeat(lambda: program((), rows), number=1, repeat=7))
 
 

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Int32
 
 from chped_jax.algorithms.population import Info, coordinate_streams, fittest, keep_accepted, scatter
 from chped_jax.kernels import draws
 from chped_jax.kernels.arrays import cast, per_unit
 from chped_jax.kernels.joining import for_each_block
+from chped_jax.kernels.one_kernel import is_in_a_tight_kernel
 from chped_jax.kernels.platforms import is_for_an_accelerator
-from chped_jax.kernels.selects import clamp
+from chped_jax.kernels.selects import at_most, clamp
 from chped_jax.kernels.shapes import Block, Elementwise, Parameter, PerBat, PerRun, RandomKey, Seeds, Streams
 from chped_jax.kernels.staging import stage, stored
 from chped_jax.kernels.sums import total
@@ -135,9 +137,7 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
     walk = walk_range(state, params, mean_loudness(state, params, pulse))
     repaired = repair_move(system, state.space, partial(flight_or_walk, state, pulse, velocity, walk))
     new_fitness = quadratic_fitness(system, repaired, params.power_penalty, params.heat_penalty)
-    accepted = acceptance(state, pulse, new_fitness)
-
-    fitness = jnp.where(accepted > 0, new_fitness, state.fitness)
+    accepted, fitness = acceptance(state, pulse, new_fitness)
     loudness = loudness_after_acceptance(params, pulse.loudness, accepted)
     accepted, fitness, loudness = stored((accepted, fitness, loudness))
     position = keep_accepted(accepted, repaired.dispatch, state.position)
@@ -216,7 +216,10 @@ def first_velocity(space: SearchSpace, params: Params, seeds: Seeds, streams: An
 
 @stage
 def _top_speeds(state: State, params: Params) -> AnyDispatch:
-    return for_each_block(partial(top_speed, params), *_best_and_box(state)[1:])
+    def of_block(low: Elementwise, high: Elementwise) -> Elementwise:
+        return jnp.where(params.limit_velocity > 0, top_speed(params, low, high), jnp.inf)
+
+    return for_each_block(of_block, *_best_and_box(state)[1:])
 
 
 def next_velocity(state: State, params: Params, frequency: PerBat) -> AnyDispatch:
@@ -224,8 +227,7 @@ def next_velocity(state: State, params: Params, frequency: PerBat) -> AnyDispatc
     pull = jnp.where(params.toward_best > 0, -1, 1).astype(frequency.dtype) * frequency[None]
 
     def of_block(x: Block, v: Block, best: Elementwise, limit: Elementwise) -> Block:
-        speed = v + pull * (x - best)
-        return jnp.where(params.limit_velocity > 0, clamp(speed, -limit, limit), speed)
+        return clamp(v + pull * (x - best), -limit, limit)
 
     best = _best_and_box(state)[0]
     return for_each_block(of_block, state.position, state.velocity, best, _top_speeds(state, params))
@@ -256,17 +258,29 @@ def flight_or_walk(
 ) -> AnyDispatch:
     """Equation 21 for a bat that flies, and equation 22 for one that walks."""
 
-    def of_block(x: Block, v: Block, stream: Streams, least: Elementwise, step: Elementwise) -> Block:
-        walked = least + draws.whole_steps(pulse.seeds[None], stream[:, None], x.dtype) * step
-        return jnp.where(pulse.walks[None] > 0, walked, x + v)
+    def of_block(x: Block, v: Block, count: Int32[Array, "..."], least: Block, step: Block) -> Block:
+        return jnp.where(pulse.walks[None] > 0, least + count.astype(x.dtype) * step, x + v)
 
-    return for_each_block(of_block, state.position, velocity, state.streams, *walk)
+    # In a loop of their own, twice as many of the 32-bit words fit a vector.
+    counts = (stage(_walk_draws) if is_in_a_tight_kernel() else _walk_draws)(state, pulse)
+    return for_each_block(of_block, state.position, velocity, counts, *walk)
 
 
-@stage
-def acceptance(state: State, pulse: Pulse, new_fitness: PerBat) -> PerBat:
-    """Algorithm 1: 1 for a bat that is loud enough and no worse off, and otherwise 0."""
-    return jnp.where(new_fitness <= state.fitness, pulse.may_accept, 0)
+def _walk_draws(state: State, pulse: Pulse) -> AnyDispatch:
+    return for_each_block(lambda stream: draws.whole_steps(pulse.seeds[None], stream[:, None]), state.streams)
+
+
+def acceptance(state: State, pulse: Pulse, new_fitness: PerBat) -> tuple[PerBat, PerBat]:
+    """Algorithm 1: 1 for a bat that is loud enough and no worse off, and otherwise 0; and its fitness."""
+
+    @stage
+    def decide(_: State, may_accept: PerBat, new: PerBat, old: PerBat) -> tuple[PerBat, PerBat]:
+        return jnp.where(new <= old, may_accept, 0), at_most(jnp.where(may_accept > 0, new, jnp.inf), old)
+
+    # LLVM unrolls a loop over sixteen runs that has so little in it, and leaves it scalar.
+    shape = (-1,) if is_in_a_tight_kernel() else new_fitness.shape
+    decided = decide(state, *(x.reshape(shape) for x in (pulse.may_accept, new_fitness, state.fitness)))
+    return jax.tree.map(lambda x: x.reshape(new_fitness.shape), decided)
 
 
 def _share_left(state: State) -> PerRun:

@@ -1,17 +1,19 @@
 """What every bat search does with its population, whose blocks are [units, bats]."""
 
 import itertools
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from chped_jax.kernels import draws
 from chped_jax.kernels.arrays import per_unit
 from chped_jax.kernels.joining import for_each_block
+from chped_jax.kernels.one_kernel import is_in_a_tight_kernel
 from chped_jax.kernels.selects import blend
 from chped_jax.kernels.shapes import Block, Elementwise, PerBat, PerRun, Seeds, Streams
 from chped_jax.kernels.sums import least_and_its_place
@@ -79,4 +81,12 @@ def _fittest_of_each_run(
             .get(mode="promise_in_bounds", wrap_negative_indices=False)
         )
 
+    def copy_one(run: Int[Array, ""], best: AnyDispatch) -> AnyDispatch:
+        at = place[run].astype(np.uint32)
+        columns = (lax.dynamic_index_in_dim(x.reshape(len(x), fitness.size), at, 1) for x in position)
+        return type(best)(*map(partial(lax.dynamic_update_index_in_dim, index=run, axis=1), best, columns))
+
+    if is_in_a_tight_kernel():  # a gather works out each number's address anew
+        blank = jax.tree.map(lambda block: jnp.zeros_like(block[:, 0]), position)
+        return lax.fori_loop(np.uint32(0), np.uint32(len(place)), copy_one, blank), lowest
     return for_each_block(pick, position), lowest

@@ -9,9 +9,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
+from chped_jax.algorithms import bats
 from chped_jax.errors import InputError
 from chped_jax.kernels.joining import scan_joined
-from chped_jax.kernels.platforms import is_for_an_accelerator
+from chped_jax.kernels.one_kernel import in_one_kernel
+from chped_jax.kernels.platforms import is_for_a_cpu, is_for_an_accelerator
 from chped_jax.kernels.shapes import PerRun, RandomKey
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import Budget, System
@@ -31,6 +33,11 @@ class Algorithm:
     def __repr__(self) -> str:
         """It names the program on disk, and only our own source is known not to change under a name."""
         return self.name if self.built_in else object.__repr__(self)
+
+    @property
+    def may_be_one_kernel(self) -> bool:
+        """Not `mba-plus`: it would round differently, and a last bit turns the choices of stored sweeps."""
+        return self.built_in and self.step is bats.step
 
 
 def run_key(seed: ArrayLike, run: ArrayLike) -> RandomKey:
@@ -62,19 +69,25 @@ def _scan(
     algorithm: Algorithm, key: RandomKey, system: System, params: Any, budget: Budget
 ) -> tuple[Any, Float[Array, " steps *runs"]]:
     fold_in = jax.vmap(jax.random.fold_in, (0, None)) if key.ndim else jax.random.fold_in
-    keys = jax.vmap(fold_in, (None, 0))(key, jnp.arange(budget.iterations + 1, dtype=jnp.uint32))
+
+    def begin() -> tuple[Any, RandomKey]:
+        keys = jax.vmap(fold_in, (None, 0))(key, jnp.arange(budget.iterations + 1, dtype=jnp.uint32))
+        return algorithm.init(keys[0], system, params, budget.bats, budget.iterations), keys[1:]
 
     def advance(state: Any, key: RandomKey) -> tuple[Any, PerRun]:
         state, _ = algorithm.step(key, state, system, params)
         return state, state.best_fitness
 
-    first = algorithm.init(keys[0], system, params, budget.bats, budget.iterations)
+    is_one_kernel = algorithm.may_be_one_kernel and key.ndim and is_for_a_cpu()
+    first, keys = in_one_kernel(begin) if is_one_kernel else begin()  # apart, to compile side by side
     if not algorithm.built_in:
         _require_best(system, first)
     if algorithm.built_in and is_for_an_accelerator():
-        last, history = _scan_in_few_kernels(advance, first, keys[1:])
+        last, history = _scan_in_few_kernels(advance, first, keys)
+    elif is_one_kernel:
+        last, history = in_one_kernel(lax.scan, advance, first, keys, tight=True)
     else:
-        last, history = lax.scan(advance, first, keys[1:])
+        last, history = lax.scan(advance, first, keys)
     return last.best, jnp.concatenate([first.best_fitness[None], history])
 
 

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, UInt32
+from jaxtyping import Array, ArrayLike, Float, Int32, UInt32
 
 from chped_jax.kernels.shapes import Block, Elementwise, RandomKey, Seeds, Streams
 
@@ -34,13 +34,13 @@ def bat_seeds(key: RandomKey, bats: int) -> Seeds:
 
 def uniform(seeds: UInt32[Array, "..."], stream: ArrayLike, dtype: jnp.dtype) -> Elementwise:
     """Numbers in [0, 1), in steps of 2^-24: one for each seed and stream, broadcast together."""
-    return whole_steps(seeds, stream, dtype) * STEP
+    return whole_steps(seeds, stream).astype(dtype) * STEP
 
 
-def whole_steps(seeds: UInt32[Array, "..."], stream: ArrayLike, dtype: jnp.dtype) -> Elementwise:
+def whole_steps(seeds: UInt32[Array, "..."], stream: ArrayLike) -> Int32[Array, "..."]:
     """`uniform` over `STEP`, for a caller that has a scale of its own to multiply by."""
     word = mix(seeds + jnp.asarray(stream, np.uint32) * _GOLDEN_RATIO)
-    return lax.convert_element_type((word >> 8).astype(np.int32), dtype)
+    return (word >> 8).astype(np.int32)
 
 
 def uniform_block(seeds: Seeds, streams: Streams, dtype: jnp.dtype) -> Block:

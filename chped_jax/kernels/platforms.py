@@ -29,8 +29,12 @@ def traced_for(platform: str) -> Iterator[None]:
         _platform.reset(token)
 
 
-def is_for_an_accelerator() -> bool:
+def is_for_a_cpu() -> bool:
     """False also where the platform is not known until lowering."""
+    return _platform.get() == "cpu"
+
+
+def is_for_an_accelerator() -> bool:
     return _platform.get() not in (None, "cpu")
 
 

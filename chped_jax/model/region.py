@@ -4,13 +4,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.one_kernel import is_in_a_tight_kernel
 from chped_jax.kernels.platforms import by_platform, either
 from chped_jax.kernels.selects import clamp
 from chped_jax.kernels.shapes import Block, PerUnit
+
+_USUAL_SLOPES = 3  # an extraction turbine's: least fuel, most fuel and back pressure
 
 
 class Edges(NamedTuple):
@@ -34,6 +38,8 @@ class Regions(NamedTuple):
     floor_left: PerUnit  # the ends of the lowest slice
     floor_right: PerUnit
     plain: Bool[Array, ""]  # every slice at one H is one interval, whose ends move without a jump
+    sloping: Edges  # the first few that are neither level nor upright, in order, and then zeros
+    few_slopes: Bool[Array, ""]  # no region has more of them
 
 
 def trace_regions(corners: Float[Array, "units corners 2"]) -> Regions:
@@ -57,11 +63,15 @@ def trace_regions(corners: Float[Array, "units corners 2"]) -> Regions:
     # Slices are single intervals when no two rising edges share a stretch of H.
     shared = jnp.minimum(h_next[:, None], h_next[None]) > jnp.maximum(h[:, None], h[None])
     overlap = shared & ~jnp.eye(len(h), dtype=bool)[..., None]
+    ranks = (np.tri(len(h), dtype=bool)[..., None] & (slope != 0)[None]).sum(1) * (slope != 0)
+    is_chosen = ranks[None] == np.arange(1, min(_USUAL_SLOPES, len(h)) + 1)[:, None, None]
     return Regions(
         edges,
         floor_left=jnp.where(on_floor, p, jnp.inf).min(0),
         floor_right=jnp.where(on_floor, p, -jnp.inf).max(0),
         plain=~has_step.any() & ~overlap.any(),
+        sloping=Edges(*jnp.where(is_chosen[None], jnp.stack(edges)[:, None], 0).sum(2)),
+        few_slopes=(ranks <= _USUAL_SLOPES).all(),
     )
 
 
@@ -72,17 +82,27 @@ def nearest_power_in_region(regions: Regions, power: Block, heat: Callable[[], B
     """
     if not len(power):
         return power
-    return either(
-        regions.plain,
-        lambda: _clamp_to_slice(regions, power, heat()),
-        lambda: _nearest_on_any_slice(regions, power, heat()),
+
+    def by_all_edges() -> Block:
+        return either(
+            regions.plain,
+            lambda: _clamp_to_slice(regions, regions.edges, power, heat()),
+            lambda: _nearest_on_any_slice(regions, power, heat()),
+        )
+
+    if not is_in_a_tight_kernel():
+        return by_all_edges()
+    return either(  # the other edges only add 0
+        regions.plain & regions.few_slopes,
+        lambda: _clamp_to_slice(regions, regions.sloping, power, heat()),
+        by_all_edges,
     )
 
 
-def _clamp_to_slice(regions: Regions, power: Block, heat: Block) -> Block:
+def _clamp_to_slice(regions: Regions, edges: Edges, power: Block, heat: Block) -> Block:
     left, right = per_unit((regions.floor_left, regions.floor_right), heat)
-    for index in range(len(regions.edges.slope)):
-        edge = per_unit(Edges(*(field[index] for field in regions.edges)), heat)
+    for index in range(len(edges.slope)):
+        edge = per_unit(Edges(*(field[index] for field in edges)), heat)
         climbed = clamp(heat, edge.h_low, edge.h_high) - edge.h_low
         left, right = left + climbed * edge.left_slope, right + climbed * edge.right_slope
     return clamp(power, left, right)

@@ -48,16 +48,16 @@ class Program:
         shared: tuple,
         rows: tuple,
         devices: Sequence = (),
-        is_search: bool = False,
+        is_many_kernels: bool = False,
         is_brief: bool = False,
     ) -> None:
         require_unforked()
         devices = tuple(devices or solver_device(None))
         self.batch = len(jax.tree.leaves(rows)[0]) * len(devices)
         # A CPU is one device to JAX, and our loops are too short to share out, so each core takes a batch.
-        # A search has more threads than that, so that the next batch is already waiting when one ends.
+        # A search of many kernels has more threads, so that a batch is already waiting when one ends.
         self.threads = max(usable_cores() // len(devices), 1) if platform_of(devices) == "cpu" else 1
-        self.threads += is_search * max(self.threads // 2, 1)
+        self.threads += is_many_kernels * max(self.threads // 2, 1)
         self._everywhere, by_row = _shardings(devices)
         shapes = (
             jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._everywhere), shared),
@@ -66,9 +66,11 @@ class Program:
             ),
         )
         leaves, structure = jax.tree.flatten(shapes)
-        # XLA's older code generator takes half the time. Only the search runs faster with the newer.
+        # XLA's older code generator takes half the time. Only such a search runs faster with the newer.
         options = (
-            {"xla_cpu_use_fusion_emitters": is_search} | _CPU_OPTIONS if devices[0].platform == "cpu" else {}
+            {"xla_cpu_use_fusion_emitters": is_many_kernels} | _CPU_OPTIONS
+            if devices[0].platform == "cpu"
+            else {}
         )
         if is_brief and options:  # it compiles in under half the time, and runs at under half the speed
             options["xla_backend_optimization_level"] = 0

@@ -19,7 +19,7 @@ from chped_jax.sweeps.extra_cost import extra_cost_tile
 from chped_jax.sweeps.pieces import Piece
 from chped_jax.sweeps.plan import RunInputs, SweepPlan
 from chped_jax.sweeps.registry import code_of
-from chped_jax.sweeps.tile import power_of_two_within, search_tile, settle_tile, tile_arguments
+from chped_jax.sweeps.tile import is_one_kernel, power_of_two_within, search_tile, settle_tile, tile_arguments
 
 
 def search_program(plan: SweepPlan, devices: tuple, tile: int) -> Program:
@@ -32,7 +32,8 @@ def search_program(plan: SweepPlan, devices: tuple, tile: int) -> Program:
         plan.extra_names,
         plan.history or platform_of(devices) == "cpu",
     )
-    return Program(search_tile, static, *tile_arguments(plan, jobs), devices, True)
+    is_many_kernels = not is_one_kernel(plan, devices, tile)
+    return Program(search_tile, static, *tile_arguments(plan, jobs), devices, is_many_kernels)
 
 
 def within_memory(plan: SweepPlan, devices: tuple, tile: int) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float, UInt32
 
 from chped_jax.algorithms.run import Algorithm, run, run_key, runs_on_last_axis
+from chped_jax.kernels.platforms import is_for_a_cpu
 from chped_jax.kernels.shapes import RandomKey
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import About, Budget, CostTerm, ExtraCost, System
@@ -23,7 +24,8 @@ from chped_jax.sweeps.plan import RunInputs, SweepPlan, numbers_per_bat
 # Numbers in one array of a tile's populations. On a CPU a handful of such arrays fill a core's cache.
 _CPU_TILE_NUMBERS = 60_000
 _ACCELERATOR_TILE_NUMBERS = 8_000_000  # a kernel then runs for many times as long as its launch takes
-_FEWEST_ON_LAST_AXIS = 16  # eight take nearly twice as long a run
+_LANES = 16  # the fewest runs on the last axis: eight take nearly twice as long a run
+_MOST_KERNELS_A_TILE = 4  # each of that many runs, one after another, to share the time of a call
 _PIECE_NUMBERS = 150_000_000  # updated by one core
 _ACCELERATOR_TILES_A_PIECE = 4
 _HISTORY_NUMBERS = 16_000_000
@@ -39,15 +41,20 @@ def runs_per_tile(plan: SweepPlan, devices: tuple, hosts: int = 1) -> int:
         share = -(-plan.jobs // (len(devices) * hosts))
         fitting = min(_ACCELERATOR_TILE_NUMBERS // population, 2 * share - 1)
     tile = power_of_two_within(min(fitting, _HISTORY_NUMBERS // plan.budget.iterations))
+    if is_one_kernel(plan, devices, tile):
+        return min(tile, _LANES * _MOST_KERNELS_A_TILE)
     if platform_of(devices) == "cpu" and _is_on_last_axis(plan.algorithm, plan.extra_cost, plan.system, tile):
-        return min(
-            tile, _FEWEST_ON_LAST_AXIS * max(fitting // (2 * _FEWEST_ON_LAST_AXIS), 1)
-        )  # half is faster
+        return min(tile, _LANES * max(fitting // (2 * _LANES), 1))  # half is faster
     return tile
 
 
+def is_one_kernel(plan: SweepPlan, devices: tuple, tile: int) -> bool:
+    on_last_axis = _is_on_last_axis(plan.algorithm, plan.extra_cost, plan.system, tile)
+    return on_last_axis and plan.algorithm.may_be_one_kernel and platform_of(devices) == "cpu"
+
+
 def _is_on_last_axis(algorithm: Algorithm, term: CostTerm | None, system: System, runs: int) -> bool:
-    return algorithm.built_in and not term and not system.network and runs >= _FEWEST_ON_LAST_AXIS
+    return algorithm.built_in and not term and not system.network and runs >= _LANES
 
 
 def power_of_two_within(count: float) -> int:
@@ -95,7 +102,17 @@ def search_tile(
             best, curves = runs_on_last_axis(algorithm, keys, inputs.applied_to(system), params, budget)
         return best, curves if history else None
 
-    return all_runs
+    def tile(system: System, seed: UInt32[Array, ""], *rows: Array) -> tuple:
+        runs = len(rows[0])
+        if not (
+            is_for_a_cpu() and algorithm.may_be_one_kernel and _is_on_last_axis(algorithm, term, system, runs)
+        ):
+            return all_runs(system, seed, *rows)
+        sets = [x.reshape(-1, _LANES, *x.shape[1:]) for x in rows]
+        found = jax.lax.map(lambda lanes: all_runs(system, seed, *lanes), sets)
+        return jax.tree.map(lambda x: x.reshape(runs, *x.shape[2:]), found)
+
+    return tile
 
 
 def settle_tile() -> Callable:

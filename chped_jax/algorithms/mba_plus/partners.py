@@ -86,8 +86,8 @@ def _need_with_losses(step: Step, losses: Losses, moved: Dispatch, power: Partne
 
 def _choose_partner(step: Step, moved: Dispatch, product: str, need: PerBat) -> Partner:
     # Worked out again in another kernel, with other rounding, no score might equal the lowest.
-    scores = lax.optimization_barrier(_scores(step, moved, product, need))
-    return Partner(need, *scores, _lowest(step, scores))
+    pure, chp = lax.optimization_barrier(_scores(step, moved, product, need))
+    return Partner(need, pure, chp, _lowest(step, (pure, chp)))
 
 
 @stage

@@ -1,0 +1,32 @@
+"""A whole computation, with its loops and branches, as one function of machine code on a CPU.
+
+Otherwise XLA's runtime starts each of a step's fifty loops separately, which for a population that fits a
+core's cache takes a fifth of the time. XLA does this itself for tiny loops, by the attribute set here.
+A release that ignored it would only be slower. Such a kernel cannot hold a sort, a scatter or a library call.
+"""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any
+
+import jax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from chped_jax.kernels.shapes import Tree
+
+_is_tight: ContextVar[bool] = ContextVar("is_tight", default=False)
+
+
+def in_one_kernel(function: Callable[..., Tree], *arguments: Any, tight: bool = False) -> Tree:
+    """`function(*arguments)`. A `tight` kernel is worth more code, and so more compiling."""
+    token = _is_tight.set(tight)
+    try:
+        result = jax.jit(lambda: function(*arguments))()
+    finally:
+        _is_tight.reset(token)
+    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+
+def is_in_a_tight_kernel() -> bool:
+    """There a further loop or branch costs next to nothing, and nothing is differentiated."""
+    return _is_tight.get()
