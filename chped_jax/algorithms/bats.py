@@ -261,13 +261,12 @@ def flight_or_walk(
     def of_block(x: Block, v: Block, count: Int32[Array, "..."], least: Block, step: Block) -> Block:
         return jnp.where(pulse.walks[None] > 0, least + count.astype(x.dtype) * step, x + v)
 
+    def draw(_: State, stream: Streams) -> Int32[Array, "..."]:
+        return draws.whole_steps(pulse.seeds[None], stream[:, None])
+
     # In a loop of their own, twice as many of the 32-bit words fit a vector.
-    counts = (stage(_walk_draws) if is_in_a_tight_kernel() else _walk_draws)(state, pulse)
+    counts = for_each_block(partial(stage(draw) if is_in_a_tight_kernel() else draw, state), state.streams)
     return for_each_block(of_block, state.position, velocity, counts, *walk)
-
-
-def _walk_draws(state: State, pulse: Pulse) -> AnyDispatch:
-    return for_each_block(lambda stream: draws.whole_steps(pulse.seeds[None], stream[:, None]), state.streams)
 
 
 def acceptance(state: State, pulse: Pulse, new_fitness: PerBat) -> tuple[PerBat, PerBat]:

@@ -88,5 +88,5 @@ def _fittest_of_each_run(
 
     if is_in_a_tight_kernel():  # a gather works out each number's address anew
         blank = jax.tree.map(lambda block: jnp.zeros_like(block[:, 0]), position)
-        return lax.fori_loop(np.uint32(0), np.uint32(len(place)), copy_one, blank), lowest
+        return lax.fori_loop(0, len(place), copy_one, blank), lowest
     return for_each_block(pick, position), lowest

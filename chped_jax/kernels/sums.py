@@ -1,6 +1,6 @@
 """Sums, minima and gathers over the first axis, in a fixed order and by slices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,13 +24,21 @@ def total(block: Block) -> PerBat:
     """
     if is_for_an_accelerator():  # there each block of partial sums would be a kernel
         return block.sum(0)
-    rest = jnp.zeros(block.shape[1:], block.dtype)
-    while len(block) > _TERMS_PER_SUM:
-        size = len(block) // 4
-        if len(block) > 4 * size:
-            rest = rest + total(block[4 * size :])
-        block = sum((block[i * size : (i + 1) * size] for i in range(1, 4)), block[:size])
-    return sum(block, rest)
+    return total_of(lambda rows: block[rows], len(block))
+
+
+def total_of(part: Callable[[slice], Block], count: int) -> PerBat:
+    """The same sum of `count` rows that are worked out part by part, and so need not be stored."""
+    rest = None
+    while count > _TERMS_PER_SUM:
+        size = count // 4
+        if count > 4 * size:
+            left_over = total(part(slice(4 * size, count)))
+            rest = left_over if rest is None else rest + left_over
+        first, *others = (part(slice(i * size, (i + 1) * size)) for i in range(4))
+        part, count = sum(others, first).__getitem__, size
+    block = part(slice(count))
+    return sum(block, jnp.zeros(block.shape[1:], block.dtype) if rest is None else rest)
 
 
 def least(block: Num[Array, " rows *bats"]) -> Num[Array, " *bats"]:

@@ -1,6 +1,7 @@
 """Fuel costs in $/h, equations 1 to 5."""
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 from chped_jax.kernels.arrays import cast, per_unit
 from chped_jax.kernels.shapes import Block, PerBat
 from chped_jax.kernels.sine import abs_sine_of_half_turns
-from chped_jax.kernels.sums import total
+from chped_jax.kernels.sums import total, total_of
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import ChpUnits, ExtraCost, HeatUnits, PowerUnits, System
 
@@ -42,10 +43,19 @@ def extra_cost(extra: ExtraCost, dispatch: AnyDispatch) -> PerBat:
     return jnp.asarray(extra.term.function(dispatch, **extra.numbers), dispatch.power.dtype)
 
 
-def cost(system: System, dispatch: AnyDispatch) -> PerBat:
-    """Equation 1: the fuel cost of a dispatch, whether or not it is feasible."""
+def cost(system: System, dispatch: AnyDispatch, power_of: Callable[[slice], Block] | None = None) -> PerBat:
+    """Equation 1: the fuel cost of a dispatch, whether or not it is feasible.
+
+    Given `power_of`, which gives rows of `dispatch.power`, the power units' costs are summed as they come.
+    """
+
+    def costs_of(rows: slice) -> Block:
+        assert power_of is not None
+        return power_cost(jax.tree.map(lambda field: field[rows], system.power_units), power_of(rows))
+
+    units = len(dispatch.power)
     fuel = (
-        total(power_cost(system.power_units, dispatch.power))
+        (total_of(costs_of, units) if power_of else total(power_cost(system.power_units, dispatch.power)))
         + total(chp_cost(system.chp_units, dispatch.chp_power, dispatch.chp_heat))
         + total(heat_cost(system.heat_units, dispatch.heat))
     )

@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 
+from chped_jax.kernels.one_kernel import is_in_a_tight_kernel
 from chped_jax.kernels.shapes import PerBat, PerRun
 from chped_jax.kernels.staging import stage
 from chped_jax.model.cost import cost
@@ -18,7 +19,7 @@ def quadratic_fitness(
         power_penalty * (repaired.power_excess**2 + repaired.network_excess)
         + heat_penalty * repaired.heat_excess**2
     )
-    fitness = cost(system, repaired.dispatch) + penalty
+    fitness = cost(system, repaired.dispatch, repaired.power_of if is_in_a_tight_kernel() else None) + penalty
     return jnp.where(fitness > -jnp.inf, fitness, jnp.inf)
 
 

@@ -65,6 +65,9 @@ class Repaired(NamedTuple):
         )
         return with_outputs(others, outputs)
 
+    def power_of(self, units: slice) -> Block:
+        return self.others.power[units] + self.is_slack.power[units] * self.slack_power[None]
+
 
 def repair_move(system: System, space: SearchSpace, move: Callable[[], AnyDispatch]) -> Repaired:
     """Equations 38 to 41. The move comes as a function, so that only its clamped result is stored."""

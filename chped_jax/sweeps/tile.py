@@ -42,7 +42,9 @@ def runs_per_tile(plan: SweepPlan, devices: tuple, hosts: int = 1) -> int:
         fitting = min(_ACCELERATOR_TILE_NUMBERS // population, 2 * share - 1)
     tile = power_of_two_within(min(fitting, _HISTORY_NUMBERS // plan.budget.iterations))
     if is_one_kernel(plan, devices, tile):
-        return min(tile, _LANES * _MOST_KERNELS_A_TILE)
+        return min(
+            _LANES * _MOST_KERNELS_A_TILE, power_of_two_within(_HISTORY_NUMBERS // plan.budget.iterations)
+        )
     if platform_of(devices) == "cpu" and _is_on_last_axis(plan.algorithm, plan.extra_cost, plan.system, tile):
         return min(tile, _LANES * max(fitting // (2 * _LANES), 1))  # half is faster
     return tile
