@@ -1,5 +1,7 @@
 """The `chped` command. Each command imports JAX only when it runs, so that help is quick."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,6 +11,10 @@ from chped_jax.errors import InfeasibleError, InputError, InputWarning
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit 0: done. Exit 1: infeasible. Exit 2: bad input."""
+    if arguments is None:  # the process is ours
+        # Importing and tracing make objects that live on. Looking for garbage among them takes 0.4 s.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     from chped_jax.cli.app import app
     from chped_jax.cli.output import say_aside
 

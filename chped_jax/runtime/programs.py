@@ -2,6 +2,7 @@
 
 import functools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -26,6 +27,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Every core has a batch of its own already.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
+_this_thread = threading.local()
 
 
 class Seconds(NamedTuple):
@@ -140,6 +142,24 @@ def in_threads(work: Callable, items: Iterable, threads: int) -> list:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def side_by_side(slower: Callable[[], Program], quicker: Callable[[], Program]) -> list[Program]:
+    """Tracing holds Python's lock and compiling does not, so one is traced while the other compiles."""
+    is_traced = threading.Event()
+
+    def first() -> Program:
+        _this_thread.when_traced = is_traced.set
+        try:
+            return slower()
+        finally:
+            is_traced.set()
+
+    def second() -> Program:
+        is_traced.wait()
+        return quicker()
+
+    return in_threads(lambda make: make(), (first, second), 2)
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -183,6 +203,7 @@ def _compile(
             )
         with traced_for(platform):
             lowered = jax.jit(function).lower(*shared, *rows)
+        getattr(_this_thread, "when_traced", lambda: None)()
         return _compile_with_known(lowered, dict(options))
 
     shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]

@@ -14,7 +14,7 @@ from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import About
 from chped_jax.runtime.devices import environment, memory_limit, platform_of
-from chped_jax.runtime.programs import Program, in_threads, usable_cores
+from chped_jax.runtime.programs import Program, side_by_side, usable_cores
 from chped_jax.sweeps.extra_cost import extra_cost_tile
 from chped_jax.sweeps.pieces import Piece
 from chped_jax.sweeps.plan import RunInputs, SweepPlan
@@ -54,11 +54,10 @@ class TileRunner:
         self._system = with_fuel_in_costs(plan.system)._replace(about=About())
         positions = as_dispatch(*(np.zeros((tile, size)) for size in plan.system.dispatch_sizes))
         inputs = plan.inputs(np.zeros(tile, int))
-        recipes = (
+        self._search, self._settle = side_by_side(
             partial(search_program, plan, devices, tile),
             partial(Program, settle_tile, (), (self._system,), (_demands(inputs), positions), devices),
         )
-        self._search, self._settle = in_threads(lambda recipe: recipe(), recipes, 2)
         self._extra_cost = None
         if plan.extra_cost is not None:
             rows = inputs.extra_numbers, positions
