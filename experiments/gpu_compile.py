@@ -45,19 +45,21 @@ class Trial(NamedTuple):
     case: str
     algorithm: str
     most_kernels: int
-    most_bytes: int  # an evaluation, in float64
+    most_bytes: int  # an evaluation, in float64; float32 may move half as many
     most_waits: int = 0
     is_public: bool = False  # `init` and `step` under a caller's `vmap`, in place of the sweep
 
 
+# The limits are a kernel and about a tenth of the bytes above the worse of the two GPUs.
 TRIALS = (
-    Trial("chp24", "mba", 12, 3_600),
-    Trial("chp48", "mba", 99, 30_000),
-    Trial("chp7", "ba", 99, 30_000),
-    Trial("chp24", "mba-plus", 99, 30_000),
-    Trial("ieee14", "mba", 999, 300_000, 2),
-    Trial("chp24", "mba", 99, 30_000, is_public=True),
-    Trial("chp7", "mba-plus", 99, 30_000, is_public=True),
+    Trial("chp24", "mba", 12, 4_000),
+    Trial("chp48", "mba", 18, 8_000),
+    Trial("chp7", "ba", 15, 1_300),
+    Trial("chp24", "mba-plus", 26, 6_800),
+    Trial("ieee14", "mba", 140, 85_000, 2),
+    Trial("chp24", "mba", 21, 3_300, is_public=True),
+    Trial("chp7", "ba", 21, 1_300, is_public=True),
+    Trial("chp7", "mba-plus", 27, 2_100, is_public=True),
 )
 
 
@@ -118,9 +120,8 @@ def report(trial: Trial, gpu: str, dtype: str, runs: int) -> bool:
     megabytes = (
         memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes
     ) / 1e6
-    is_within = (
-        work.kernels <= trial.most_kernels and work.waits <= trial.most_waits and each <= trial.most_bytes
-    )
+    most_bytes = trial.most_bytes * np.dtype(dtype).itemsize / 8
+    is_within = work.kernels <= trial.most_kernels and work.waits <= trial.most_waits and each <= most_bytes
     cells = [trial.case, trial.algorithm, "vmap" if trial.is_public else "sweep", gpu, dtype, f"{tile:,}"]
     cells += [f"{figure:,.0f}" for figure in (work.kernels, work.waits, each, megabytes)]
     print(

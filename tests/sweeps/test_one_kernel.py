@@ -1,0 +1,48 @@
+"""The forms that BA and MBA take in a CPU's one kernel, against the public `init` and `step`."""
+
+import jax
+import numpy as np
+import pytest
+
+import chped_jax as chped
+from chped_jax.algorithms.run import run, run_key
+from chped_jax.model.region import trace_regions
+from chped_jax.model.system import Budget
+from chped_jax.sweeps.plan import make_plan
+from chped_jax.sweeps.registry import find_algorithm
+from chped_jax.sweeps.runner import search_program
+from experiments.plants import random_plant
+
+BUDGET = Budget(8, 12)
+PADDED_TURBINE = [[98.8, 0], [81, 104.8], [215, 180], [247, 0], [247, 0], [247, 0]]
+DIAMOND = [[150, 0], [90, 80], [170, 180], [240, 70], [240, 70], [240, 70]]
+
+
+@pytest.mark.smoke
+@pytest.mark.as_shipped
+@pytest.mark.parametrize(("region", "few_slopes"), [(PADDED_TURBINE, True), (DIAMOND, False)])
+def test_a_sweep_gives_the_runs_of_the_pure_core(x64, region, few_slopes):
+    system = random_plant(3, (19, 2, 2), losses=False, corners=6)[0]  # 19 are summed in parts, with a rest
+    system = system._replace(chp_units=system.chp_units._replace(region=np.array([region] * 2, float)))
+    regions = jax.jit(trace_regions)(system.chp_units.region)
+    assert regions.plain and regions.few_slopes == few_slopes
+    grid, mba = {"limit_velocity": [0, 1]}, find_algorithm("mba")
+    result = chped.sweep(system, r0=0.5, grid=grid, runs=40, history=True, **BUDGET._asdict())
+
+    def alone(limit, index):
+        return run(mba, run_key(0, index), system, mba.Params(r0=0.5, limit_velocity=limit), BUDGET)[1]
+
+    expected = jax.jit(jax.vmap(alone))(np.repeat([0.0, 1.0], 40), np.tile(np.arange(40), 2))
+    assert (np.diff(expected) < 0).any() and (expected[:40] != expected[40:]).any()
+    np.testing.assert_allclose(result.history.reshape(80, -1), expected, rtol=1e-10)
+
+
+def test_mba_is_one_kernel_and_mba_plus_keeps_its_rounding():
+    def is_one_kernel(algorithm):
+        unset = dict.fromkeys(("r0", "grid", "history", "dispatches"))
+        options = {"runs": 1, "seed": 0, "dtype": "float64", **BUDGET._asdict(), **unset}
+        plan = make_plan(chped.load_case("chp4"), algorithm, **options)
+        lines = search_program(plan, tuple(jax.devices()[:1]), 16).compiled.as_text().splitlines()
+        return any(" call(" in line and 'inlineable="false",xla_cpu_small_call' in line for line in lines)
+
+    assert is_one_kernel("mba") and not is_one_kernel("mba-plus")
