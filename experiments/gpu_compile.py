@@ -48,11 +48,13 @@ class Trial(NamedTuple):
     most_bytes: int  # an evaluation, in float64; float32 may move half as many
     most_waits: int = 0
     is_public: bool = False  # `init` and `step` under a caller's `vmap`, in place of the sweep
+    runs: int = 100  # for each of the nine pulse rates
 
 
 # The limits are a kernel and about a tenth of the bytes above the worse of the two GPUs.
 TRIALS = (
     Trial("chp24", "mba", 12, 4_000),
+    Trial("chp24", "mba", 12, 3_700, runs=10_000),
     Trial("chp48", "mba", 18, 8_000),
     Trial("chp7", "ba", 15, 1_300),
     Trial("chp24", "mba-plus", 26, 6_800),
@@ -104,10 +106,12 @@ def _callers_loop(plan: SweepPlan, device: Any, runs: int) -> Any:
         return jax.jit(jax.vmap(one_run, (0, None))).lower(seeds, system).compile()
 
 
-def report(trial: Trial, gpu: str, dtype: str, runs: int) -> bool:
+def report(trial: Trial, gpu: str, dtype: str) -> bool:
     """Prints a row of the table, and returns whether it is within the trial's limits."""
     options: dict[str, Any] = dict.fromkeys(("r0", "grid", "bats", "iterations", "history", "dispatches"))
-    plan = make_plan(chped.load_case(trial.case), trial.algorithm, runs=runs, seed=0, dtype=dtype, **options)
+    plan = make_plan(
+        chped.load_case(trial.case), trial.algorithm, runs=trial.runs, seed=0, dtype=dtype, **options
+    )
     device = device_for(gpu)
     tile = runs_per_tile(plan, (device,))
     compiled = (
@@ -134,7 +138,6 @@ def report(trial: Trial, gpu: str, dtype: str, runs: int) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100, help="for each of the nine pulse rates")
     parser.add_argument("--all", action="store_true", help="every trial on both GPUs, in both precisions")
     arguments = parser.parse_args()
     try:
@@ -142,7 +145,7 @@ def main() -> int:
     except (RuntimeError, NotImplementedError) as error:
         parser.error(f'JAX has no CUDA compiler here ({error}); run pip install ".[gpu-compile]"')
     work = [
-        (trial, *target, arguments.runs)
+        (trial, *target)
         for trial in TRIALS
         for target in (targets if arguments.all or trial is TRIALS[0] else targets[:1])
     ]

@@ -217,8 +217,6 @@ def first_velocity(space: SearchSpace, params: Params, seeds: Seeds, streams: An
 @stage
 def _top_speeds(state: State, params: Params) -> AnyDispatch:
     def of_block(low: Elementwise, high: Elementwise) -> Elementwise:
-        if is_for_an_accelerator():  # there the choice would be a kernel of its own
-            return top_speed(params, low, high)
         return jnp.where(params.limit_velocity > 0, top_speed(params, low, high), jnp.inf)
 
     return for_each_block(of_block, *_best_and_box(state)[1:])
@@ -229,9 +227,7 @@ def next_velocity(state: State, params: Params, frequency: PerBat) -> AnyDispatc
     pull = jnp.where(params.toward_best > 0, -1, 1).astype(frequency.dtype) * frequency[None]
 
     def of_block(x: Block, v: Block, best: Elementwise, limit: Elementwise) -> Block:
-        speed = v + pull * (x - best)
-        limited = clamp(speed, -limit, limit)
-        return jnp.where(params.limit_velocity > 0, limited, speed) if is_for_an_accelerator() else limited
+        return clamp(v + pull * (x - best), -limit, limit)
 
     best = _best_and_box(state)[0]
     return for_each_block(of_block, state.position, state.velocity, best, _top_speeds(state, params))

@@ -19,6 +19,8 @@ from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import Budget, System
 from chped_jax.objective.api import as_blocks
 
+_FIXED_FIELDS = "iterations", "space", "streams", "anchors"  # of our states: no step changes them
+
 
 @dataclass(frozen=True, repr=False)
 class Algorithm:
@@ -95,13 +97,17 @@ def _scan_in_few_kernels(
     advance: Callable, first: Any, keys: RandomKey
 ) -> tuple[Any, Float[Array, " steps *runs"]]:
     """For our own states. Their count of steps comes from a table, since adding 1 to it would be a kernel."""
+    fixed = {name: getattr(first, name) for name in _FIXED_FIELDS if name in first._fields}
 
     def one_step(state: Any, turn: tuple) -> tuple[Any, PerRun]:
-        state, best_fitness = advance(state._replace(iteration=turn[1]), turn[0])
-        return state._replace(iteration=first.iteration), best_fitness
+        state, best_fitness = advance(state._replace(iteration=turn[1], **fixed), turn[0])
+        return state._replace(iteration=first.iteration, **dict.fromkeys(fixed)), best_fitness
 
     return scan_joined(
-        one_step, first, (keys, jnp.arange(len(keys), dtype=first.iteration.dtype)), AnyDispatch
+        one_step,
+        first._replace(**dict.fromkeys(fixed)),
+        (keys, jnp.arange(len(keys), dtype=first.iteration.dtype)),
+        AnyDispatch,
     )
 
 

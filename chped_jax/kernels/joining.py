@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Shaped
 
+from chped_jax.kernels.hoisting import with_constants_hoisted
 from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.shapes import Tree
 
@@ -45,5 +46,7 @@ def scan_joined(step: Callable, first: Tree, turns: Any, kind: Any) -> tuple[Tre
         state, output = step(convert(split, carry), turn)
         return convert(lambda blocks, _: join(blocks), state), output
 
-    last, outputs = jax.lax.scan(joined_step, convert(lambda blocks, _: join(blocks), first), turns)
+    start = convert(lambda blocks, _: join(blocks), first)
+    body = with_constants_hoisted(joined_step, start, jax.tree.map(lambda x: x[0], turns))
+    last, outputs = jax.lax.scan(body, start, turns)
     return convert(split, last), outputs

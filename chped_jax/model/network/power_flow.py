@@ -36,7 +36,7 @@ from chped_jax.model.system import Network, System, Wiring, float_type
 
 EXACT = 1e-11  # the largest mismatch, per unit, where rounding allows it
 _NEWTON_STEPS, _FIXED_MATRIX_STEPS = 20, 40
-_USUAL_STEPS = 12  # of the fixed matrix
+_USUAL_STEPS = 12  # of the fixed matrix: a step of a sweep on 14 buses takes 5 to 11
 _DIVERGED = 1e3
 
 
