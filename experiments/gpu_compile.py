@@ -51,17 +51,17 @@ class Trial(NamedTuple):
     runs: int = 100  # for each of the nine pulse rates
 
 
-# The limits are a kernel and about a tenth of the bytes above the worse of the two GPUs.
+# The limits are up to a kernel and about a tenth of the bytes above the worse of the two GPUs.
 TRIALS = (
-    Trial("chp24", "mba", 12, 4_000),
+    Trial("chp24", "mba", 12, 3_700),
     Trial("chp24", "mba", 12, 3_700, runs=10_000),
-    Trial("chp48", "mba", 18, 8_000),
+    Trial("chp48", "mba", 14, 8_000),
     Trial("chp7", "ba", 15, 1_300),
-    Trial("chp24", "mba-plus", 26, 6_800),
-    Trial("ieee14", "mba", 140, 85_000, 2),
+    Trial("chp24", "mba-plus", 25, 6_400),
+    Trial("ieee14", "mba", 131, 85_000, 2),
     Trial("chp24", "mba", 21, 3_300, is_public=True),
-    Trial("chp7", "ba", 21, 1_300, is_public=True),
-    Trial("chp7", "mba-plus", 27, 2_100, is_public=True),
+    Trial("chp7", "ba", 18, 1_200, is_public=True),
+    Trial("chp7", "mba-plus", 28, 2_100, is_public=True),
 )
 
 

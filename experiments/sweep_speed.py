@@ -55,7 +55,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=["chp24", "chp48"])
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--at-least", type=float, default=3, help="exit 1 if a ratio is below this")
+    parser.add_argument("--at-least", type=float, default=4.5, help="exit 1 if a ratio is below this")
     options = parser.parse_args()
     say(describe_machine())
     ratios, rows = zip(*(compare(case, options.runs, options.repeats) for case in options.cases), strict=True)

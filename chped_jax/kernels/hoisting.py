@@ -35,6 +35,6 @@ def with_constants_hoisted(function: Callable, *examples: Any) -> Callable:
         outputs = run(
             each_turn, [*kept, *whole.invars], whole.outvars, [*values, *jax.tree.leaves(arguments)]
         )
-        return jax.tree.structure(shapes).unflatten(outputs)
+        return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
     return hoisted
