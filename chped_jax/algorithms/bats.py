@@ -9,13 +9,20 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int32
 
-from chped_jax.algorithms.population import Info, coordinate_streams, fittest, keep_accepted, scatter
+from chped_jax.algorithms.population import (
+    Info,
+    coordinate_streams,
+    draw_seeds,
+    fittest,
+    keep_accepted,
+    scatter,
+)
 from chped_jax.kernels import draws
 from chped_jax.kernels.arrays import cast, per_unit
 from chped_jax.kernels.joining import for_each_block
-from chped_jax.kernels.one_kernel import is_in_a_tight_kernel
+from chped_jax.kernels.one_kernel import flatwise, is_in_a_tight_kernel
 from chped_jax.kernels.platforms import is_for_an_accelerator
-from chped_jax.kernels.selects import at_most, clamp
+from chped_jax.kernels.selects import at_most, blend, clamp
 from chped_jax.kernels.shapes import Block, Elementwise, Parameter, PerBat, PerRun, RandomKey, Seeds, Streams
 from chped_jax.kernels.staging import stage, stored
 from chped_jax.kernels.sums import total
@@ -132,7 +139,8 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
     dtype = state.fitness.dtype
     system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     pulse_rate = next_pulse_rate(state, params)
-    pulse = emit_pulse(key, state, params, pulse_rate)
+    seeds = draw_seeds(key, state)
+    pulse = Pulse(seeds, *emit_pulse(seeds, state, params, pulse_rate))
     velocity = next_velocity(state, params, pulse.frequency)
     walk = walk_range(state, params, mean_loudness(state, params, pulse))
     repaired = repair_move(system, state.space, partial(flight_or_walk, state, pulse, velocity, walk))
@@ -146,7 +154,7 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
         position=position,
         velocity=velocity,
         fitness=fitness,
-        frequency=jnp.where(params.linear_frequency > 0, state.frequency, pulse.frequency),
+        frequency=blend((params.linear_frequency > 0).astype(dtype), state.frequency, pulse.frequency),
         loudness=loudness,
         pulse_rate=pulse_rate,
         best=best,
@@ -163,12 +171,13 @@ def next_pulse_rate(state: State, params: Params) -> PerRun:
 
 
 @stage
-def emit_pulse(key: RandomKey, state: State, params: Params, pulse_rate: PerRun) -> Pulse:
-    dtype, seeds = state.fitness.dtype, draws.bat_seeds(key, len(state.fitness))
+def emit_pulse(seeds: Seeds, state: State, params: Params, pulse_rate: PerRun) -> tuple[PerBat, ...]:
+    """The rest of a `Pulse`."""
+    dtype = state.fitness.dtype
     frequency, loudness = next_frequency(state, params, seeds), next_loudness(state, params)
     walks = draws.uniform(seeds, _WALK_STREAM, dtype) < pulse_rate
     may_accept = draws.uniform(seeds, _ACCEPT_STREAM, dtype) <= loudness
-    return Pulse(seeds, frequency, loudness, walks.astype(dtype), may_accept.astype(dtype))
+    return frequency, loudness, *(jnp.where(is_so, jnp.ones((), dtype), 0) for is_so in (walks, may_accept))
 
 
 def random_frequency(params: Params, seeds: Seeds) -> PerBat:
@@ -197,7 +206,7 @@ def mean_loudness(state: State, params: Params, pulse: Pulse) -> PerRun:
 
 def loudness_after_acceptance(params: Params, loudness: PerBat, accepted: PerBat) -> PerBat:
     """Equation 23, unless modification 3 is on."""
-    return jnp.where((accepted > 0) & (params.scheduled_loudness == 0), params.alpha * loudness, loudness)
+    return loudness * jnp.where(accepted * (params.scheduled_loudness == 0) > 0, params.alpha, 1)
 
 
 def top_speed(params: Params, low: Elementwise, high: Elementwise) -> Elementwise:
@@ -222,9 +231,14 @@ def _top_speeds(state: State, params: Params) -> AnyDispatch:
     return for_each_block(of_block, *_best_and_box(state)[1:])
 
 
+@stage
+def _pull(_: State, params: Params, frequency: PerBat) -> PerBat:
+    return jnp.where(params.toward_best > 0, -1, 1).astype(frequency.dtype) * frequency
+
+
 def next_velocity(state: State, params: Params, frequency: PerBat) -> AnyDispatch:
     """Equation 20, and under modification 2 equation 37."""
-    pull = jnp.where(params.toward_best > 0, -1, 1).astype(frequency.dtype) * frequency[None]
+    pull = _pull(state, params, frequency)[None]
 
     def of_block(x: Block, v: Block, best: Elementwise, limit: Elementwise) -> Block:
         return clamp(v + pull * (x - best), -limit, limit)
@@ -276,10 +290,7 @@ def acceptance(state: State, pulse: Pulse, new_fitness: PerBat) -> tuple[PerBat,
     def decide(_: State, may_accept: PerBat, new: PerBat, old: PerBat) -> tuple[PerBat, PerBat]:
         return jnp.where(new <= old, may_accept, 0), at_most(jnp.where(may_accept > 0, new, jnp.inf), old)
 
-    # LLVM unrolls a loop over sixteen runs that has so little in it, and leaves it scalar.
-    shape = (-1,) if is_in_a_tight_kernel() else new_fitness.shape
-    decided = decide(state, *(x.reshape(shape) for x in (pulse.may_accept, new_fitness, state.fitness)))
-    return jax.tree.map(lambda x: x.reshape(new_fitness.shape), decided)
+    return flatwise(partial(decide, state), pulse.may_accept, new_fitness, state.fitness)
 
 
 def _share_left(state: State) -> PerRun:

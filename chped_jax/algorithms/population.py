@@ -2,7 +2,7 @@
 
 import itertools
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,8 @@ from chped_jax.kernels.arrays import per_unit
 from chped_jax.kernels.joining import for_each_block
 from chped_jax.kernels.one_kernel import is_in_a_tight_kernel
 from chped_jax.kernels.selects import blend
-from chped_jax.kernels.shapes import Block, Elementwise, PerBat, PerRun, Seeds, Streams
+from chped_jax.kernels.shapes import Block, Elementwise, PerBat, PerRun, RandomKey, Seeds, Streams
+from chped_jax.kernels.staging import stage
 from chped_jax.kernels.sums import least_and_its_place
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.system import System
@@ -43,6 +44,11 @@ def coordinate_streams(system: System, space: SearchSpace, tied: PerRun) -> AnyD
         streams.append(jnp.where(tied[None] > 0, shared, own))
         first += len(is_slack)
     return as_dispatch(*streams)
+
+
+@stage
+def draw_seeds(key: RandomKey, state: Any) -> Seeds:
+    return draws.bat_seeds(key, len(state.fitness))
 
 
 def scatter(space: SearchSpace, seeds: Seeds, streams: AnyDispatch) -> AnyDispatch:

@@ -30,3 +30,13 @@ def in_one_kernel(function: Callable[..., Tree], *arguments: Any, tight: bool = 
 def is_in_a_tight_kernel() -> bool:
     """There a further loop or branch costs next to nothing, and nothing is differentiated."""
     return _is_tight.get()
+
+
+def flatwise(function: Callable[..., Tree], *arrays: jax.Array) -> Tree:
+    """For a staged, elementwise function of arrays of one shape.
+
+    In a tight kernel LLVM unrolls a light loop over sixteen runs and leaves it scalar, so that gets one axis.
+    """
+    if not is_in_a_tight_kernel():
+        return function(*arrays)
+    return jax.tree.map(lambda x: x.reshape(arrays[0].shape), function(*(x.ravel() for x in arrays)))

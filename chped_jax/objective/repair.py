@@ -1,6 +1,7 @@
 """Repair of a position: equations 38 to 41, with the slacks set in between."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 
 from chped_jax.kernels.arrays import per_unit
 from chped_jax.kernels.joining import for_each_block
+from chped_jax.kernels.one_kernel import flatwise
 from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.selects import clamp
 from chped_jax.kernels.shapes import Block, PerBat, PerUnit
@@ -116,6 +118,6 @@ def balance(system: System, space: SearchSpace, boxed: AnyDispatch) -> Repaired:
     else:
         given = slacks.without_chp_slack(others, is_slack)
         power, network_excess = slacks.slack_power_through_network(system, space, given)
-    allowed_power = slacks.allowed_slack_power(system, space, power, chp_heat)
+    allowed_power = flatwise(partial(slacks.allowed_slack_power, system, space, chp_heat), power)
     rest = None if system.losses is None else missing, network_excess, space.stage_flag
     return Repaired(others, is_slack, power, heat, allowed_power, allowed_heat, *rest)

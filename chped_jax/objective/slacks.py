@@ -81,7 +81,7 @@ def allowed_slack_heat(space: SearchSpace, slack: PerBat) -> PerBat:
 
 
 def allowed_slack_power(
-    system: System, space: SearchSpace, slack: PerBat, chp_heat: Callable[[], Block]
+    system: System, space: SearchSpace, chp_heat: Callable[[], Block], slack: PerBat
 ) -> PerBat:
     """Equation 35: the output nearest to `slack` that the slack unit may make."""
     power_units, chp_units = len(space.low.power), len(space.low.chp_power)
@@ -93,7 +93,9 @@ def allowed_slack_power(
 
     def as_chp_unit() -> PerBat:
         everywhere = jnp.broadcast_to(slack, (chp_units, *slack.shape))
-        allowed = nearest_power_in_region(space.regions, everywhere, chp_heat)
+        allowed = nearest_power_in_region(
+            space.regions, everywhere, lambda: chp_heat().reshape(everywhere.shape)
+        )
         return lax.dynamic_index_in_dim(allowed, space.power_slack - power_units, keepdims=False)
 
     if power_units and chp_units:

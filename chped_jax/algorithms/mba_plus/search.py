@@ -13,11 +13,18 @@ from chped_jax.algorithms.mba_plus.anchors import Anchors, find_anchors
 from chped_jax.algorithms.mba_plus.moves import Step, draw_move, make_move
 from chped_jax.algorithms.mba_plus.network_moves import lenient_fitness, tuned_controls, with_tunings
 from chped_jax.algorithms.mba_plus.partners import rebalance
-from chped_jax.algorithms.population import Info, coordinate_streams, fittest, keep_accepted, scatter
+from chped_jax.algorithms.population import (
+    Info,
+    coordinate_streams,
+    draw_seeds,
+    fittest,
+    keep_accepted,
+    scatter,
+)
 from chped_jax.kernels import draws
 from chped_jax.kernels.arrays import cast, per_unit
 from chped_jax.kernels.selects import blend
-from chped_jax.kernels.shapes import Parameter, PerBat, PerRun, RandomKey, Scalar, Seeds
+from chped_jax.kernels.shapes import Parameter, PerBat, PerRun, RandomKey, Scalar
 from chped_jax.kernels.staging import stage
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
@@ -109,7 +116,7 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
     anchors = Anchors(*per_unit((anchors.power, anchors.heat), state.position.power), anchors.corners)
     loudness = jnp.maximum(1 - state.iteration / state.iterations, 0)
     leap_rate = params.leap_rate * blend(loudness, 1, _LEAPS_LEFT_WHEN_SILENT)
-    seeds = _draw_seeds(key, state)
+    seeds = draw_seeds(key, state)
     move = draw_move(space, anchors, seeds, params.r0, leap_rate, loudness)
     shared = Step(system, space, anchors, seeds, state.streams, move, state.position, state.best)
 
@@ -139,11 +146,6 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
     state = state._replace(position=position, fitness=fitness, best=best, best_fitness=best_fitness)
     state = state._replace(iteration=state.iteration + 1, network_excess=excess)
     return state, Info(move.walks > 0, accepted)
-
-
-@stage
-def _draw_seeds(key: RandomKey, state: State) -> Seeds:
-    return draws.bat_seeds(key, len(state.fitness))
 
 
 @stage
