@@ -13,6 +13,8 @@ import numpy as np
 
 import chped_jax as chped
 from chped_jax.cli.output import print_table, say
+from chped_jax.kernels.one_kernel import in_one_kernel
+from chped_jax.kernels.platforms import traced_for
 from chped_jax.runtime.programs import Program, usable_cores
 from experiments.machine import describe_machine
 
@@ -50,7 +52,12 @@ def operations(jaxpr: Any) -> int:
 def operations_per_evaluation(system: chped.System, bats: int) -> float:
     key, params = jax.random.key(0), chped.mba.Params()
     state = jax.eval_shape(lambda: chped.mba.init(key, system, params, bats))
-    return operations(jax.make_jaxpr(chped.mba.step)(key, state, system, params).jaxpr) / bats
+
+    def step(state: Any) -> Any:
+        return in_one_kernel(chped.mba.step, key, state, system, params, tight=True)
+
+    with traced_for("cpu"):
+        return operations(jax.make_jaxpr(step)(state).jaxpr) / bats
 
 
 def peak(update: Callable[[jax.Array, jax.Array], jax.Array], numbers: int, rounds: int) -> float:

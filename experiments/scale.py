@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import multiprocessing
+import os
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -19,6 +20,7 @@ _SECONDS_TIMED = 10  # a short sweep is repeated, so that noise does not set the
 
 
 def measure(copies: int, runs: int, options: dict[str, Any]) -> tuple[float, float, float, float]:
+    os.environ["CHPED_CACHE_DIR"] = ""  # so that the compiling is timed
     system, seconds = repeated(chped.load_case("chp24"), copies), list[float]()
     compiling = chped.sweep(system, r0=0.5, runs=1, **options).seconds.compile
     while sum(seconds) < _SECONDS_TIMED:
