@@ -25,7 +25,7 @@ from chped_jax.sweeps.plan import RunInputs, SweepPlan, numbers_per_bat
 _CPU_TILE_NUMBERS = 60_000
 _ACCELERATOR_TILE_NUMBERS = 8_000_000  # a kernel then runs for many times as long as its launch takes
 _LANES = 16  # the fewest runs on the last axis: eight take nearly twice as long a run
-_MOST_KERNELS_A_TILE = 4  # each of that many runs, one after another, to share the time of a call
+_FEWEST_RUNS_A_CALL = 64  # where one kernel takes a tile sixteen at a time: a call costs as much as a run
 _PIECE_NUMBERS = 150_000_000  # updated by one core
 _ACCELERATOR_TILES_A_PIECE = 4
 _HISTORY_NUMBERS = 16_000_000
@@ -40,11 +40,10 @@ def runs_per_tile(plan: SweepPlan, devices: tuple, hosts: int = 1) -> int:
     if platform_of(devices) != "cpu":
         share = -(-plan.jobs // (len(devices) * hosts))
         fitting = min(_ACCELERATOR_TILE_NUMBERS // population, 2 * share - 1)
-    tile = power_of_two_within(min(fitting, _HISTORY_NUMBERS // plan.budget.iterations))
+    most = power_of_two_within(_HISTORY_NUMBERS // plan.budget.iterations)
+    tile = min(power_of_two_within(fitting), most)
     if is_one_kernel(plan, devices, tile):
-        return min(
-            _LANES * _MOST_KERNELS_A_TILE, power_of_two_within(_HISTORY_NUMBERS // plan.budget.iterations)
-        )
+        return min(max(tile, _FEWEST_RUNS_A_CALL), most)
     if platform_of(devices) == "cpu" and _is_on_last_axis(plan.algorithm, plan.extra_cost, plan.system, tile):
         return min(tile, _LANES * max(fitting // (2 * _LANES), 1))  # half is faster
     return tile
