@@ -206,7 +206,7 @@ def mean_loudness(state: State, params: Params, pulse: Pulse) -> PerRun:
 
 def loudness_after_acceptance(params: Params, loudness: PerBat, accepted: PerBat) -> PerBat:
     """Equation 23, unless modification 3 is on."""
-    return loudness * jnp.where(accepted * (params.scheduled_loudness == 0) > 0, params.alpha, 1)
+    return loudness * jnp.where(accepted > 0, jnp.where(params.scheduled_loudness == 0, params.alpha, 1), 1)
 
 
 def top_speed(params: Params, low: Elementwise, high: Elementwise) -> Elementwise:
@@ -272,7 +272,9 @@ def flight_or_walk(
 ) -> AnyDispatch:
     """Equation 21 for a bat that flies, and equation 22 for one that walks."""
 
-    def of_block(x: Block, v: Block, count: Int32[Array, "..."], least: Block, step: Block) -> Block:
+    def of_block(
+        x: Block, v: Block, count: Int32[Array, "..."], least: Elementwise, step: Elementwise
+    ) -> Block:
         return jnp.where(pulse.walks[None] > 0, least + count.astype(x.dtype) * step, x + v)
 
     def draw(_: State, stream: Streams) -> Int32[Array, "..."]:

@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from chped_jax.kernels.shapes import Tree
@@ -21,10 +22,20 @@ def in_one_kernel(function: Callable[..., Tree], *arguments: Any, tight: bool = 
     """`function(*arguments)`. A `tight` kernel is worth more code, and so more compiling."""
     token = _is_tight.set(tight)
     try:
-        result = jax.jit(lambda: function(*arguments))()
+        traced, shapes = jax.make_jaxpr(lambda: function(*arguments), return_shape=True)()
     finally:
         _is_tight.reset(token)
-    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+    # XLA aborts the process on an input that such a kernel does not read, which its own simplifying can
+    # bring about. So a number of each is returned, and empty ones are made inside.
+    def kernel(*inputs: jax.Array) -> tuple:
+        given = iter(inputs)
+        constants = [next(given) if x.size else jnp.zeros(x.shape, x.dtype) for x in traced.consts]
+        return jax.core.eval_jaxpr(traced.jaxpr, constants), [jnp.stack([x.ravel()[0]] * 2) for x in inputs]
+
+    outputs = jax.jit(kernel)(*(x for x in traced.consts if x.size))
+    outputs = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
+    return jax.tree.unflatten(jax.tree.structure(shapes), jax.lax.optimization_barrier(outputs)[0])
 
 
 def is_in_a_tight_kernel() -> bool:

@@ -63,8 +63,9 @@ def trace_regions(corners: Float[Array, "units corners 2"]) -> Regions:
     # Slices are single intervals when no two rising edges share a stretch of H.
     shared = jnp.minimum(h_next[:, None], h_next[None]) > jnp.maximum(h[:, None], h[None])
     overlap = shared & ~jnp.eye(len(h), dtype=bool)[..., None]
-    ranks = (np.tri(len(h), dtype=bool)[..., None] & (slope != 0)[None]).sum(1) * (slope != 0)
-    is_chosen = ranks[None] == np.arange(1, min(_USUAL_SLOPES, len(h)) + 1)[:, None, None]
+    so_far = (np.tri(len(h), dtype=bool)[..., None] & (slope != 0)[None]).sum(1, dtype=np.int32)
+    ranks = jnp.where(slope != 0, so_far, 0)
+    is_chosen = ranks[None] == np.arange(1, min(_USUAL_SLOPES, len(h)) + 1, dtype=np.int32)[:, None, None]
     return Regions(
         edges,
         floor_left=jnp.where(on_floor, p, jnp.inf).min(0),

@@ -18,6 +18,7 @@ from chped_jax.runtime.fork import require_unforked
 
 _TREATED_AS: str | None = None  # tests set it, to take an accelerator's path on a CPU
 _failures: list[str] = []  # of plugins, which JAX tries to start only once
+_NO_TPU = "device: a TPU has no true float64, on which the bound rests; use --device cpu"
 _REMEDIES = {
     "cpu": "unset JAX_PLATFORMS",
     "gpu": 'in the checkout, run pip install ".[cuda13]" (or ".[cuda12]" for an older NVIDIA driver)',
@@ -53,6 +54,8 @@ def local_devices(kind: str | None) -> tuple:
 
 def solver_device(kind: str | None) -> tuple:
     """One device: by default the CPU if JAX has it, since a solver's rounds are too small for a GPU."""
+    if kind not in (None, "cpu", "gpu", "cuda"):
+        raise InputError(_NO_TPU if kind == "tpu" else f"device: must be cpu or gpu, not {kind!r}")
     try:
         devices = local_devices("cpu" if kind is None else kind)[:1]
     except InputError:
@@ -60,7 +63,7 @@ def solver_device(kind: str | None) -> tuple:
             raise
         devices = local_devices(None)[:1]
     if platform_of(devices) == "tpu":
-        raise InputError("device: a TPU has no true float64, on which the bound rests; use --device cpu")
+        raise InputError(_NO_TPU)
     return devices
 
 

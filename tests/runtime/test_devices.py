@@ -48,3 +48,9 @@ def test_a_missing_gpu_is_answered_with_what_to_install(capsys, command):
         pytest.skip("there is one")
     status, _, message = run_command(capsys, command, "chp4", "--device", "gpu")
     assert status == 2 and "cuda13" in message
+
+
+@pytest.mark.parametrize(("device", "cause"), [("tpu", "no true float64"), ("abacus", "must be cpu or gpu")])
+def test_solve_advises_no_device_that_it_would_refuse(device, cause):
+    with pytest.raises(chped.InputError, match=cause):
+        chped.solve(chped.load_case("chp4"), device=device)

@@ -64,11 +64,11 @@ def expected(tmp_path_factory):
 @pytest.mark.smoke
 def test_the_device_count_changes_no_bit(tmp_path, expected, devices):
     assert table_after(start(tmp_path, JAX_NUM_CPU_DEVICES=str(devices)), tmp_path) == expected
-    assert len(list((tmp_path / "pieces").iterdir())) == -(-314 // (48 * devices))
+    assert len(list((tmp_path / "pieces").iterdir())) == -(-314 // (64 * devices))
 
 
 def test_a_sweep_killed_at_its_manifest_a_piece_and_its_table_resumes(tmp_path, expected):
-    for signal_at, last_draft in [(1, "manifest.json"), (4, "000000096.npz"), (8, "runs.csv")]:
+    for signal_at, last_draft in [(1, "manifest.json"), (4, "000000128.npz"), (6, "runs.csv")]:
         assert finish(start(tmp_path, signal_at=signal_at))[0] == -signal.SIGKILL
         assert [path.name for path in tmp_path.rglob("*.part")] == [f".{last_draft}.part"]
     assert table_after(start(tmp_path), tmp_path) == expected

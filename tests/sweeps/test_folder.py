@@ -102,12 +102,12 @@ def test_damaged_pieces_and_those_alone_are_computed_again(folder, monkeypatch):
     pieces[0].write_bytes(flipped)
     pieces[1].write_bytes(b"")
     shutil.copy(pieces[2], pieces[3])
-    with pytest.warns(chped.InputWarning, match="144 of 300 runs are missing or damaged"):
+    with pytest.warns(chped.InputWarning, match="192 of 300 runs are missing or damaged"):
         assert chped.load_results(folder).history is None
     computed = count_computed(monkeypatch)
     with pytest.warns(chped.InputWarning, match="damaged"):
         sweep_into(folder)
-    assert [jobs.start for jobs in computed] == [0, 48, 144]
+    assert [jobs.start for jobs in computed] == [0, 64, 192]
     assert (folder / "runs.csv").read_bytes() == table
 
 
@@ -121,11 +121,11 @@ def test_a_full_disk_is_named_and_loses_no_finished_work(folder, tmp_path, monke
     with monkeypatch.context() as full, pytest.raises(chped.InputError, match=r"No space left.*again"):
         full.setattr(os, "fsync", sync)
         sweep_into(tmp_path / "tight")
-    with pytest.raises(chped.InputError, match="204 of 300 runs are missing"):
+    with pytest.raises(chped.InputError, match="172 of 300 runs are missing"):
         chped.load_results(tmp_path / "tight")
     computed = count_computed(monkeypatch)
     sweep_into(tmp_path / "tight")
-    assert computed[0].start == 96
+    assert computed[0].start == 128
     assert (tmp_path / "tight" / "runs.csv").read_bytes() == (folder / "runs.csv").read_bytes()
 
 

@@ -1,5 +1,8 @@
 """The forms that BA and MBA take in a CPU's one kernel, against the public `init` and `step`."""
 
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -46,3 +49,10 @@ def test_mba_is_one_kernel_and_mba_plus_keeps_its_rounding():
         return any(" call(" in line and 'inlineable="false",xla_cpu_small_call' in line for line in lines)
 
     assert is_one_kernel("mba") and not is_one_kernel("mba-plus")
+
+
+@pytest.mark.smoke
+def test_an_input_that_xla_finds_needless_does_not_abort_the_process():
+    """It writes out a loop of one turn, and then drops what only a second would read."""
+    program = "import chped_jax as c; print(c.sweep(c.load_case('chp4'), r0=0.5, iterations=1).cost.size)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "100\n"
