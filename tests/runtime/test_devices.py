@@ -5,6 +5,7 @@ import sys
 import jax
 import pytest
 
+import chped_jax as chped
 from tests.commands import run_command
 
 # The two ways in which JAX's CUDA plugin fails: on its own checks, and when its client is made.
