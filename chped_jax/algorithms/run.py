@@ -9,11 +9,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from chped_jax.algorithms import bats
 from chped_jax.errors import InputError
 from chped_jax.kernels.joining import scan_joined
 from chped_jax.kernels.one_kernel import in_one_kernel
-from chped_jax.kernels.platforms import is_for_a_cpu, is_for_an_accelerator
+from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.shapes import PerRun, RandomKey
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import Budget, System
@@ -36,11 +35,6 @@ class Algorithm:
         """It names the program on disk, and only our own source is known not to change under a name."""
         return self.name if self.built_in else object.__repr__(self)
 
-    @property
-    def may_be_one_kernel(self) -> bool:
-        """Not `mba-plus`: it would round differently, and a last bit turns the choices of stored sweeps."""
-        return self.built_in and self.step is bats.step
-
 
 def run_key(seed: ArrayLike, run: ArrayLike) -> RandomKey:
     """A run's key, from the seed and the run's index alone."""
@@ -56,7 +50,7 @@ def run(
 
 
 def runs_on_last_axis(
-    algorithm: Algorithm, keys: RandomKey, system: System, params: Any, budget: Budget
+    algorithm: Algorithm, keys: RandomKey, system: System, params: Any, budget: Budget, is_one_kernel: bool
 ) -> tuple[AnyDispatch, Float[Array, "runs steps"]]:
     """As `vmap` of `run` over keys, demands and parameters, for our own algorithms and no network.
 
@@ -64,11 +58,16 @@ def runs_on_last_axis(
     code. Our `init` and `step` also take the runs as a last axis of every array, which fills them.
     """
     with jax.numpy_rank_promotion("allow"):  # a run's numbers are [runs]
-        return jax.tree.map(jnp.transpose, _scan(algorithm, keys, system, params, budget))
+        return jax.tree.map(jnp.transpose, _scan(algorithm, keys, system, params, budget, is_one_kernel))
 
 
 def _scan(
-    algorithm: Algorithm, key: RandomKey, system: System, params: Any, budget: Budget
+    algorithm: Algorithm,
+    key: RandomKey,
+    system: System,
+    params: Any,
+    budget: Budget,
+    is_one_kernel: bool = False,
 ) -> tuple[Any, Float[Array, " steps *runs"]]:
     fold_in = jax.vmap(jax.random.fold_in, (0, None)) if key.ndim else jax.random.fold_in
 
@@ -80,7 +79,6 @@ def _scan(
         state, _ = algorithm.step(key, state, system, params)
         return state, state.best_fitness
 
-    is_one_kernel = algorithm.may_be_one_kernel and key.ndim and is_for_a_cpu()
     first, keys = in_one_kernel(begin) if is_one_kernel else begin()  # apart, to compile side by side
     if not algorithm.built_in:
         _require_best(system, first)

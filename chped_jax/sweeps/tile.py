@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, UInt32
 
+from chped_jax.algorithms import bats
 from chped_jax.algorithms.run import Algorithm, run, run_key, runs_on_last_axis
 from chped_jax.kernels.platforms import is_for_a_cpu
 from chped_jax.kernels.shapes import RandomKey
@@ -50,8 +51,14 @@ def runs_per_tile(plan: SweepPlan, devices: tuple, hosts: int = 1) -> int:
 
 
 def is_one_kernel(plan: SweepPlan, devices: tuple, tile: int) -> bool:
-    on_last_axis = _is_on_last_axis(plan.algorithm, plan.extra_cost, plan.system, tile)
-    return on_last_axis and plan.algorithm.may_be_one_kernel and platform_of(devices) == "cpu"
+    return platform_of(devices) == "cpu" and _fits_one_kernel(
+        plan.algorithm, plan.extra_cost, plan.system, tile
+    )
+
+
+def _fits_one_kernel(algorithm: Algorithm, term: CostTerm | None, system: System, runs: int) -> bool:
+    """Not `mba-plus`: it would round differently, and a last bit turns the choices of stored sweeps."""
+    return algorithm.step is bats.step and _is_on_last_axis(algorithm, term, system, runs)
 
 
 def _is_on_last_axis(algorithm: Algorithm, term: CostTerm | None, system: System, runs: int) -> bool:
@@ -90,6 +97,8 @@ def search_tile(
         seed: UInt32[Array, ""],
         indices: UInt32[Array, " runs"],
         table: Float[Array, "runs numbers"],
+        *,
+        is_one_kernel: bool,
     ) -> tuple:
         power, heat, *columns = table.T
         count = len(algorithm.Params._fields)
@@ -100,17 +109,19 @@ def search_tile(
             best, curves = jax.vmap(one_run, (None, 0, 0))(system, keys, inputs)
         else:
             params = algorithm.Params(**inputs.params)
-            best, curves = runs_on_last_axis(algorithm, keys, inputs.applied_to(system), params, budget)
+            best, curves = runs_on_last_axis(
+                algorithm, keys, inputs.applied_to(system), params, budget, is_one_kernel
+            )
         return best, curves if history else None
 
-    def tile(system: System, seed: UInt32[Array, ""], *rows: Array) -> tuple:
-        runs = len(rows[0])
-        if not (
-            is_for_a_cpu() and algorithm.may_be_one_kernel and _is_on_last_axis(algorithm, term, system, runs)
-        ):
-            return all_runs(system, seed, *rows)
-        sets = [x.reshape(-1, _LANES, *x.shape[1:]) for x in rows]
-        found = jax.lax.map(lambda lanes: all_runs(system, seed, *lanes), sets)
+    def tile(system: System, seed: UInt32[Array, ""], indices: Array, table: Array) -> tuple:
+        runs = len(indices)
+        if not (is_for_a_cpu() and _fits_one_kernel(algorithm, term, system, runs)):
+            return all_runs(system, seed, indices, table, is_one_kernel=False)
+        sets = [x.reshape(-1, _LANES, *x.shape[1:]) for x in (indices, table)]
+        found = jax.lax.map(
+            lambda lanes: all_runs(system, seed, lanes[0], lanes[1], is_one_kernel=True), sets
+        )
         return jax.tree.map(lambda x: x.reshape(runs, *x.shape[2:]), found)
 
     return tile
