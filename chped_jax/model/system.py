@@ -68,6 +68,43 @@ class HeatUnits(NamedTuple):
     h_max: Float[Any, " units"]
 
 
+class PowerEmission(NamedTuple):
+    """A polynomial in P, and exp_amplitude x exp(exp_rate x P)."""
+
+    const: Float[Any, " units"]
+    linear: Float[Any, " units"]
+    quadratic: Float[Any, " units"]
+    cubic: Float[Any, " units"]
+    exp_amplitude: Float[Any, " units"]  # not negative
+    exp_rate: Float[Any, " units"]
+
+
+class ChpEmission(NamedTuple):
+    const: Float[Any, " units"]
+    p_linear: Float[Any, " units"]
+    p_quadratic: Float[Any, " units"]
+    h_linear: Float[Any, " units"]
+    h_quadratic: Float[Any, " units"]
+    cross: Float[Any, " units"]
+
+
+class HeatEmission(NamedTuple):
+    const: Float[Any, " units"]
+    linear: Float[Any, " units"]
+    quadratic: Float[Any, " units"]
+
+
+class Emissions(NamedTuple):
+    """The units' own `emission` tables, in t/h, with zeros for a unit that has none."""
+
+    power_units: PowerEmission
+    chp_units: ChpEmission
+    heat_units: HeatEmission
+
+
+EMISSION_OF_KIND: dict[str, Any] = dict(Emissions.__annotations__)
+
+
 class Efficiencies(NamedTuple):
     """What the power units, then the CHP units, then the boilers make of their fuel."""
 
@@ -276,6 +313,7 @@ class System(NamedTuple):
     heat_dump_cost: Float[Any, ""] | None = None  # $/MWh
     emission_price: Float[Any, " *periods"] | None = None  # $/t
     emission_limit: Float[Any, ""] | None = None  # t
+    emissions: Emissions | None = None
 
     @property
     def block_sizes(self) -> BlockSizes:
@@ -316,6 +354,13 @@ def group_of(system: System, name: str) -> Any:
     """One of the `ALL_UNIT_GROUPS`, with no key in use if the system lacks it."""
     group, count = ALL_UNIT_GROUPS[name], unit_count(system)
     return getattr(system, name) or group(*(np.full(count, UNUSED_KEY[key]) for key in group._fields))
+
+
+def emissions_of(system: System) -> Emissions:
+    """With zeros if no unit has a table."""
+    counts = {kind: getattr(system, kind).const.shape[-1] for kind in UNIT_KINDS}
+    blank = (table(*np.zeros((len(table._fields), counts[kind]))) for kind, table in EMISSION_OF_KIND.items())
+    return system.emissions or Emissions(*blank)
 
 
 def hours_of(system: System) -> float:
