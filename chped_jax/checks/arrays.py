@@ -8,9 +8,11 @@ from chped_jax.checks.findings import Finding, FindingsError, KeyPath, refusal
 from chped_jax.checks.wording import as_python, describe
 from chped_jax.model.system import (
     ALL_UNIT_GROUPS,
+    EMISSION_OF_KIND,
     SETTINGS,
     UNIT_KINDS,
     ChpUnits,
+    Emissions,
     Fuels,
     FuelUse,
     HeatUnits,
@@ -51,9 +53,26 @@ def as_arrays(system: System) -> System:
             parts[key] = group._replace(**_arrays_of(group, (key,), lengths, findings))
         elif group is not None or key in UNIT_KINDS:
             findings.append(Finding((key,), f"must be a {expected.__name__}, not {describe(group)}"))
+    if system.emissions is not None:
+        parts["emissions"] = _emission_tables(system, findings)
     if findings:
         raise FindingsError("system", findings)
     return system._replace(**parts, extra_cost=None)
+
+
+def _emission_tables(system: System, findings: list[Finding]) -> Emissions | None:
+    if not isinstance(system.emissions, Emissions):
+        findings.append(Finding(("emissions",), f"must be an Emissions, not {describe(system.emissions)}"))
+        return None
+    tables = {}
+    for kind, expected in EMISSION_OF_KIND.items():
+        path, table = ("emissions", kind), getattr(system.emissions, kind)
+        if isinstance(table, expected):
+            arrays = _arrays_of(table, path, _lengths(getattr(system, kind)), findings)
+            tables[kind] = table._replace(**arrays)
+        else:
+            findings.append(Finding(path, f"must be a {expected.__name__}, not {describe(table)}"))
+    return system.emissions._replace(**tables)
 
 
 def _lengths(group: Any) -> dict[str, int]:

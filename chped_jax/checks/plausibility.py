@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chped_jax.checks.emission import has_tables
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.wording import listing
 from chped_jax.model.names import unit_names
@@ -18,10 +19,10 @@ def warn_of_slips(system: System, source: str, has_demand: bool = True) -> None:
             f"the region of {listing(swapped)} has no corner on H = 0 but two on P = 0: its corners may be "
             "written as [H, P], and are read as [P, H]",
         )
-    if not (system.fuels and system.fuels.emission.any()):
+    if not (has_tables(system) or (system.fuels and system.fuels.emission.any())):
         for key in ("emission_price", "emission_limit"):
             if getattr(system, key) is not None:
-                warn_about(source, f"{key} has no effect, as no fuel has an emission")
+                warn_about(source, f"{key} has no effect, as no unit and no fuel has an emission")
     if system.reserve_fraction is not None and system.reserve_fraction > 1:
         warn_about(
             source, f"reserve_fraction is read as {system.reserve_fraction:.0%} of the demand; 10% is 0.1"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from chped_jax.checks.verdict import Assessment, assess
+from chped_jax.checks.verdict import EMISSION_LIMIT, Assessment, assess
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, split_blocks
 from chped_jax.model.system import System
 
@@ -28,22 +28,23 @@ def within_rounding(
     reach["heat_balance"] = rounding.chp_heat.sum() + rounding.heat.sum()
     amounts: dict[Any, np.ndarray] = {key: excess[:, 0] for key, excess in assessment.excesses.items()}
     amounts |= {key: abs(gap) for key, gap in assessment.imbalances.items() if not np.isnan(gap).any()}
+    if system.network is not None or (amounts.get(EMISSION_LIMIT, np.zeros(1)) > tolerance).any():
+        reach = _first_order_reach(system, dispatch, rounding, assessment) | reach
     if system.network is not None:
-        reach = _network_reach(system, dispatch, rounding, assessment) | reach
         reach["power_balance"] = reach.pop("network_balance")
     return [
         bool(amount <= tolerance + most)
         for key, own in amounts.items()
-        for amount, most in zip(own, np.broadcast_to(reach[key], own.shape), strict=True)
+        for amount, most in zip(own, np.broadcast_to(reach.get(key, 0.0), own.shape), strict=True)
         if not amount <= tolerance
     ]
 
 
 @np.errstate(invalid="ignore")  # a limit that is absent is infinitely far before and after
-def _network_reach(
+def _first_order_reach(
     system: System, dispatch: AnyDispatch, rounding: AnyDispatch, at_rest: Assessment
 ) -> dict[Any, np.ndarray]:
-    """To first order: the effects of moving one value at a time, added up."""
+    """The effects of moving one value at a time, added up."""
     point, steps = np.concatenate(dispatch), np.concatenate(rounding)
     reach: dict[Any, Any] = dict.fromkeys([*at_rest.excesses, "network_balance"], 0.0)
     for index in np.flatnonzero(steps):

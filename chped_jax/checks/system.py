@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from chped_jax.checks import components, network, units
+from chped_jax.checks import components, emission, network, units
 from chped_jax.checks.arguments import number_fault
 from chped_jax.checks.arrays import GROUPS, PERIODS, as_arrays, axes_of
 from chped_jax.checks.findings import Finding, FindingsError, KeyPath, warn_about
@@ -65,6 +65,7 @@ def standardised(system: System) -> System:
     return components.without_unused_parts(units.with_standard_shapes(system))._replace(
         losses=system.losses if system.losses and len(system.losses.B) else None,  # no power, so no loss
         network=system.network and network.with_standard_values(system.network),
+        emissions=emission.standard_tables(system),
     )
 
 
@@ -153,6 +154,7 @@ _CHECKS: tuple[Callable[[System], Iterator[Finding]], ...] = (
     numbers_are_in_range,
     *units.CHECKS,
     *components.CHECKS,
+    *emission.CHECKS,
     losses_fit_the_generators,
     network.network_is_consistent,
     labels_and_budgets_can_be_stored,

@@ -6,6 +6,7 @@ module, outputs are shaped [units, dispatches].
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -15,6 +16,7 @@ import numpy as np
 
 from chped_jax.checks.arguments import number_below
 from chped_jax.checks.dispatch import valid_dispatch
+from chped_jax.checks.emission import own_emission
 from chped_jax.checks.fuel import burnt
 from chped_jax.checks.intervals import lowest_by_ramp
 from chped_jax.checks.power_flow import NetworkState, assess_network
@@ -22,10 +24,22 @@ from chped_jax.checks.region import distance_beyond, distance_to_region
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, outputs_of, sizes_by_block
 from chped_jax.model.names import names_of
-from chped_jax.model.system import Losses, System
+from chped_jax.model.system import UNIT_KINDS, Emissions, Losses, System
 
 TOLERANCE = 1e-6  # MW or MWth
 _OUTPUTS_AT_A_TIME = 2**18  # NumPy's calls then outweigh Python's, which threads cannot share
+EMISSION_LIMIT = "plant", "emission_limit"  # its key among the excesses
+_LIMITS = (
+    "p_min",
+    "p_max",
+    "prohibited_zones",
+    "p_previous",
+    "ramp_up",
+    "ramp_down",
+    "region",
+    "h_min",
+    "h_max",
+)
 
 
 class Violation(NamedTuple):
@@ -36,13 +50,7 @@ class Violation(NamedTuple):
     amount: float
 
 
-class Verdict(NamedTuple):
-    """What `check` found. `cost` is the fuel cost in $/h, with no penalty.
-
-    `loss` and the imbalances are in MW and MWth, and an imbalance is positive for a surplus. `network` is
-    the power flow's result, if there is a network.
-    """
-
+class _VerdictTuple(NamedTuple):
     feasible: bool
     cost: float
     violations: tuple[Violation, ...]
@@ -52,12 +60,39 @@ class Verdict(NamedTuple):
     network: NetworkState | None = None
 
 
+class Verdict(_VerdictTuple):
+    """What `check` found. `cost` is in $/h, with the price of the emission and no penalty.
+
+    `loss` and the imbalances are in MW and MWth, and an imbalance is positive for a surplus. `network` is
+    the power flow's result, if there is a network. `emission` is in t/h. It is read by name alone, so that
+    a verdict unpacks into seven values.
+    """
+
+    _emission = math.nan
+
+    def __new__(cls, *fields: Any, emission: float = math.nan, **named: Any) -> Verdict:
+        verdict = super().__new__(cls, *fields, **named)
+        verdict._emission = emission
+        return verdict
+
+    @property
+    def emission(self) -> float:
+        return self._emission
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | {"emission": self.emission}
+
+    def _replace(self, **changes: Any) -> Verdict:
+        return Verdict(**self._asdict() | changes)
+
+
 class Assessment(NamedTuple):
     cost: np.ndarray
     loss: np.ndarray
     imbalances: dict[str, np.ndarray]
     excesses: dict[tuple[str, str], np.ndarray]  # by kind of unit and constraint; positive where it is broken
     network: NetworkState | None
+    emission: np.ndarray  # t/h, of the units' tables and the fuels
 
 
 def judge_dispatch(system: System, dispatch: AnyDispatch | Mapping[str, Any], tolerance: float) -> Verdict:
@@ -68,13 +103,18 @@ def judge_dispatch(system: System, dispatch: AnyDispatch | Mapping[str, Any], to
     violations = [
         Violation(constraint, name, amount)
         for (kind, constraint), excess in assessment.excesses.items()
-        for name, amount in zip(names_of(system, kind), excess[:, 0].tolist(), strict=True)
+        for name, amount in zip(_owners(system, kind), excess[:, 0].tolist(), strict=True)
         if not amount <= tolerance
     ]
     violations += [Violation(key, None, abs(gap)) for key, gap in imbalances.items() if abs(gap) > tolerance]
     network = assessment.network and NetworkState(*(field[0] for field in assessment.network))
     figures = assessment.loss.item(), imbalances["power_balance"], imbalances["heat_balance"]
-    return Verdict(not violations, assessment.cost.item(), tuple(violations), *figures, network)
+    cost, emission = assessment.cost.item(), assessment.emission.item()
+    return Verdict(not violations, cost, tuple(violations), *figures, network, emission=emission)
+
+
+def _owners(system: System, kind: str) -> tuple[str | None, ...]:
+    return (None,) if kind == EMISSION_LIMIT[0] else tuple(names_of(system, kind))
 
 
 def check_many(
@@ -89,9 +129,10 @@ def check_many(
     """`check`'s cost and feasibility, each [N], for a valid system and blocks shaped [N, units].
 
     A demand is a number or [N]. A row with a NaN is infeasible. No row's result depends on the others.
+    Cost and emission coefficients may be [units, N], and `emission_price` and `emission_limit` [N].
     """
     tolerance = number_below("tolerance", tolerance)
-    blocks = _valid_blocks(system, dispatches)
+    blocks = _valid_blocks(_for_rows(system, 0), dispatches)
     count = len(blocks.power)
     power_demand = _one_a_row(system.power_demand if power_demand is None else power_demand, count)
     heat_demand = _one_a_row(system.heat_demand if heat_demand is None else heat_demand, count)
@@ -108,7 +149,9 @@ def check_many(
     def check_from(start: int) -> None:
         rows = slice(start, start + step)
         outputs = as_dispatch(*(np.ascontiguousarray(block[rows].T) for block in blocks))
-        assessment = assess(system, outputs, power_demand[rows], heat_demand[rows], tolerance)
+        assessment = assess(
+            _for_rows(system, rows), outputs, power_demand[rows], heat_demand[rows], tolerance
+        )
         kept = [(excess <= tolerance).all(axis=0) for excess in assessment.excesses.values()]
         kept += [abs(imbalance) <= tolerance for imbalance in assessment.imbalances.values()]
         cost[rows], feasible[rows] = assessment.cost, np.all(kept, axis=0)
@@ -127,7 +170,7 @@ def assess(
     heat_demand: np.ndarray,
     negligible: float = 0,
 ) -> Assessment:
-    """An excess that is `negligible` may be given as 0."""
+    """An excess that is `negligible` may be given as 0. Coefficients may vary as for `check_many`."""
     np.setbufsize(256)  # until `errstate` ends; with more, NumPy copies each unit's numbers out to a full row
     power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
     p, pc, hc, h = outputs_of(outputs)
@@ -164,11 +207,38 @@ def assess(
         excesses |= {key: excess.T for key, excess in network.excesses.items()}
     power_cost, chp_cost, heat_cost = polynomial_costs(system, outputs)
     cost = _total(power_cost) + _total(chp_cost) + _total(heat_cost)
+    emission = np.zeros_like(cost)
+    if system.emissions is not None:
+        emission = _total(own_emission(system.emissions, outputs))
+        if system.emission_price is not None:
+            cost = cost + system.emission_price * emission
     if system.fuels is not None:
         made = np.concatenate([p, pc, 0 * h]).T, np.concatenate([0 * p, hc, h]).T
-        fuel = burnt(system, np.ones_like(made[0]), *made)
+        plant = _for_rows(system, 0)._replace(emission_price=system.emission_price)
+        fuel = burnt(plant, np.ones_like(made[0]), *made)
         cost = cost + _total((fuel.cost + fuel.emission_cost).T)
-    return Assessment(cost, loss, imbalances, excesses, network.state if network else None)
+        emission += _total(fuel.emission.T)
+    if system.emission_limit is not None:
+        excesses[EMISSION_LIMIT] = (emission - system.emission_limit)[None]
+    return Assessment(cost, loss, imbalances, excesses, network.state if network else None, emission)
+
+
+def _for_rows(system: System, rows: slice | int) -> System:
+    """With those rows of whatever has an entry for each dispatch."""
+
+    def cut(group: Any) -> Any:
+        varying = (key for key in group._fields if _varies(group, key))
+        return group._replace(**{key: getattr(group, key)[:, rows] for key in varying})
+
+    parts = {kind: cut(getattr(system, kind)) for kind in UNIT_KINDS}
+    for key in "emission_price", "emission_limit":
+        if np.ndim(values := getattr(system, key)):
+            parts[key] = values[rows]
+    return system._replace(**parts, emissions=system.emissions and Emissions(*map(cut, system.emissions)))
+
+
+def _varies(group: Any, key: str) -> bool:
+    return key not in _LIMITS and np.ndim(getattr(group, key)) > 1
 
 
 def polynomial_costs(system: System, outputs: AnyDispatch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -191,7 +261,8 @@ def polynomial_costs(system: System, outputs: AnyDispatch) -> tuple[np.ndarray, 
 
 
 def _as_columns(units: Any) -> Any:
-    return type(units)(*(np.asarray(field, np.float64)[..., None] for field in units))
+    arrays = {key: np.asarray(field, np.float64) for key, field in units._asdict().items()}
+    return type(units)(*(x if _varies(units, key) else x[..., None] for key, x in arrays.items()))
 
 
 def _total(terms: np.ndarray) -> np.ndarray:
@@ -204,7 +275,7 @@ def _total(terms: np.ndarray) -> np.ndarray:
 
 def transmission_loss(losses: Losses, generation: np.ndarray) -> np.ndarray:
     """Equation 7."""
-    matrix, linear, constant = _as_columns(losses)
+    matrix, linear, constant = (np.asarray(field, np.float64)[..., None] for field in losses)
     weights = sum((row * output for row, output in zip(matrix, generation, strict=True)), linear)
     return _total(weights * generation) + constant
 

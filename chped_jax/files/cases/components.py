@@ -14,10 +14,12 @@ from chped_jax.model.system import (
     ABSENT,
     ALL_UNIT_GROUPS,
     DEMANDS,
+    EMISSION_OF_KIND,
     KINDS_WITH_KEY,
     SETTINGS,
     UNIT_KINDS,
     UNUSED_KEY,
+    Emissions,
     Fuels,
     FuelUse,
     Market,
@@ -84,6 +86,8 @@ def build_components(case: Case) -> dict[str, Any]:
             filled = ([_or(value, UNUSED_KEY[key]) for value in values] for key, values in given.items())
             parts[name] = group(*(stacked(values)[..., copies] for values in filled))
     components: dict[str, Any] = dict(parts)
+    if any(unit.emission for _, unit in units):
+        components["emissions"] = Emissions(*(_emission_table(case, kind) for kind in UNIT_KINDS))
     if case.fuels:
         places = {name: index for index, name in enumerate(case.fuels)}
         use = FuelUse(tuple(places), tuple(places.get(units[entry][1].fuel) for entry in copies))
@@ -108,6 +112,12 @@ def build_components(case: Case) -> dict[str, Any]:
     return components
 
 
+def _emission_table(case: Case, kind: str) -> Any:
+    table, units = EMISSION_OF_KIND[kind], getattr(case, kind)
+    copies = [unit.emission for unit in units for _ in range(unit.count)]
+    return table(*(np.array([getattr(own, key, 0.0) for own in copies], np.float64) for key in table._fields))
+
+
 def _or(value: Any, default: float) -> Any:
     return default if value is None else value
 
@@ -127,6 +137,10 @@ def add_components(system: System, document: dict[str, Any]) -> None:
         if "heat_efficiency" in unit:
             powers = [power for power, _ in unit.pop("region")]
             unit |= {"p_min": min(powers), "p_max": max(powers)}
+    for kind, table in system.emissions._asdict().items() if system.emissions else ():
+        for unit, row in zip(document[kind], np.transpose(table).tolist(), strict=True):
+            if own := {key: value for key, value in zip(table._fields, row, strict=True) if value}:
+                unit["emission"] = own
     if fuels := system.fuels:
         columns = zip(fuels.use.names, _by_owner(fuels.price), fuels.emission.tolist(), strict=True)
         document["fuels"] = {

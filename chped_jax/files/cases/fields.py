@@ -87,12 +87,12 @@ def _cause(schema: type[Section], found: ErrorDetails) -> str:
         return str(details["error"])
     if kind == "missing":
         return "is missing; add this key"
-    if (
-        kind == "extra_forbidden"
-        and found["loc"][-1] == "emission"
-        and str(found["loc"][0]).endswith("_units")
-    ):
-        return "a unit's own emission is not supported yet; give it a fuel, and that an emission"
+    if found["loc"][2:3] == ("emission",) and str(found["loc"][0]).endswith("_units"):
+        if kind == "extra_forbidden" and found["loc"][-1] in ("exp_amplitude", "exp_rate"):
+            return "is for power units only; remove it"
+        if kind == "model_type":
+            keys = ", ".join(_known_keys(schema, found["loc"]))
+            return f"must be a table of coefficients in t/h ({keys}), not {describe(value)}"
     if kind == "extra_forbidden":
         return unknown_key(str(found["loc"][-1]), _known_keys(schema, found["loc"][:-1]))
     if kind in ("float_type", "finite_number"):

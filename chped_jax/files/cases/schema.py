@@ -42,6 +42,27 @@ _Corners = Annotated[
 ]
 
 
+class HeatEmissionSection(Section):
+    const: Number = 0.0
+    linear: Number = 0.0
+    quadratic: Number = 0.0
+
+
+class PowerEmissionSection(HeatEmissionSection):
+    cubic: Number = 0.0
+    exp_amplitude: Number = 0.0
+    exp_rate: Number = 0.0
+
+
+class ChpEmissionSection(Section):
+    const: Number = 0.0
+    p_linear: Number = 0.0
+    p_quadratic: Number = 0.0
+    h_linear: Number = 0.0
+    h_quadratic: Number = 0.0
+    cross: Number = 0.0
+
+
 class Unit(Section):
     name: str | None = None
     count: Count = 1
@@ -79,6 +100,7 @@ class PowerUnit(Generator):
     p_max: Number
     prohibited_zones: _Zones = Field(default_factory=list)
     efficiency: Number | None = None
+    emission: PowerEmissionSection | None = None
 
 
 class ChpUnit(Generator):
@@ -93,6 +115,7 @@ class ChpUnit(Generator):
     p_min: Number | None = None
     p_max: Number | None = None
     region: _Corners | None = Field(None, validate_default=True)
+    emission: ChpEmissionSection | None = None
 
     @field_validator("region")
     @classmethod
@@ -120,6 +143,7 @@ class HeatUnit(Unit):
     h_max: Number
     efficiency: Number | None = None
     cop: Varying = None
+    emission: HeatEmissionSection | None = None
 
 
 UNIT_SCHEMAS: dict[str, type[Unit]] = {"power_units": PowerUnit, "chp_units": ChpUnit, "heat_units": HeatUnit}
@@ -224,7 +248,7 @@ def varying_values(document: Mapping[str, Any]) -> Iterator[tuple[KeyPath, Any]]
 
 
 def uses_plant_keys(document: Mapping[str, Any]) -> bool:
-    """Whether it has any of format 2's keys for fuels and schedules."""
+    """Whether it has any of format 2's keys for fuels, emissions and schedules."""
     if any(document.get(key) not in (None, [], {}) for key in _NEW_SECTIONS) or any(varying_values(document)):
         return True
     return any(
@@ -232,7 +256,7 @@ def uses_plant_keys(document: Mapping[str, Any]) -> bool:
         for kind in UNIT_KINDS
         for unit in entries_in(document, kind)
         if isinstance(unit, Mapping)
-        for key in ("fuel", *(key for key, kinds in KINDS_WITH_KEY.items() if kind in kinds))
+        for key in ("fuel", "emission", *(key for key, kinds in KINDS_WITH_KEY.items() if kind in kinds))
     )
 
 

@@ -15,12 +15,13 @@ def toml_text(document: dict[str, Any]) -> str:
 
 
 def _lines(table: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
+    is_entry = bool(path) and path[0] in _LISTS_OF_TABLES  # a unit's emission stays on one line
     nested = [
         key
         for key, value in table.items()
-        if isinstance(value, dict) or (not path and key in _LISTS_OF_TABLES)
+        if (isinstance(value, dict) and not is_entry) or (not path and key in _LISTS_OF_TABLES)
     ]
-    if path and len(nested) < len(table) and path[0] not in _LISTS_OF_TABLES:
+    if path and len(nested) < len(table) and not is_entry:
         yield f"\n[{'.'.join(map(_key, path))}]"
     for key, value in ((key, value) for key, value in table.items() if key not in nested):
         is_series = isinstance(value, list) and len(value) > _VALUES_A_LINE and not isinstance(value[0], list)
