@@ -13,7 +13,7 @@ PUBLIC = {
     f"{home.__name__.split('.')[-1]}.{name}": getattr(home, name) for home in HOMES for name in home.__all__
 }
 CALLS = {name: call for name, call in PUBLIC.items() if inspect.isfunction(call)}
-CALLS["to_pandas"] = chped.SweepResult.to_pandas
+CALLS |= {f"{name}.to_pandas": kind.to_pandas for name, kind in PUBLIC.items() if hasattr(kind, "to_pandas")}
 WITH_EXAMPLES = CALLS | {name: value for name, value in PUBLIC.items() if ">>>" in (value.__doc__ or "")}
 
 

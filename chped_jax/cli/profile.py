@@ -22,17 +22,6 @@ if TYPE_CHECKING:
     from chped_jax.model.system import System
     from chped_jax.solvers.profile import Schedule
 
-_FIELDS = (
-    "power_demand",
-    "heat_demand",
-    "status",
-    "cost",
-    "lower_bound",
-    "gap",
-    "power_price",
-    "heat_price",
-    "reason",
-)
 _MOST_FAILURES_SHOWN = 5
 
 
@@ -112,20 +101,23 @@ def _shown(profile: DemandTable, labels: list[str]) -> list[str]:
 
 
 def _figures(schedule: Schedule) -> Iterator[tuple]:
-    return zip(*(getattr(schedule, field).tolist() for field in _FIELDS), strict=True)
+    from chped_jax.solvers.profile import COLUMNS
+
+    return zip(*(getattr(schedule, field).tolist() for field in COLUMNS), strict=True)
 
 
 def _write(target: Path, system: System, profile: DemandTable, schedule: Schedule) -> None:
     import numpy as np
 
     from chped_jax.files.atomic import replacing
-    from chped_jax.files.tables.outputs import output_titles
     from chped_jax.files.tables.target import write_text_table, write_workbook
+    from chped_jax.model.unit_tables import output_headings
+    from chped_jax.solvers.profile import COLUMNS
 
     def rows() -> Iterator[list[Any]]:
         # A label such as 'cost' must not be taken for the result of that name.
-        titles = [f"{title} (given)" if title in _FIELDS else title for title in profile.label_titles]
-        yield [*titles, *_FIELDS, *output_titles(system).values()]
+        titles = [f"{title} (given)" if title in COLUMNS else title for title in profile.label_titles]
+        yield [*titles, *COLUMNS, *output_headings(system)]
         outputs = np.concatenate(schedule.dispatch, axis=1)
         for labels, figures, values in zip(profile.labels, _figures(schedule), outputs, strict=True):
             cells = *figures, *values.tolist()
@@ -139,10 +131,12 @@ def _write(target: Path, system: System, profile: DemandTable, schedule: Schedul
 
 
 def _json_rows(profile: DemandTable, schedule: Schedule) -> Iterator[dict[str, Any]]:
+    from chped_jax.solvers.profile import COLUMNS
+
     for row, (labels, figures) in enumerate(zip(profile.labels, _figures(schedule), strict=True)):
         blocks = {key: block[row] for key, block in schedule.dispatch._asdict().items()}
         dispatch = None if math.isnan(schedule.cost[row]) else blocks
-        yield {"labels": labels, **dict(zip(_FIELDS, figures, strict=True)), "dispatch": dispatch}
+        yield {"labels": labels, **dict(zip(COLUMNS, figures, strict=True)), "dispatch": dispatch}
 
 
 def _print_schedule(system: System, profile: DemandTable, schedule: Schedule, out: str | None) -> None:

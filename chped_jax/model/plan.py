@@ -5,15 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from chped_jax.display import abridged
 from chped_jax.model.system import System, unit_slices
 
 
+@abridged
 class Running(NamedTuple):
     power: Bool[Any, "periods power_units"]
     chp: Bool[Any, "periods chp_units"]
     heat: Bool[Any, "periods boilers"]
 
 
+@abridged
 class Plan(NamedTuple):
     """Outputs and flows are in MW and MWth, levels in MWh, and prices in $/MWh."""
 

@@ -36,6 +36,9 @@ class Seconds(NamedTuple):
     compile: float
     run: float
 
+    def in_words(self) -> str:
+        return f"{self.run:,.2f} s, and {self.compile:,.2f} s of compiling"
+
 
 class Program:
     """`build(*static)`, a function of (*shared, *rows), compiled with x64 on.

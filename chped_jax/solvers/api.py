@@ -61,7 +61,8 @@ def solve_hour(
         solver = make_solver(system, demands, devices, is_only_call and time_limit is None)
         (solution,) = solver.solve(demands, gap, started + solver.compile_seconds + seconds)
         compiling = solver.compile_seconds
-    return replace(solution, seconds=Seconds(compiling, time.perf_counter() - started - compiling))
+    spent = Seconds(compiling, time.perf_counter() - started - compiling)
+    return replace(solution, system=system, seconds=spent)
 
 
 def make_solver(system: System, demands: np.ndarray, devices: tuple = (), starts_brief: bool = False) -> Any:

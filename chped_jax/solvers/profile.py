@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import threading
 import time
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,19 +16,24 @@ from chped_jax.checks.findings import warn_about
 from chped_jax.checks.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_SCHEDULE_VALUES
 from chped_jax.checks.system import valid_hour
 from chped_jax.checks.wording import listing
+from chped_jax.display import Summary, Table, counted, data_frame, displayed, figure
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch, split_blocks
 from chped_jax.model.system import System
+from chped_jax.model.unit_tables import output_headings, title_of
 from chped_jax.runtime.devices import solver_device
 from chped_jax.runtime.programs import Seconds, in_threads
 from chped_jax.runtime.progress import progress_of
 from chped_jax.solvers.api import make_solver
+from chped_jax.solvers.of_system import OfSystem
 
 _FIGURES = "cost", "lower_bound", "gap", "power_price", "heat_price"
+COLUMNS = "power_demand", "heat_demand", "status", *_FIGURES, "reason"
 
 
+@displayed
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Schedule:
+class Schedule(OfSystem):
     """A `Solution` for each row: arrays are [rows], with NaN for a figure that does not exist."""
 
     power_demand: np.ndarray
@@ -38,9 +44,49 @@ class Schedule:
     gap: np.ndarray
     power_price: np.ndarray
     heat_price: np.ndarray
-    dispatch: AnyDispatch = field(repr=False)  # blocks are [rows, units]
-    reason: np.ndarray = field(repr=False)  # why the status is not "optimal", or None
+    dispatch: AnyDispatch  # blocks are [rows, units]
+    reason: np.ndarray  # why the status is not "optimal", or None
     seconds: Seconds
+
+    def to_pandas(self) -> Any:
+        """The rows as a DataFrame.
+
+        Returns:
+            The columns of `chped solve --demand --out`: the demands, `status`, the costs and prices,
+            `reason`, and one for each output, such as `Pc1 (MWth)`.
+
+        Example:
+            >>> rows = chped.solve_profile(chped.load_case("chp4"), [200, 900]).to_pandas()
+            >>> rows["Pc1 (MW)"].round(2).tolist()
+            [160.0, nan]
+        """
+        if self.system is None:
+            blocks = self.dispatch._asdict().items()
+            headings = [f"{name}[{place}]" for name, block in blocks for place in range(block.shape[1])]
+        else:
+            headings = output_headings(self.system)
+        outputs = zip(headings, np.concatenate(self.dispatch, axis=1).T, strict=True)
+        return data_frame([*((name, getattr(self, name)) for name in COLUMNS), *outputs])
+
+    def _summary(self) -> Summary:
+        money, is_solved = self._currency, ~np.isnan(self.cost)
+        mean = figure(self.cost[is_solved].mean(), f"{money}/h") if is_solved.any() else None
+        facts = {
+            "status": ", ".join(f"{count:,} {name}" for name, count in Counter(self.status.tolist()).items()),
+            "mean cost": mean and mean + ("" if is_solved.all() else ", of the rows that have a dispatch"),
+            "time": self.seconds.in_words(),
+        }
+        columns = {
+            "row": np.arange(len(self.cost)),
+            "power (MW)": self.power_demand,
+            "heat (MWth)": self.heat_demand,
+            "status": self.status,
+            f"cost ({money}/h)": self.cost,
+            f"power price ({money}/MWh)": self.power_price,
+            f"heat price ({money}/MWh)": self.heat_price,
+        }
+        title = f"{title_of('Schedule', self.system)}: {counted(len(self.cost), 'row')}"
+        return Summary(title, facts, [Table("Demands, costs and prices", columns)])
 
 
 def solve_profile(
@@ -102,6 +148,7 @@ def solve_profile(
         # While the host branches for one part, the cores evaluate the other's nodes.
         in_threads(solve_part, range(0, count, step), 2 if system.network is None else 1)
     return Schedule(
+        system=system,
         power_demand=demands[:, 0],
         heat_demand=demands[:, 1],
         dispatch=split_blocks(system, outputs[places]),

@@ -1,16 +1,20 @@
 """What `solve` found, and how sure it is."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
-from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.display import Summary, data_frame, displayed, figure
+from chped_jax.model.dispatch import AnyDispatch, Dispatch
+from chped_jax.model.unit_tables import dispatch_tables, title_of, unit_columns
 from chped_jax.runtime.programs import Seconds
+from chped_jax.solvers.of_system import OfSystem
 
 OPTIMAL_GAP = 1e-6
 
 
+@displayed
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Solution:
+class Solution(OfSystem):
     """Costs are in $/h and prices in $/MWh. What does not exist is None, and `reason` says why."""
 
     status: Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -22,6 +26,35 @@ class Solution:
     dispatch: AnyDispatch | None = field(default=None, repr=False)
     reason: str | None = None  # why the status is not "optimal"
     seconds: Seconds = field(default=Seconds(0.0, 0.0))
+
+    def to_pandas(self) -> Any:
+        """The dispatch as a DataFrame.
+
+        Returns:
+            One row a unit, and none without a dispatch: `unit`, `kind`, `power` in MW and `heat` in MWth.
+            What a unit does not make is NaN.
+
+        Example:
+            >>> chped.solve(chped.load_case("chp4")).to_pandas().set_index("unit").power.round(2).to_dict()
+            {'Pp1': 0.0, 'Pc1': 160.0, 'Pc2': 40.0, 'Hk1': nan}
+        """
+        if self.dispatch is None:
+            return data_frame(unit_columns(None, Dispatch([], [], [], [])))
+        return data_frame(unit_columns(self.system, self.dispatch))
+
+    def _summary(self) -> Summary:
+        money = self._currency
+        facts = {
+            "reason": self.reason,
+            "cost": figure(self.cost, f"{money}/h"),
+            "lower bound": figure(self.lower_bound, f"{money}/h"),
+            "gap": figure(self.gap, form=".1e"),
+            "power price": figure(self.power_price, f"{money}/MWh"),
+            "heat price": figure(self.heat_price, f"{money}/MWh"),
+            "time": self.seconds.in_words(),
+        }
+        title = f"{title_of('Solution', self.system)}: {self.status}"
+        return Summary(title, facts, dispatch_tables(self.system, self.dispatch, "Dispatch"))
 
 
 def relative_gap(cost: float, bound: float) -> float:

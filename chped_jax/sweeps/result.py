@@ -1,13 +1,15 @@
 """What a sweep found."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from chped_jax.display import Summary, Table, counted, data_frame, displayed, figure
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.system import System
+from chped_jax.model.unit_tables import dispatch_tables, title_of
 from chped_jax.runtime.programs import Seconds
 from chped_jax.sweeps.pieces import Piece
 from chped_jax.sweeps.plan import SweepPlan
@@ -34,27 +36,26 @@ class Best(NamedTuple):
     dispatch: AnyDispatch
 
 
+@displayed
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SweepResult:
     """Row g of each array belongs to `groups[g]`, and column i to run i."""
 
-    system: System = field(repr=False)
+    system: System
     algorithm: str
-    extra_cost: str | None = field(repr=False)  # the name of the user's term, which every cost includes
+    extra_cost: str | None  # the name of the user's term, which every cost includes
     bats: int
     iterations: int
     seed: int
     dtype: str
-    grid: dict[str, np.ndarray] = field(
-        repr=False
-    )  # each parameter's values; in `groups` the last varies fastest
-    groups: tuple[Group, ...] = field(repr=False)
+    grid: dict[str, np.ndarray]  # each parameter's values; in `groups` the last varies fastest
+    groups: tuple[Group, ...]
     best: Best | None
-    cost: np.ndarray = field(repr=False)  # with no penalty, feasible or not
-    feasible: np.ndarray = field(repr=False)
-    history: np.ndarray | None = field(repr=False)  # [groups, runs, iterations + 1]: best fitness so far
-    dispatches: AnyDispatch | None = field(repr=False)  # blocks are [groups, runs, units]
-    first_run: int = field(repr=False)  # the index of column 0: above 0 only for the rerun of one run
+    cost: np.ndarray  # with no penalty, feasible or not
+    feasible: np.ndarray
+    history: np.ndarray | None  # [groups, runs, iterations + 1]: best fitness so far
+    dispatches: AnyDispatch | None  # blocks are [groups, runs, units]
+    first_run: int  # the index of column 0: above 0 only for the rerun of one run
     evaluations: int
     seconds: Seconds
 
@@ -68,13 +69,31 @@ class SweepResult:
             >>> list(chped.sweep(chped.load_case("chp4"), runs=2).to_pandas())
             ['r0', 'run', 'cost', 'feasible']
         """
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("to_pandas needs pandas; run pip install pandas") from None
         axes = self.grid | {"run": self.first_run + np.arange(self.cost.shape[1])}
         places = dict(zip(axes, map(np.ravel, np.meshgrid(*axes.values(), indexing="ij")), strict=True))
-        return pandas.DataFrame(places | {"cost": self.cost.ravel(), "feasible": self.feasible.ravel()})
+        return data_frame(places | {"cost": self.cost.ravel(), "feasible": self.feasible.ravel()})
+
+    def _summary(self) -> Summary:
+        money, best = f"{self.system.about.currency}/h", self.best
+        size = f"{counted(len(self.groups), 'grid point')} x {counted(self.cost.shape[1], 'run')}"
+        facts = {
+            "runs": f"{size}, {self.feasible.sum():,} of {self.feasible.size:,} feasible",
+            "each run": f"{counted(self.bats, 'bat')}, {counted(self.iterations, 'iteration')}, {self.dtype}",
+            "seed": str(self.seed),
+            "extra cost": self.extra_cost,
+            "best": "no run is feasible",
+            "time": self.seconds.in_words(),
+        }
+        if best is not None:
+            place = [f"{name}={value:.12g}" for name, value in best.params.items()] + [f"run {best.run}"]
+            facts["best"] = f"{figure(best.cost, money)} ({', '.join(place)})"
+        columns = {name: [group.params[name] for group in self.groups] for name in self.grid}
+        columns["feasible runs"] = [group.feasible for group in self.groups]
+        for name in "min", "mean", "max", "std":
+            columns[f"{name} ({money})"] = [getattr(group, name) for group in self.groups]
+        tables = [Table("Cost of the feasible runs", columns, dict.fromkeys(self.grid, ".12g"))]
+        tables += dispatch_tables(self.system, best.dispatch if best else None, "Best dispatch")
+        return Summary(f"{title_of('SweepResult', self.system)}: {self.algorithm}", facts, tables)
 
 
 class ResultBuilder:
