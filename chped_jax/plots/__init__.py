@@ -1,4 +1,4 @@
-"""Figures of sweeps and dispatches. Each function returns a matplotlib Figure that pyplot never sees."""
+"""Figures of results. Each function returns a matplotlib Figure that pyplot never sees, or draws in `ax`."""
 
 from chped_jax.plots.convergence import plot_convergence
 from chped_jax.plots.dispatch import plot_dispatch

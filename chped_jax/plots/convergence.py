@@ -1,18 +1,21 @@
 """How the best fitness falls over a run."""
 
 import textwrap
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from chped_jax.display import counted
 from chped_jax.errors import InputError
 from chped_jax.plots import style
 from chped_jax.plots.grid import describe_sweep, swept
+from chped_jax.plots.overlay import Entry, Sweeps, describe_shared, sweep_labels, sweeps_in
+from chped_jax.plots.page import Drawn, Page, Target
 from chped_jax.plots.text import fitted
 from chped_jax.sweeps.result import SweepResult
 
@@ -23,51 +26,117 @@ _MOST_RUNS, _MOST_POINTS = 10_000, 1_000  # more would not move a line by its ow
 _DASHES = "-", "--", "-."
 
 
-def plot_convergence(result: SweepResult) -> Figure:
+class _Curve(NamedTuple):
+    label: str
+    histories: np.ndarray  # [runs, iterations + 1]
+    colour: Any
+    is_shaded: bool
+    evaluations: int = 0  # in one iteration, if the axis counts them
+
+
+class _Chart(NamedTuple):
+    curves: list[_Curve]
+    heading: str  # of the legend
+    title: tuple[str, str]
+
+
+def plot_convergence(result: Sweeps, *, ax: Target = None) -> Drawn:
     """The median run's best fitness by iteration, for each point of the grid, and the band around it.
 
     Of more than nine points, nine are drawn that span the best to the worst. Of more than three, only the
-    best has its band.
+    best has its band. Of several sweeps, each has the line of its best point, and if their populations differ
+    the axis counts evaluations.
 
     Args:
-        result: A sweep that kept its histories.
+        result: A sweep that kept its histories, or up to seven in a list, or in a dict by name.
+        ax: Matplotlib axes to draw in. A sweep that they show already is drawn beside this one.
 
     Returns:
-        A matplotlib Figure, in $/h.
+        A matplotlib Figure in $/h, or `ax` if it is given.
 
     Example:
         >>> result = chped.sweep(chped.load_case("chp4"), runs=5, history=True)
         >>> chped.plots.plot_convergence(result).savefig("convergence.png")
     """
+    sweeps = sweeps_in(result, ax, "convergence")
+    curves, heading, title = _of_grid(sweeps[0]) if len(sweeps) == 1 else _of_sweeps(sweeps)
+    legend_lines = "\n".join([heading, *(curve.label for curve in curves)]).count("\n") + 3
+    page = Page(ax, 9.2, max(4.8, 1.8 + 0.19 * legend_lines))
+    (axes,) = page.panels()
+    entries: list = []
+    bands = []
+    for place, curve in enumerate(curves):
+        steps, band = _percentiles(curve.histories)
+        steps = curve.evaluations * (steps + 1) if curve.evaluations else steps
+        look = {"color": curve.colour, "linestyle": _DASHES[place % len(_DASHES)]}
+        entries.append((curve.label, _draw_median(axes, steps, band, shaded=curve.is_shaded, **look)))
+        bands.append(band)
+    shaded = [curve.colour for curve in curves if curve.is_shaded]
+    shade = Patch(color=shaded[0] if len(shaded) == 1 else style.GREY, alpha=0.2, linewidth=0)
+    entries.append((_BAND + "\nof the lowest line" * (len(shaded) < len(curves)), shade))
+    frame_fitness(axes, bands, currency=sweeps[0].result.system.about.currency)
+    if curves[0].evaluations:
+        axes.set_xlabel("evaluations")
+    beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "title_fontsize": 9}
+    within = {"loc": "upper right", "fontsize": style.SMALL, "title_fontsize": style.SMALL}
+    style.add_legend(axes, entries, title=heading, **beside if page.is_own else within)
+    return page.finish(*title, kind="convergence", results=sweeps)
+
+
+def _ranked(result: SweepResult) -> tuple[np.ndarray, np.ndarray]:
+    """The histories that are drawn, and the grid's points from the lowest final median to the highest."""
     if result.history is None:
         raise InputError("this sweep kept no histories; run it with --history, or history=True in Python")
     history = result.history[:, :_MOST_RUNS]
-    ranked = np.argsort(np.quantile(history[..., -1], 0.5, axis=1, method="nearest"), kind="stable")
+    return history, np.argsort(_final_median(history), kind="stable")
+
+
+def _final_median(histories: np.ndarray) -> np.ndarray:
+    return np.quantile(histories[..., -1], 0.5, axis=-1, method="nearest")
+
+
+def _of_grid(sweep: Entry) -> _Chart:
+    name, result = sweep
+    history, ranked = _ranked(result)
     shown = np.unique(ranked[np.linspace(0, len(ranked) - 1, _MOST_CURVES).round().astype(int)])
     many = len(shown) > _MOST_BANDS
     colours = matplotlib.colormaps[style.RAMP](np.linspace(0.88, 0, len(shown))) if many else style.PALETTE
     heading, labels = _legend_texts(result, shown)
-    legend_lines = "\n".join([heading, *labels]).count("\n") + 3
-    figure = style.new_figure(9.2, max(4.8, 1.8 + 0.19 * legend_lines))
-    axes = figure.subplots()
-    entries: list = []
-    bands = []
-    for place, group in enumerate(shown):
-        iterations, band = _percentiles(history[group])
-        look = {"color": colours[place], "linestyle": _DASHES[place % len(_DASHES)]}
-        line = _draw_median(axes, iterations, band, shaded=not many or group == ranked[0], **look)
-        entries.append((labels[place], line))
-        bands.append(band)
-    shade = colours[list(shown).index(ranked[0])] if many or len(shown) == 1 else style.GREY
-    entries.append((_BAND + "\nof the lowest line" * many, Patch(color=shade, alpha=0.2, linewidth=0)))
-    frame_fitness(axes, bands, currency=result.system.about.currency)
-    style.add_legend(
-        axes, entries, title=heading, title_fontsize=9, loc="upper left", bbox_to_anchor=(1.01, 1)
-    )
-    runs = history.shape[1]
-    which = f"{'the first ' * (runs < result.cost.shape[1])}{runs:,} run{'s' * (runs > 1)}"
+    curves = [
+        _Curve(label, history[group], colour, not many or group == ranked[0])
+        for label, group, colour in zip(labels, shown, colours, strict=False)
+    ]
     choice = f"; {len(shown)} of {len(ranked):,} grid points, best to worst" * (len(shown) < len(ranked))
-    return style.finish(figure, describe_sweep(result), f"Median of {which}, feasible or not{choice}")
+    title = describe_sweep(result, name), f"Median of {_runs_drawn([result])}, feasible or not{choice}"
+    return _Chart(curves, heading, title)
+
+
+def _of_sweeps(sweeps: list[Entry]) -> _Chart:
+    results = [sweep.result for sweep in sweeps]
+    by_evaluations = len(set(map(_evaluations_a_step, results))) > 1
+    curves = []
+    for label, result, colour in zip(sweep_labels(sweeps), results, style.PALETTE, strict=False):
+        history, (best, *_) = _ranked(result)
+        point = [f"{fitted(name)}={result.groups[best].params[name]:.8g}" for name in swept(result)]
+        text = textwrap.fill(", ".join([label, *point]), 32)
+        curves.append(_Curve(text, history[best], colour, True, by_evaluations * _evaluations_a_step(result)))
+    if len(curves) > _MOST_BANDS:
+        lowest = np.argmin([_final_median(curve.histories) for curve in curves])
+        curves = [curve._replace(is_shaded=bool(place == lowest)) for place, curve in enumerate(curves)]
+    choice = ", at each sweep's best grid point" * any(map(swept, results))
+    return _Chart(
+        curves, "", (describe_shared(sweeps), f"Median of {_runs_drawn(results)}, feasible or not{choice}")
+    )
+
+
+def _evaluations_a_step(result: SweepResult) -> int:
+    return result.evaluations // (result.cost.size * (result.iterations + 1))
+
+
+def _runs_drawn(results: list[SweepResult]) -> str:
+    kept = [result.cost.shape[1] for result in results]
+    fewest, most = min(*kept, _MOST_RUNS), min(max(kept), _MOST_RUNS)
+    return f"{'the first ' * (most < max(kept))}{f'{fewest:,} to ' * (fewest < most)}{counted(most, 'run')}"
 
 
 def _legend_texts(result: SweepResult, groups: np.ndarray) -> tuple[str, list[str]]:
@@ -99,7 +168,7 @@ def _draw_median(
 def frame_fitness(axes: Axes, bands: list[np.ndarray], *marks: float, currency: str = "$") -> None:
     """Label the axes, and leave the first iterations' penalties out of view: they dwarf all that follows."""
     style.plain_axes(axes)
-    axes.set_xlim(0, max(np.max(line.get_xdata()) for line in axes.lines))
+    axes.set_xlim(0, max(np.max(line.get_xdata(), initial=0) for line in axes.lines))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 2.5, 5, 10]))
     style.number_axis(axes.xaxis, "iteration")
     style.number_axis(axes.yaxis, f"best fitness: cost and penalty ({fitted(currency)}/h)")

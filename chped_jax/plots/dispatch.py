@@ -1,23 +1,21 @@
 """A dispatch against each unit's limits."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from rich.cells import cell_len
 
 from chped_jax.checks.api import check
-from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.intervals import Interval
 from chped_jax.checks.system import valid_hour
-from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import System
 from chped_jax.plots import style
+from chped_jax.plots.overlay import Dispatches, dispatch_labels, dispatches_in, kind_for
+from chped_jax.plots.page import Drawn, Page, Target
 from chped_jax.plots.ranges import Bar, bars_of
 from chped_jax.plots.text import fitted
 
@@ -30,54 +28,66 @@ _GOES_ON: dict[str, Any] = {"marker": ">", "color": style.GREY, "linestyle": "no
 
 class _Panel(NamedTuple):
     label: str
-    bars: list[Bar]
+    bars: list[list[Bar]]  # for each dispatch
     view: Interval  # the same for all panels of a quantity
 
 
-def plot_dispatch(system: System, dispatch: AnyDispatch | Mapping[str, Any]) -> Figure:
+def plot_dispatch(system: System, dispatch: Dispatches, *, ax: Target = None) -> Drawn:
     """A row for each unit's power and heat, and for each control of a network, on a bar of its limits.
 
     Args:
         system: The plant.
-        dispatch: A `Dispatch`, or a mapping with its keys, in MW and MWth.
+        dispatch: A `Dispatch`, or a mapping with its keys, in MW and MWth. Or up to seven in a list, or in a
+            dict by name; the bars then show what is allowed in the first.
+        ax: Matplotlib axes to draw in. Several panels share their place, unless there is one Axes for each.
+            A dispatch of this plant that they show already is drawn beside this one.
 
     Returns:
-        A matplotlib Figure.
+        A matplotlib Figure, or `ax` if it is given.
 
     Example:
         >>> system = chped.load_case("chp4")
         >>> chped.plots.plot_dispatch(system, chped.solve(system).dispatch).savefig("dispatch.png")
     """
     system = valid_hour(system, "plot_dispatch")
-    cost = f"{check(system, dispatch).cost:,.2f} {fitted(system.about.currency)}/h"
-    quantities = bars_of(system, valid_dispatch(dispatch, system))
-    panels = [panel for label, bars in quantities.items() for panel in _split(label, bars)]
+    kind = kind_for("dispatch", system)
+    shown = dispatches_in(dispatch, system, ax, kind)
+    costs = [f"{check(system, one.result).cost:,.2f} {fitted(system.about.currency)}/h" for one in shown]
+    every = [bars_of(system, one.result) for one in shown]
+    quantities = every[0]
+    panels = [panel for label in quantities for panel in _split(label, [bars[label] for bars in every])]
     columns = 2 if 2 < len(panels) == len(quantities) else min(len(panels), _MOST_COLUMNS)
     lines = [panels[first : first + columns] for first in range(0, len(panels), columns)]
-    rows = [min(max(len(panel.bars) for panel in line), _ROWS_A_PANEL) for line in lines]
+    rows = [min(max(len(panel.bars[0]) for panel in line), _ROWS_A_PANEL) for line in lines]
     heights = [0.16 * count + 0.3 for count in rows]
-    letters = max(cell_len(fitted(bar.name)) for panel in panels for bar in panel.bars)
+    letters = max(cell_len(fitted(bar.name)) for panel in panels for bar in panel.bars[0])
     width = max(columns * (3 + 0.075 * letters), 8)
-    figure = style.new_figure(width, sum(heights) + 0.55 * len(lines) + 0.8)
-    places = figure.add_gridspec(len(lines), columns, height_ratios=heights, wspace=0.1)
-    for index, panel in enumerate(panels):
-        _draw_panel(figure.add_subplot(places[index]), panel, rows[index // columns])
+    page = Page(ax, width, sum(heights) + 0.55 * len(lines) + 0.8 + 0.2 * (len(shown) // 2))
+    looks = [_OUTPUT] if len(shown) == 1 else list(map(style.mark_of, range(len(shown))))
+    for index, axes in enumerate(page.panels(len(panels), columns, height_ratios=heights, wspace=0.1)):
+        _draw_panel(axes, panels[index], rows[index // columns], looks)
 
-    entries = {
-        "dispatched": Line2D([], [], markersize=4, **_OUTPUT),
-        "allowed now": Patch(color=style.SKY),
-        "limits": Patch(color=style.PALE_GREY),
+    labels = [f"{label}: {cost}" for label, cost in zip(dispatch_labels(shown), costs, strict=True)]
+    subject = f"{len(shown)} dispatches and their fuel costs"
+    if len(shown) == 1:
+        labels, subject = ["dispatched"], f"fuel cost {costs[0]}"
+    entries: dict[str, Any] = {
+        label: Line2D([], [], markersize=4, **look) for label, look in zip(labels, looks, strict=True)
     }
-    if any(bar.limits[1] > panel.view[1] for panel in panels for bar in panel.bars):
+    entries["allowed now" if len(shown) == 1 else "allowed in the first"] = Patch(color=style.SKY)
+    entries["limits"] = Patch(color=style.PALE_GREY)
+    if any(bar.limits[1] > panel.view[1] for panel in panels for bar in panel.bars[0]):
         entries["limit off the scale"] = Line2D([], [], **_GOES_ON)
-    if any(bar.is_outside for panel in panels for bar in panel.bars):
+    if any(bar.is_outside for panel in panels for bars in panel.bars for bar in bars):
         entries["not allowed"] = Line2D([], [], **style.INFEASIBLE)
-    style.add_legend(figure, entries, loc="outside lower center", ncols=len(entries))
-    return style.finish(figure, f"{fitted(system.about.name, 40) or 'Dispatch'}: fuel cost {cost}")
+    page.legend(entries, len(entries) if len(shown) == 1 else 2)
+    title = f"{fitted(system.about.name, 40) or 'Dispatch'}: {subject}"
+    return page.finish(title, kind=kind, results=shown)
 
 
-def _split(label: str, bars: list[Bar]) -> list[_Panel]:
-    values = np.array([bar.value for bar in bars])
+def _split(label: str, every: list[list[Bar]]) -> list[_Panel]:
+    bars = every[0]
+    values = np.array([bar.value for one in every for bar in one])
     limits = np.array([bar.limits for bar in bars])
     shown = np.concatenate([values, limits[np.isfinite(limits)]])
     low, high = shown.min(), shown.max()
@@ -92,11 +102,12 @@ def _split(label: str, bars: list[Bar]) -> list[_Panel]:
     count = 1 if len(bars) > _MOST_NAMED else math.ceil(len(bars) / _ROWS_A_PANEL)
     size = math.ceil(len(bars) / count)
     view = low - margin, high + margin
-    return [_Panel(label, bars[first : first + size], view) for first in range(0, len(bars), size)]
+    starts = range(0, len(bars), size)
+    return [_Panel(label, [one[first : first + size] for one in every], view) for first in starts]
 
 
-def _draw_panel(axes: Axes, panel: _Panel, rows: int) -> None:
-    bars, named = panel.bars, len(panel.bars) <= _ROWS_A_PANEL
+def _draw_panel(axes: Axes, panel: _Panel, rows: int, looks: list[dict[str, Any]]) -> None:
+    bars, named = panel.bars[0], len(panel.bars[0]) <= _ROWS_A_PANEL
     places: np.ndarray = 1 + np.arange(len(bars))
     thickness = 7 if named else max(400 / len(bars), 0.3)
     limits = [(place, *bar.limits) for place, bar in zip(places, bars, strict=True)]
@@ -105,11 +116,14 @@ def _draw_panel(axes: Axes, panel: _Panel, rows: int) -> None:
         at, *ends = np.array(spans, float).reshape(-1, 3).T
         starts, stops = np.clip(ends, *panel.view)
         axes.hlines(at, starts, stops, color=colour, linewidth=thickness, zorder=1.8)
-    values = np.array([bar.value for bar in bars])
-    outside = np.array([bar.is_outside for bar in bars])
+    for own, look in zip(panel.bars, looks, strict=True):
+        values, outside = np.array([bar.value for bar in own]), np.array([bar.is_outside for bar in own])
+        marked = ~outside | (len(looks) > 1)  # a cross alone would not say whose it is
+        axes.plot(
+            values[marked], places[marked], markersize=(4 if len(looks) == 1 else 6) if named else 1, **look
+        )
+        axes.plot(values[outside], places[outside], **style.INFEASIBLE)
     goes_on = places[[bar.limits[1] > panel.view[1] for bar in bars]]
-    axes.plot(values[~outside], places[~outside], markersize=4 if named else 1, **_OUTPUT)
-    axes.plot(values[outside], places[outside], **style.INFEASIBLE)
     axes.plot([panel.view[1]] * len(goes_on), goes_on, clip_on=False, in_layout=False, **_GOES_ON)
 
     style.plain_axes(axes, grid="x")
@@ -122,6 +136,8 @@ def _draw_panel(axes: Axes, panel: _Panel, rows: int) -> None:
         return
     axes.set_yticks(places, [fitted(bar.name) for bar in bars])
     axes.tick_params(axis="y", length=0)
+    if len(looks) > 1:
+        return
     form = "z,.3f" if abs(values).max() < 2 else "z,.1f"
     for place, value in zip(places, values, strict=True):
         beside = axes.get_yaxis_transform()

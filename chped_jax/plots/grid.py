@@ -64,8 +64,8 @@ def value_labels(values: np.ndarray) -> list[str]:
     return next(labels for labels in attempts if len(set(labels)) == len(set(values)))
 
 
-def describe_sweep(result: SweepResult) -> str:
-    plant = fitted(result.system.about.name, 30)
+def describe_sweep(result: SweepResult, name: str | None = None) -> str:
+    plant = fitted(name or result.system.about.name, 30)
     budget = f"{result.bats:,} bats, {result.iterations:,} iterations"
     return f"{plant}{': ' * bool(plant)}{fitted(result.algorithm.upper(), 16)}, {budget}"
 

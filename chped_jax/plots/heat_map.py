@@ -3,12 +3,12 @@
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from chped_jax.errors import InputError
 from chped_jax.plots import grid, style
+from chped_jax.plots.page import Drawn, Page, Target
 from chped_jax.sweeps.result import SweepResult
 
 _MOST_TICKS = 12
@@ -16,8 +16,13 @@ _MOST_LETTERS_ACROSS, _MOST_WRITTEN_ROWS = 84, 16
 
 
 def plot_heat_map(
-    result: SweepResult, x: str | None = None, y: str | None = None, *, statistic: str = "mean"
-) -> Figure:
+    result: SweepResult,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    statistic: str = "mean",
+    ax: Target = None,
+) -> Drawn:
     """The feasible runs' cost at each pair of values of two parameters.
 
     Args:
@@ -25,9 +30,10 @@ def plot_heat_map(
         x: The parameter across; by default the first one swept.
         y: The parameter upwards; by default the next.
         statistic: "mean" or "min".
+        ax: Matplotlib axes to draw in.
 
     Returns:
-        A matplotlib Figure, in $/h.
+        A matplotlib Figure in $/h, or `ax` if it is given.
 
     Example:
         >>> result = chped.sweep(chped.load_case("chp4"), grid={"symmetric_walk": [0, 1]}, runs=5)
@@ -43,8 +49,8 @@ def plot_heat_map(
     (rows, columns), cost = grid.costs_by(result, y, x)
     cells = grid.mean_of_feasible(cost) if statistic == "mean" else np.fmin.reduce(cost, axis=-1)
 
-    figure = style.new_figure(8, float(np.clip(2.4 + 0.4 * len(rows), 3.6, 6)))
-    axes = figure.subplots()
+    page = Page(ax, 8, float(np.clip(2.4 + 0.4 * len(rows), 3.6, 6)))
+    (axes,) = page.panels()
     colours = matplotlib.colormaps[style.RAMP].with_extremes(bad=style.PALE_GREY)
     image = axes.imshow(cells, cmap=colours, origin="lower", aspect="auto", interpolation="nearest")
     for axis, name, values in ((axes.xaxis, x, columns), (axes.yaxis, y, rows)):
@@ -59,21 +65,19 @@ def plot_heat_map(
         label = (
             f"{'mean' if statistic == 'mean' else 'least'} {style.cost_label(result.system.about.currency)}"
         )
-        figure.colorbar(image, label=label, format=style.PlainNumbers())
-        _write_costs(axes, image, cells)
+        page.colour_bar(image, label)
+        _write_costs(axes, image, cells, 1 if page.is_own else axes.bbox.width / axes.figure.dpi / 6)
     if np.isnan(cells).any():
-        style.add_legend(
-            figure, {"no feasible run": Patch(color=style.PALE_GREY)}, loc="outside lower center"
-        )
+        page.legend({"no feasible run": Patch(color=style.PALE_GREY)})
     pool = grid.describe_pool(result, cost.shape[-1], "cell", x, y)
-    return style.finish(figure, grid.describe_sweep(result), pool)
+    return page.finish(grid.describe_sweep(result), pool)
 
 
-def _write_costs(axes: Axes, image: AxesImage, cells: np.ndarray) -> None:
-    """Each cell's figure, if there is room for it."""
+def _write_costs(axes: Axes, image: AxesImage, cells: np.ndarray, share: float) -> None:
+    """Each cell's figure, if there is room for it in axes that have this `share` of the usual width."""
     form = ",.0f" if np.nanmax(cells) - np.nanmin(cells) > 50 else ",.2f"
     letters = len(format(np.nanmax(abs(cells)), form)) + 1
-    if cells.shape[0] > _MOST_WRITTEN_ROWS or cells.shape[1] * letters > _MOST_LETTERS_ACROSS:
+    if cells.shape[0] > _MOST_WRITTEN_ROWS or cells.shape[1] * letters > _MOST_LETTERS_ACROSS * share:
         return
     for row, column in np.argwhere(np.isfinite(cells)):
         cost = cells[row, column]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
 
 from chped_jax.checks.plan_arrays import valid_plan
 from chped_jax.checks.system import valid_system
@@ -16,6 +15,7 @@ from chped_jax.model.periods import horizon_label
 from chped_jax.model.plan import Plan, by_unit
 from chped_jax.model.system import System, group_of, hours_of, unit_slices
 from chped_jax.plots import style
+from chped_jax.plots.page import Drawn, Page, Target
 from chped_jax.plots.stacks import Layer, draw_stack, rows_a_step, unit_layers
 from chped_jax.plots.text import fitted
 
@@ -27,7 +27,7 @@ _MOST_BARS, _MOST_TICKS = 30, 12
 _HOURS_A_TICK = 1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 744, 2184, 8760
 
 
-def plot_plan(system: System, plan: Plan) -> Figure:
+def plot_plan(system: System, plan: Plan, *, ax: Target = None) -> Drawn:
     """A plan over time. What is sold, stored or dumped stacks below the axis.
 
     Beyond 750 periods, a step is the mean of several, and a band shows the range within it.
@@ -35,9 +35,10 @@ def plot_plan(system: System, plan: Plan) -> Figure:
     Args:
         system: The plant with its series.
         plan: The `schedule` of a result.
+        ax: Matplotlib axes to draw in. Several panels share their place, unless there is one Axes for each.
 
     Returns:
-        A matplotlib Figure.
+        A matplotlib Figure, or `ax` if it is given.
 
     Example:
         >>> system = chped.load_case("town")
@@ -81,15 +82,15 @@ def plot_plan(system: System, plan: Plan) -> Figure:
         panels.append((height, functools.partial(_draw_states, system, on, shown, colours, step)))
 
     heights = [height for height, _ in panels] or [1]
-    figure = style.new_figure(11, 1.2 + sum(heights))
-    every = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    page = Page(ax, 11, 1.2 + sum(heights))
+    every = page.panels(len(heights), sharex=True, height_ratios=heights)
     for axes, (_, draw) in zip(every, panels, strict=False):
         draw(axes)
     _label_time(every[-1], system, len(on))
-    figure.align_ylabels()
+    page.align_labels()
     note = f"; each step is the mean of {step * hours_of(system):g} h" * (step > 1)
-    return style.finish(
-        figure, f"{fitted(system.about.name, 40) or 'Plan'}: {fitted(horizon_label(system), 70)}{note}"
+    return page.finish(
+        f"{fitted(system.about.name, 40) or 'Plan'}: {fitted(horizon_label(system), 70)}{note}"
     )
 
 

@@ -2,21 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.system import valid_hour
 from chped_jax.errors import InputError
-from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.names import unit_names
 from chped_jax.model.system import System
 from chped_jax.plots import style
+from chped_jax.plots.overlay import Dispatches, dispatch_labels, dispatches_in, kind_for
+from chped_jax.plots.page import Drawn, Page, Target
 from chped_jax.plots.ranges import outside_limits
 from chped_jax.plots.text import fitted, some_of
 
@@ -24,15 +22,18 @@ _MOST_PANELS = 48
 _MARKS = ("o", "black"), ("s", style.ORANGE), ("^", style.GREEN), ("D", style.PURPLE)
 
 
-def plot_regions(system: System, dispatch: AnyDispatch | Mapping[str, Any] | None = None) -> Figure:
+def plot_regions(system: System, dispatch: Dispatches | None = None, *, ax: Target = None) -> Drawn:
     """A panel for each CHP region. Beyond 48 different ones, the last panel holds all the rest.
 
     Args:
         system: A plant with a CHP unit.
-        dispatch: If given, each unit's operating point is marked.
+        dispatch: If given, each unit's operating point is marked. Up to seven may come in a list, or in a
+            dict by name.
+        ax: Matplotlib axes to draw in. Several panels share their place, unless there is one Axes for each.
+            A dispatch of this plant that they show already is drawn beside this one.
 
     Returns:
-        A matplotlib Figure, in MW against MWth.
+        A matplotlib Figure in MW against MWth, or `ax` if it is given.
 
     Example:
         >>> chped.plots.plot_regions(chped.load_case("chp4")).savefig("regions.png")
@@ -47,23 +48,30 @@ def plot_regions(system: System, dispatch: AnyDispatch | Mapping[str, Any] | Non
     groups = list(sharing.values())
     if len(groups) > _MOST_PANELS:
         groups[_MOST_PANELS - 1 :] = [[unit for group in groups[_MOST_PANELS - 1 :] for unit in group]]
-    if dispatch is not None:
-        outputs = valid_dispatch(dispatch, system)
-        points = np.stack([outputs.chp_power, outputs.chp_heat], axis=1)
-        outside = outside_limits(system, outputs)["chp_units"]
+    kind = kind_for("regions", system)
+    shown = [] if dispatch is None else dispatches_in(dispatch, system, ax, kind)
+    points = [np.stack([one.result.chp_power, one.result.chp_heat], axis=1) for one in shown]
+    outside = [outside_limits(system, one.result)["chp_units"] for one in shown]
 
     columns = math.ceil(math.sqrt(len(groups))) if len(groups) > 3 else len(groups)
     rows = math.ceil(len(groups) / columns)
-    figure = style.new_figure(max(3.6 * columns, 5.5), 3.4 * rows + 0.5)
-    places = figure.add_gridspec(rows, columns, hspace=0.06)
-    for index, units in enumerate(groups):
-        axes = figure.add_subplot(places[index])
+    page = Page(ax, max(3.6 * columns, 5.5), 3.4 * rows + 0.5 + 0.2 * (len(shown) // 2))
+    for axes, units in zip(page.panels(len(groups), columns, hspace=0.06), groups, strict=True):
         _draw_outlines(axes, np.unique(regions[units], axis=0))
         axes.set_title(some_of(list(names[units]), 24), fontsize=9)
-        if dispatch is not None:
-            _draw_points(axes, names[units], points[units], outside[units])
+        if len(shown) == 1:
+            _draw_points(axes, names[units], points[0][units], outside[0][units])
+            continue
+        for place, (own, is_outside) in enumerate(zip(points, outside, strict=True)):
+            power, heat = own[units].T
+            axes.plot(heat, power, markersize=8, **style.mark_of(place))
+            axes.plot(heat[is_outside[units]], power[is_outside[units]], **style.INFEASIBLE)
+    if len(shown) > 1:
+        looks = [(label, style.mark_of(place)) for place, label in enumerate(dispatch_labels(shown))]
+        looks += [("outside the region", style.INFEASIBLE)] * bool(np.any(outside))
+        page.legend([(label, Line2D([], [], **look)) for label, look in looks], 2)
     plant = fitted(system.about.name, 30)
-    return style.finish(figure, f"{plant}{': ' * bool(plant)}CHP regions")
+    return page.finish(f"{plant}{': ' * bool(plant)}CHP regions", kind=kind, results=shown)
 
 
 def _draw_outlines(axes: Axes, regions: np.ndarray) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch, Dispatch
 from chped_jax.model.system import DEMANDS, System
 from chped_jax.plots import style
+from chped_jax.plots.page import Drawn, Page, Target
 from chped_jax.plots.stacks import draw_stack, rows_a_step, unit_layers
 from chped_jax.plots.text import fitted
 
@@ -23,7 +23,9 @@ def plot_schedule(
     power_demand: np.ndarray,
     heat_demand: np.ndarray,
     labels: Sequence[Any] | None = None,
-) -> Figure:
+    *,
+    ax: Target = None,
+) -> Drawn:
     """Stacked power and heat against the demands. Negative outputs stack below the axis.
 
     Of more than seven units, the seven that vary most have their own layers. Beyond 750 rows, a step is the
@@ -35,9 +37,10 @@ def plot_schedule(
         power_demand: MW, for each row or for all.
         heat_demand: MWth, in the same way.
         labels: One for each row, such as its time.
+        ax: Matplotlib axes to draw in. Several panels share their place, unless there is one Axes for each.
 
     Returns:
-        A matplotlib Figure.
+        A matplotlib Figure, or `ax` if it is given.
 
     Example:
         >>> system = chped.load_case("chp4")
@@ -55,18 +58,18 @@ def plot_schedule(
     ]
     stacks = [stack for stack in stacks if any(block.size for block in stack[2].values())]
 
-    figure = style.new_figure(10.5, 1.2 + 2.8 * len(stacks))
-    panels = figure.subplots(len(stacks), sharex=True, squeeze=False)[:, 0]
+    page = Page(ax, 10.5, 1.2 + 2.8 * len(stacks))
+    panels = page.panels(len(stacks), sharex=True)
     colours: dict[tuple[str, int], str] = {}
     for axes, (quantity, demand, outputs) in zip(panels, stacks, strict=True):
         draw_stack(axes, unit_layers(system, outputs, feasible, colours), demand, feasible, step)
         style.number_axis(axes.yaxis, quantity)
     _label_rows(panels[-1], rows, labels)
-    figure.align_ylabels()
+    page.align_labels()
     notes = [f"{rows:,} row{'s' * (rows > 1)}"]
     notes += [f"{rows - feasible.sum():,} infeasible"] * (not feasible.all())
     notes += [f"each step is the mean of {step:,}"] * (step > 1)
-    return style.finish(figure, f"{fitted(system.about.name, 40) or 'Schedule'}: {', '.join(notes)}")
+    return page.finish(f"{fitted(system.about.name, 40) or 'Schedule'}: {', '.join(notes)}")
 
 
 def _valid_rows(

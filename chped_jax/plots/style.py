@@ -1,5 +1,6 @@
 """The look that all figures share. It is set artist by artist, so the caller's rcParams stay as they are."""
 
+import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import Formatter
 
 from chped_jax.plots.text import fitted, keep_literal
@@ -35,19 +37,40 @@ class PlainNumbers(Formatter):
         return [self(round(float(value), decimals)) for value in values]
 
 
+class _SelfShowing(Figure):
+    """IPython can show a plain Figure only once pyplot has set that up. From then on it prefers that way."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=150, facecolor="white")
+        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
+def mark_of(place: int) -> dict[str, Any]:
+    """For one of several results. It is hollow, so that others at the same point show."""
+    colour = ("black", VERMILION, GREEN, PURPLE, ORANGE, BLUE, GREY)[place]
+    return {
+        "marker": "os^Dv<>"[place],
+        "color": colour,
+        "linestyle": "none",
+        "fillstyle": "none",
+        "zorder": 5,
+    }
+
+
 def cost_label(currency: str) -> str:
     return f"cost ({fitted(currency)}/h)"
 
 
 def new_figure(width: float, height: float) -> Figure:
     """In inches."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return _SelfShowing(figsize=(width, height), layout="constrained")
 
 
 def finish(figure: Figure, *title_lines: str) -> Figure:
     if title_lines:
         figure.suptitle("\n".join(title_lines), fontsize=11)
-    keep_literal(figure)
+    keep_literal(figure.findobj(Text))
     return figure
 
 

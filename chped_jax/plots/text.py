@@ -2,7 +2,7 @@
 
 import functools
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure
@@ -31,9 +31,9 @@ def some_of(names: Sequence[str], width: int) -> str:
     return fitted(names[0], width - len(rest)) + rest
 
 
-def keep_literal(figure: Figure) -> None:
+def keep_literal(texts: Iterable[Text]) -> None:
     """No name is read as mathematics or TeX, and each may fall back on any installed font."""
-    for text in figure.findobj(Text):
+    for text in texts:
         if "$" in text.get_text():  # not all texts: a log axis writes its powers of ten as mathematics
             text.set_parse_math(False)
         text.set_usetex(False)

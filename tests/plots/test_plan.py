@@ -8,7 +8,7 @@ import pytest
 import chped_jax as chped
 from experiments.schedules.town import town_series
 from tests.commands import run_command
-from tests.plots.test_figures import NAMES, assert_readable, texts
+from tests.plots.figures import NAMES, assert_readable, texts
 
 
 @pytest.mark.parametrize("days", [1, 365])
