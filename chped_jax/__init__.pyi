@@ -2,6 +2,7 @@ from . import plots as plots
 from .algorithms import ba as ba
 from .algorithms import mba as mba
 from .algorithms import mba_plus as mba_plus
+from .algorithms.evosax_adapter import from_evosax as from_evosax
 from .checks.api import check as check
 from .checks.plan import PlanVerdict as PlanVerdict
 from .checks.verdict import Verdict as Verdict
@@ -28,6 +29,9 @@ from .solvers.schedule.api import PlanSolution as PlanSolution
 from .solvers.schedule.api import schedule as schedule
 from .solvers.solution import Solution as Solution
 from .sweeps.api import sweep as sweep
+from .sweeps.comparison.api import compare as compare
+from .sweeps.comparison.api import load_comparison as load_comparison
+from .sweeps.comparison.result import Comparison as Comparison
+from .sweeps.rerun import rerun as rerun
 from .sweeps.result import SweepResult as SweepResult
 from .sweeps.stored import load_results as load_results
-from .sweeps.stored import rerun as rerun

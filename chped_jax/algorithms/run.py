@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from chped_jax.errors import InputError
 from chped_jax.kernels.joining import scan_joined
 from chped_jax.kernels.one_kernel import in_one_kernel
 from chped_jax.kernels.platforms import is_for_an_accelerator
@@ -30,6 +29,9 @@ class Algorithm:
     init: Any  # (key, system, params, bats, iterations) -> state
     step: Any  # (key, state, system, params) -> (state, info)
     built_in: bool = False
+    # Each is a whole number, or a function (system, bats) -> one. None means one for each bat.
+    evaluations_in_init: Any = None
+    evaluations_per_step: Any = None
 
     def __repr__(self) -> str:
         """It names the program on disk, and only our own source is known not to change under a name."""
@@ -80,15 +82,13 @@ def _scan(
         return state, state.best_fitness
 
     first, keys = in_one_kernel(begin) if is_one_kernel else begin()  # apart, to compile side by side
-    if not algorithm.built_in:
-        _require_best(system, first)
     if algorithm.built_in and is_for_an_accelerator():
         last, history = _scan_in_few_kernels(advance, first, keys)
     elif is_one_kernel:
         last, history = in_one_kernel(lax.scan, advance, first, keys, tight=True)
     else:
         last, history = lax.scan(advance, first, keys)
-    return last.best, jnp.concatenate([first.best_fitness[None], history])
+    return last.best, jnp.concatenate([jnp.asarray(first.best_fitness)[None], history])
 
 
 def _scan_in_few_kernels(
@@ -107,10 +107,3 @@ def _scan_in_few_kernels(
         (keys, jnp.arange(len(keys), dtype=first.iteration.dtype)),
         AnyDispatch,
     )
-
-
-def _require_best(system: System, state: Any) -> None:
-    if not (hasattr(state, "best") and hasattr(state, "best_fitness")):
-        raise InputError("algorithm: the state that init returns must have `best` and `best_fitness`")
-    if as_blocks(system, state.best).power.ndim != 1 or jnp.ndim(state.best_fitness):
-        raise InputError("algorithm: the state's `best` must be one position, and `best_fitness` one number")

@@ -26,3 +26,8 @@ MAX_RUNS = 100_000_000  # over all groups; each holds 9 bytes of results in memo
 MAX_BATS = 100_000
 MAX_POPULATION = 10_000_000  # bats x outputs of one run
 MAX_KEPT = 500_000_000  # numbers in the histories, or in the dispatches, of all runs
+MAX_EVALUATIONS = 100_000_000_000  # of one run
+
+# Of a comparison, whose runs and histories together are also held to a sweep's limits.
+MAX_CASES = 1_000
+MAX_ALGORITHMS = 50

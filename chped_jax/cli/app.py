@@ -7,6 +7,7 @@ import typer
 from chped_jax.cli.cases import cases
 from chped_jax.cli.check import check
 from chped_jax.cli.command import Command, Commands
+from chped_jax.cli.compare import compare
 from chped_jax.cli.convert import convert
 from chped_jax.cli.output import say
 from chped_jax.cli.plot import plot
@@ -24,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (cases, convert, sweep, rerun, solve, schedule, check, plot):
+for command in (cases, convert, sweep, compare, rerun, solve, schedule, check, plot):
     app.command(cls=Command)(command)
 
 

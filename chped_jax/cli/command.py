@@ -26,7 +26,7 @@ class Command(TyperCommand):
         for option, uses in Counter(given).items():
             if uses > 1 and not (option.multiple or option.is_flag):
                 last = values[option.name]
-                remedy = "; to compare algorithms, run a sweep for each" * (option.name == "algorithm")
+                remedy = "; `chped compare` takes several" * (option.name == "algorithm")
                 warn_about(option.opts[0], f"is given {uses} times, and only the last counts: {last}{remedy}")
         with _quiet_on_a_closed_pipe():
             return super().parse_args(ctx, args)

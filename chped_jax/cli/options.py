@@ -32,6 +32,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instea
 Device = Annotated[
     str | None, typer.Option(metavar="KIND", help="cpu, gpu or tpu. All local devices of the kind are used.")
 ]
+Seed = Annotated[int, typer.Option(help="From 0 to 4294967295.")]
+Precision = Annotated[str, typer.Option(metavar="TYPE", help="float64, or float32 for the search alone.")]
 FolderArgument = Annotated[
     str, typer.Argument(metavar="DIR", help="A folder that `chped sweep --out` wrote.")
 ]

@@ -6,9 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from chped_jax.cli.algorithms import named_algorithm, own_prints_aside
 from chped_jax.cli.hosts import Coordinator, Distributed, Processes, ProcessId, join_processes, start_only
 from chped_jax.cli.interrupt import on_interrupt
-from chped_jax.cli.options import CaseArgument, Columns, Device, Encoding, HeatDemand, Json, PowerDemand
+from chped_jax.cli.options import (
+    CaseArgument,
+    Columns,
+    Device,
+    Encoding,
+    HeatDemand,
+    Json,
+    PowerDemand,
+    Precision,
+    Seed,
+)
 from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside
 from chped_jax.cli.values import parse_choices, parse_settings, parse_values
 from chped_jax.errors import InfeasibleError, InputError
@@ -21,7 +32,9 @@ _FROM_CASE = "the case's budget"
 
 def sweep(
     case: CaseArgument,
-    algorithm: Annotated[str, typer.Option(metavar="NAME", help="mba, ba or mba-plus.")] = "mba",
+    algorithm: Annotated[
+        str, typer.Option(metavar="NAME", help="mba, ba, mba-plus, or your own as module:name.")
+    ] = "mba",
     r0: Annotated[
         str | None,
         typer.Option(metavar="VALUES", help="Pulse rates: 0.1,0.5 or a range.", show_default="0.1:0.9:0.1"),
@@ -37,10 +50,8 @@ def sweep(
     runs: Annotated[int, typer.Option(help="Runs at each combination of values.")] = 100,
     bats: Annotated[int | None, typer.Option(help="Bats in a population.", show_default=_FROM_CASE)] = None,
     iterations: Annotated[int | None, typer.Option(help="Steps in a run.", show_default=_FROM_CASE)] = None,
-    seed: Annotated[int, typer.Option(help="From 0 to 4294967295.")] = 0,
-    dtype: Annotated[
-        str, typer.Option(metavar="TYPE", help="float64, or float32 for the search alone.")
-    ] = "float64",
+    seed: Seed = 0,
+    dtype: Precision = "float64",
     device: Device = None,
     out: Annotated[
         str | None,
@@ -60,7 +71,7 @@ def sweep(
     encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
-    """Run a bat algorithm many times at each pulse rate."""
+    """Run an algorithm many times at each pulse rate."""
     start_only(device)
     import chped_jax as chped
     from chped_jax.files.load import read_case
@@ -72,12 +83,15 @@ def sweep(
     sizes: dict[str, Any] = {"runs": runs, "bats": bats, "iterations": iterations}
     keep: dict[str, Any] = {"history": history, "dispatches": dispatches, "out": out}
     go_on = f"Finished runs are in {out}: run the same command again to go on"
-    with on_interrupt(go_on if out else "Nothing was stored; with --out DIR, a sweep can be resumed"):
+    with (
+        on_interrupt(go_on if out else "Nothing was stored; with --out DIR, a sweep can be resumed"),
+        own_prints_aside(),
+    ):
         system = read_case(case, power_demand, heat_demand, parse_choices(columns, encoding)).system
         prints = join_processes(distributed, coordinator, processes, process_id)
         result = chped.sweep(
             system,
-            algorithm,
+            named_algorithm(algorithm),
             r0=pulse_rates,
             grid=grid,
             seed=seed,
@@ -105,19 +119,16 @@ def sweep_as_json(result: SweepResult) -> dict[str, Any]:
     return {key: getattr(result, key) for key in keys} | {"currency": result.system.about.currency}
 
 
-def describe_params(params: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.12g}" for name, value in params.items())
-
-
 def print_sweep(result: SweepResult) -> None:
-    runs = result.groups[0].runs
-    title = (
-        f"{result.system.about.name}: {result.algorithm.upper()}, {result.bats} bats, {result.iterations} "
-        f"iterations, {runs:,} run{'s' * (runs != 1)} a row, seed {result.seed}"
-    )
+    from chped_jax.display import counted
+    from chped_jax.sweeps.registry import ALGORITHMS
+
+    name = result.algorithm.upper() if result.algorithm in ALGORITHMS else result.algorithm
+    sizes = map(counted, (result.bats, result.iterations, result.groups[0].runs), ("bat", "iteration", "run"))
+    title = f"{result.system.about.name}: {name}, {', '.join(sizes)} a row, seed {result.seed}"
     per_hour = f"{result.system.about.currency}/h"
     statistics = (f"{name} ({per_hour})" for name in ("min", "mean", "max", "std"))
-    headers = *result.groups[0].params, *statistics, "success rate"
+    headers = *result.groups[0].params, *statistics, "feasible"
     rows = (
         (
             *(f"{value:.12g}" for value in group.params.values()),
@@ -127,8 +138,9 @@ def print_sweep(result: SweepResult) -> None:
         for group in result.groups
     )
     print_table(title, headers, rows)
-    say("A run succeeds if it is feasible. `chped solve` gives the optimum to compare.")
+    say("Costs are those of the feasible runs. `chped solve` gives the optimum to compare.")
     if best := result.best:
         say()
-        title = f"Best dispatch: {best.cost:,.4f} {per_hour} ({describe_params(best.params)}, run {best.run})"
+        place = "".join(f"{name} = {value:.12g}, " for name, value in best.params.items())
+        title = f"Best dispatch: {best.cost:,.4f} {per_hour} ({place}run {best.run})"
         print_dispatch(result.system, best.dispatch, title)

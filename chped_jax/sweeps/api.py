@@ -13,6 +13,7 @@ from chped_jax.sweeps.execute import execute
 from chped_jax.sweeps.folder.access import ResultsFolder
 from chped_jax.sweeps.plan import make_plan
 from chped_jax.sweeps.result import SweepResult
+from chped_jax.sweeps.trial import require_sound_algorithm
 
 
 def sweep(
@@ -39,7 +40,7 @@ def sweep(
 
     Args:
         system: The plant.
-        algorithm: "mba", "ba" or "mba-plus", or anything with `Params`, `init` and `step`.
+        algorithm: "mba", "ba", "mba-plus", an evosax strategy, or anything with `Params`, `init` and `step`.
         r0: A pulse rate or several, from 0 to 1. By default 0.1, 0.2, ... 0.9.
         grid: Values for other fields of `Params`, for `power_demand` (MW), for `heat_demand` (MWth) or for
             the extra cost's arguments, by name.
@@ -84,6 +85,7 @@ def sweep(
         iterations=iterations,
     )
     devices, folder = local_devices(device), None if out is None else ResultsFolder(out)
+    require_sound_algorithm(plan)
     if not plan.grid.keys() & DEMANDS:
         require_capacity(plan.system)
     return execute(plan, devices, folder, progress)

@@ -26,9 +26,16 @@ _RUNS_DONE_AGAIN = 16
 
 
 def execute(
-    plan: SweepPlan, devices: tuple, folder: ResultsFolder | None, progress: bool, tile: int | None = None
+    plan: SweepPlan,
+    devices: tuple,
+    folder: ResultsFolder | None,
+    progress: bool | Callable[[int], None],
+    tile: int | None = None,
 ) -> SweepResult:
-    """Every process gets the whole result. Only the first touches the folder."""
+    """Every process gets the whole result. Only the first touches the folder.
+
+    `progress` is whether to show it, or the function of a larger job's bar.
+    """
     started, hosts, builder = time.perf_counter(), Hosts(), ResultBuilder(plan)
     if platform_of(devices) == "tpu" and plan.dtype == "float64":
         warn_about(
@@ -36,9 +43,8 @@ def execute(
         )
     folder = folder if hosts.index == 0 else None
     with hosts.failing_together(), contextlib.ExitStack() as held:
-        tile = within_memory(plan, devices, tile or runs_per_tile(plan, devices, hosts.count))
+        manifest, tile = first_manifest(plan, devices, hosts.count, tile)
         compiling, here = time.perf_counter() - started, environment(devices)
-        manifest = Manifest(plan, "", runs_per_piece(plan, devices, tile, hosts.count), here).with_tile(tile)
         if folder or hosts.count > 1:
             manifest = manifest._replace(id=fingerprint(plan))
             manifest = _agree(hosts, held.enter_context(folder.claimed(manifest)) if folder else manifest)
@@ -53,12 +59,15 @@ def execute(
                 )
         else:
             missing = manifest.piece_jobs()
+        done = plan.jobs - sum(map(len, missing))
+        if callable(progress) and done:
+            progress(done)
         if missing:
             before = time.perf_counter()
             runner = TileRunner(plan, devices, tile)
             compiling += time.perf_counter() - before
-            done, shown = plan.jobs - sum(map(len, missing)), progress and hosts.index == 0
-            advance = held.enter_context(progress_of("runs", plan.jobs, done, shown=shown))
+            bar = progress_of("runs", plan.jobs, done, shown=bool(progress) and hosts.index == 0)
+            advance = progress if callable(progress) else held.enter_context(bar)
             own = held.enter_context(contextlib.closing(runner.pieces(missing[hosts.index :: hosts.count])))
             for first in range(0, len(missing), hosts.count):
                 turn = missing[first : first + hosts.count]
@@ -69,6 +78,15 @@ def execute(
             folder.write_results(result)
         hosts.exchange(b"")  # none returns before the folder is whole
     return result
+
+
+def first_manifest(
+    plan: SweepPlan, devices: tuple, hosts: int = 1, tile: int | None = None
+) -> tuple[Manifest, int]:
+    """That of a sweep which begins here, still without its id, and the tile."""
+    tile = within_memory(plan, devices, tile or runs_per_tile(plan, devices, hosts))
+    pieces = runs_per_piece(plan, devices, tile, hosts)
+    return Manifest(plan, "", pieces, environment(devices)).with_tile(tile), tile
 
 
 def _agree(hosts: Hosts, own: Manifest) -> Manifest:

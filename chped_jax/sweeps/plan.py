@@ -18,6 +18,7 @@ from chped_jax.checks.limits import MAX_BATS, MAX_BUDGET, MAX_GROUPS, MAX_KEPT, 
 from chped_jax.checks.system import valid_hour
 from chped_jax.errors import InputError
 from chped_jax.model.system import DEMANDS, Budget, CostTerm, System
+from chped_jax.sweeps.effort import Effort, effort_of
 from chped_jax.sweeps.extra_cost import read_extra_cost
 from chped_jax.sweeps.grid import valid_grid
 from chped_jax.sweeps.registry import default_budget, find_algorithm
@@ -50,6 +51,7 @@ class SweepPlan:
     dtype: str
     history: bool
     dispatches: bool
+    effort: Effort
     first_run: int = 0
 
     @property
@@ -59,6 +61,11 @@ class SweepPlan:
     @property
     def jobs(self) -> int:
         return self.groups * self.runs
+
+    @property
+    def evaluations(self) -> int:
+        """Of one run."""
+        return self.effort.after(self.budget.iterations)
 
     @property
     def has_own_code(self) -> bool:
@@ -134,7 +141,7 @@ def make_plan(
         term, numbers = read_extra_cost(extra_cost, system, (*parameters, *DEMANDS))
         parameters |= numbers
     axes = valid_grid(r0, {} if grid is None else grid, found, parameters)
-    rest = precision(dtype), bool(history), bool(dispatches)
+    rest = precision(dtype), bool(history), bool(dispatches), effort_of(found, system, budget.bats)
     return SweepPlan(system, found, term, parameters, axes, runs, seed, budget, *rest).within_limits()
 
 

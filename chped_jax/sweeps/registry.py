@@ -6,12 +6,15 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from chped_jax.algorithms import ba, mba, mba_plus
+from chped_jax.algorithms.evosax_adapter import from_evosax, is_evosax_strategy
 from chped_jax.algorithms.run import Algorithm
+from chped_jax.checks.wording import as_python, shorten
 from chped_jax.errors import InputError
 from chped_jax.model.system import DEMANDS, Budget, System
 
 ALGORITHMS: dict[str, Any] = {"mba": mba, "ba": ba, "mba-plus": mba_plus}
 RESULT_COLUMNS = "run", "cost", "feasible"  # beside the parameters, in runs.csv
+DECLARATIONS = "evaluations_in_init", "evaluations_per_step"
 
 # The paper's budgets for its first case serve a plant that states none.
 _DEFAULT_BUDGETS = {"ba": Budget(40, 200)}
@@ -37,24 +40,35 @@ _RANGES = (
 )
 
 
-def find_algorithm(given: Any) -> Algorithm:
-    """From a name, or from a module, class or object with `Params`, `init` and `step`."""
+def find_algorithm(given: Any, known_as: str = "") -> Algorithm:
+    """From a name, an evosax strategy, or a module, class or object with `Params`, `init` and `step`.
+
+    `known_as` is what the user typed for it, and names one that has no name of its own.
+    """
+    if is_evosax_strategy(given):
+        given = from_evosax(given)
     if isinstance(given, Algorithm):
         return given
     for name, module in ALGORITHMS.items():
         if given is module or (isinstance(given, str) and given == name):
             return Algorithm(name, module.Params, module.init, module.step, built_in=True)
     if isinstance(given, str):
-        raise InputError(f"algorithm: {given!r} is not one of {', '.join(ALGORITHMS)}")
-    if not all(callable(getattr(given, part, None)) for part in ("Params", "init", "step")):
-        raise InputError(f"algorithm: must be a name, or have Params, init and step; {given!r} is neither")
+        own = "pass your own as an object, or on the command line as module:name"
+        raise InputError(f"algorithm: {given!r} is not one of {', '.join(ALGORITHMS)}; {own}")
+    place = f"algorithm {known_as}".rstrip()
+    if lacking := [part for part in ("Params", "init", "step") if not callable(getattr(given, part, None))]:
+        cause = f"{shorten(repr(given))} lacks {', '.join(lacking)}"
+        raise InputError(f"{place}: must be a name, or have Params, init and step to call; {cause}")
     fields, defaults = getattr(given.Params, "_fields", None), getattr(given.Params, "_field_defaults", {})
     if fields is None or not all(isinstance(defaults.get(field), Real) for field in fields):
-        raise InputError("algorithm: Params must be a NamedTuple whose every field has a number as default")
+        raise InputError(f"{place}: Params must be a NamedTuple whose every field has a number as default")
     for field in {*DEMANDS, *RESULT_COLUMNS}.intersection(fields):
-        raise InputError(f"algorithm: Params has a field {field}, a name that the results use; rename it")
-    name = str(getattr(given, "name", None) or getattr(given, "__name__", type(given).__name__))
-    return Algorithm(f"own {name}" if name in ALGORITHMS else name, given.Params, given.init, given.step)
+        raise InputError(f"{place}: Params has a field {field}, a name that the results use; rename it")
+    fallback = known_as.rpartition(":")[2] or type(given).__name__
+    name = str(getattr(given, "name", None) or getattr(given, "__name__", fallback))
+    declared = {key: as_python(getattr(given, key, None)) for key in DECLARATIONS}
+    name = f"own {name}" if name in ALGORITHMS else name
+    return Algorithm(name, given.Params, given.init, given.step, **declared)
 
 
 def code_of(algorithm: Algorithm) -> Algorithm:

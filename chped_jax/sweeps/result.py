@@ -145,7 +145,7 @@ class ResultBuilder:
             history=history,
             dispatches=dispatches,
             first_run=plan.first_run,
-            evaluations=plan.jobs * plan.budget.bats * (plan.budget.iterations + 1),
+            evaluations=plan.jobs * plan.evaluations,
             seconds=seconds,
         )
 

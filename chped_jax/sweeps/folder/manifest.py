@@ -6,24 +6,31 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import ConfigDict, StrictBool
+from pydantic import ConfigDict, NonNegativeInt, StrictBool
 
 from chped_jax.checks.findings import refusal
 from chped_jax.files.cases.document import document_from_system
-from chped_jax.files.cases.fields import Count, Number, Section, read_keys
+from chped_jax.files.cases.fields import AnySection, Count, Number, Section, read_keys
 from chped_jax.files.cases.read import system_from_document
 from chped_jax.files.cases.syntax import read_document
 from chped_jax.model.system import About, CostTerm, ExtraCost
+from chped_jax.sweeps.effort import Effort
 from chped_jax.sweeps.plan import SweepPlan, make_plan
 from chped_jax.sweeps.registry import ALGORITHMS, stand_in
 
-FORMAT = 1
+FORMAT = 2  # which adds `evaluations`. A sweep that needs no such key is still stored as format 1
+COMPARISON = "comparison.json"  # what a comparison's folder has in place of a manifest
 _PLAN_ARGUMENTS = {"grid", "runs", "seed", "bats", "iterations", "dtype", "history", "dispatches"}
 
 
 class _StoredTerm(Section):
     name: str
     parameters: dict[str, Number]
+
+
+class _StoredEffort(Section):
+    in_init: NonNegativeInt
+    per_step: Count
 
 
 class _Stored(Section):
@@ -40,6 +47,7 @@ class _Stored(Section):
     seed: int
     bats: Count
     iterations: Count
+    evaluations: _StoredEffort | None = None
     dtype: str
     history: StrictBool
     dispatches: StrictBool
@@ -72,13 +80,15 @@ class Manifest(NamedTuple):
 
     def document(self) -> dict[str, Any]:
         storage = {"runs_per_piece": self.runs_per_piece, **self.environment}
-        return {"format": FORMAT, "id": self.id, **definition(self.plan), **storage}
+        defined = definition(self.plan)
+        return {"format": FORMAT if "evaluations" in defined else 1, "id": self.id, **defined, **storage}
 
 
 def definition(plan: SweepPlan) -> dict[str, Any]:
     """What decides the results, and so says whether two sweeps are the same."""
     parameters = dict(plan.parameters)
     numbers = {name: parameters.pop(name) for name in plan.extra_names}
+    is_usual = plan.effort == Effort(plan.budget.bats, plan.budget.bats)
     return {
         "case": document_from_system(plan.system),
         "algorithm": plan.algorithm.name,
@@ -88,6 +98,7 @@ def definition(plan: SweepPlan) -> dict[str, Any]:
         "runs": plan.runs,
         "seed": plan.seed,
         **plan.budget._asdict(),
+        **({} if is_usual else {"evaluations": plan.effort._asdict()}),
         "dtype": plan.dtype,
         "history": plan.history,
         "dispatches": plan.dispatches,
@@ -102,6 +113,8 @@ def what_differs(stored: SweepPlan, wanted: SweepPlan) -> list[str]:
     """Names and budgets in a case are only labels and defaults, and do not count."""
     unlabelled = (replace(plan, system=plan.system._replace(about=About())) for plan in (stored, wanted))
     there, here = map(definition, unlabelled)
+    if "evaluations" in there | here:
+        there["evaluations"], here["evaluations"] = stored.effort._asdict(), wanted.effort._asdict()
     return [
         f"{key} differs"
         if isinstance(here[key], dict) or isinstance(there[key], dict)
@@ -111,22 +124,30 @@ def what_differs(stored: SweepPlan, wanted: SweepPlan) -> list[str]:
     ]
 
 
+def read_versioned(schema: type[AnySection], path: Path, newest: int) -> AnySection:
+    document, findings = read_document(str(path), limit=None)
+    if isinstance(version := document.get("format"), int) and version > newest:
+        raise refusal(
+            str(path),
+            f"format {version} is newer than format {newest}, which this version reads; upgrade chped-jax",
+        )
+    return read_keys(schema, document, str(path), findings)
+
+
 def read_manifest(path: Path, algorithm: Any = None, extra_cost: Any = None) -> Manifest:
     """Without the user's own algorithm or extra cost, a plan that has one can be read but not run."""
     if not path.parent.exists():
         raise refusal(str(path.parent), "no such folder")
+    if not path.is_file() and path.with_name(COMPARISON).exists():
+        remedy = "chped.load_comparison opens it, and its sweeps are in sweeps/"
+        raise refusal(str(path.parent), f"holds a comparison, not a sweep; {remedy}")
     if not path.is_file():
         raise refusal(str(path.parent), "is not a results folder: it has no manifest.json")
-    document, findings = read_document(str(path), limit=None)
-    if isinstance(version := document.get("format"), int) and version > FORMAT:
-        raise refusal(
-            str(path),
-            f"format {version} is newer than format {FORMAT}, which this version reads; upgrade chped-jax",
-        )
-    stored = read_keys(_Stored, document, str(path), findings)
+    stored = read_versioned(_Stored, path, FORMAT)
     system = system_from_document(stored.case, f"{path}: case")
     try:
-        if algorithm is None:
+        is_given = algorithm is not None
+        if not is_given:
             name = stored.algorithm
             algorithm = name if name in ALGORITHMS else stand_in(name, stored.parameters)
         numbers = stored.extra_cost.parameters if stored.extra_cost else {}
@@ -135,6 +156,8 @@ def read_manifest(path: Path, algorithm: Any = None, extra_cost: Any = None) -> 
         arguments = stored.model_dump(include=_PLAN_ARGUMENTS)
         plan = make_plan(system, algorithm, r0=None, extra_cost=extra_cost, **arguments)
         plan = plan.with_parameters(stored.parameters | numbers)
+        if stored.evaluations and not is_given:
+            plan = replace(plan, effort=Effort(**stored.evaluations.model_dump()))
     except ValueError as error:
         raise refusal(str(path), str(error)) from None
     return Manifest(

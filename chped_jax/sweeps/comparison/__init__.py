@@ -1,0 +1,1 @@
+"""Algorithms side by side: a sweep for each on each case, and the statistics of their runs."""
