@@ -1,7 +1,7 @@
 """Compiled programs on disk, which spare every later process the compiling.
 
 JAX's own disk cache is keyed by the traced program, and tracing a sweep takes longer than running it.
-This one is keyed by what goes into the trace.
+This one is keyed by what goes into the trace, and only for users' code by what comes out.
 """
 
 import contextlib
@@ -60,10 +60,11 @@ def _private_folder(chosen: str | None) -> Path | None:
 class Executable:
     """A compiled program whose trace depends on our own source and on what `repr(identity)` shows.
 
-    Whatever is wrong with the stored copy, the program is compiled again and the caller never knows.
+    With no identity it is not stored. Whatever is wrong with the stored copy, the program is compiled again
+    and the caller never knows.
     """
 
-    def __init__(self, identity: tuple, devices: tuple, compile_afresh: Callable[[], Any]) -> None:
+    def __init__(self, identity: tuple | None, devices: tuple, compile_afresh: Callable[[], Any]) -> None:
         self._compile_afresh, self._path, self._lock = (
             compile_afresh,
             _path_of(identity, devices),
@@ -99,9 +100,15 @@ class Executable:
         return program
 
 
-def _path_of(identity: tuple, devices: tuple) -> Path | None:
-    # A function from elsewhere shows only its address, which says nothing of what it does.
-    if " at 0x" in repr(identity) or (folder := _private_folder(os.environ.get("CHPED_CACHE_DIR"))) is None:
+def has_users_code(identity: tuple) -> bool:
+    """A function from elsewhere shows only its address, which says nothing of what it does."""
+    return " at 0x" in repr(identity)
+
+
+def _path_of(identity: tuple | None, devices: tuple) -> Path | None:
+    if identity is None or has_users_code(identity):
+        return None
+    if (folder := _private_folder(os.environ.get("CHPED_CACHE_DIR"))) is None:
         return None
     settings = [getattr(jax.config, f"jax_{name}", None) for name in _SETTINGS]
     hardware = [(device.id, device.device_kind) for device in devices], devices[0].client.platform_version

@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_
 from chped_jax.kernels.platforms import traced_for
 from chped_jax.runtime import cache
 from chped_jax.runtime.devices import platform_of, solver_device
+from chped_jax.runtime.digest import digest_of
 from chped_jax.runtime.fork import require_unforked
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -38,6 +40,18 @@ class Seconds(NamedTuple):
 
     def in_words(self) -> str:
         return f"{self.run:,.2f} s, and {self.compile:,.2f} s of compiling"
+
+
+class _Recipe(NamedTuple):
+    """All that goes into a program."""
+
+    build: Callable[..., Callable]
+    static: tuple
+    structure: Any
+    leaves: tuple
+    devices: tuple
+    platform: str
+    options: tuple
 
 
 class Program:
@@ -79,8 +93,10 @@ class Program:
         )
         if is_brief and options:  # it compiles in under half the time, and runs at under half the speed
             options["xla_backend_optimization_level"] = 0
-        form = platform_of(devices), tuple(options.items())
-        self._executable = _compile(build, static, structure, tuple(leaves), devices, *form)
+        recipe = _Recipe(
+            build, static, structure, tuple(leaves), devices, platform_of(devices), tuple(options.items())
+        )
+        self._executable = (_compile_users_code if cache.has_users_code(static) else _compile)(recipe)
 
     @property
     def compiled(self) -> Any:
@@ -186,33 +202,66 @@ def _compile_with_known(lowered: Any, options: dict[str, Any]) -> Any:
         return _compile_with_known(lowered, known)
 
 
-@functools.lru_cache(maxsize=64)
-def _compile(
-    build: Callable[..., Callable],
-    static: tuple,
-    structure: Any,
-    leaves: tuple,
-    devices: tuple,
-    platform: str,
-    options: tuple,
+def _lower(recipe: _Recipe, *, is_users: bool = False) -> Any:
+    function, (shared, rows) = recipe.build(*recipe.static), recipe.structure.unflatten(recipe.leaves)
+    if len(recipe.devices) > 1:
+        everywhere, by_row = _shardings(recipe.devices)
+        specs = (everywhere.spec,) * len(shared) + (by_row.spec,) * len(rows)
+        function = jax.shard_map(
+            function, mesh=by_row.mesh, in_specs=specs, out_specs=by_row.spec, check_vma=False
+        )
+    if is_users:
+        function = _as_new(function)
+    with jax.enable_x64(True), traced_for(recipe.platform):
+        lowered = jax.jit(function, keep_unused=is_users).lower(*shared, *rows)
+    getattr(_this_thread, "when_traced", lambda: None)()
+    return lowered
+
+
+def _as_new(function: Callable) -> Callable:
+    """JAX would not trace a function that it has seen."""
+    return lambda *arguments: function(*arguments)
+
+
+def _executable(
+    identity: tuple | None, devices: tuple, options: tuple, lower: Callable[[], Any]
 ) -> cache.Executable:
     def compile_afresh() -> Any:
-        function, (shared, rows) = build(*static), structure.unflatten(leaves)
-        if len(devices) > 1:
-            everywhere, by_row = _shardings(devices)
-            specs = (everywhere.spec,) * len(shared) + (by_row.spec,) * len(rows)
-            function = jax.shard_map(
-                function, mesh=by_row.mesh, in_specs=specs, out_specs=by_row.spec, check_vma=False
-            )
-        with traced_for(platform):
-            lowered = jax.jit(function).lower(*shared, *rows)
-        getattr(_this_thread, "when_traced", lambda: None)()
-        return _compile_with_known(lowered, dict(options))
+        with jax.enable_x64(True):
+            return _compile_with_known(lower(), dict(options))
 
-    shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
     with jax.enable_x64(True):
-        return cache.Executable(
-            (build.__module__, build.__name__, static, structure, shapes, platform, options),
-            devices,
-            compile_afresh,
-        )
+        return cache.Executable(identity and (*identity, options), devices, compile_afresh)
+
+
+@functools.lru_cache(maxsize=64)
+def _compile(recipe: _Recipe) -> cache.Executable:
+    """Our own code does not change under its name, so a program that is known is not even traced."""
+    build, static, structure, leaves, devices, platform, options = recipe
+    shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
+    identity = build.__module__, build.__name__, static, structure, shapes, platform
+    return _executable(identity, devices, options, lambda: _lower(recipe))
+
+
+@dataclass(frozen=True)
+class _Lowered:
+    """Equal to any other that would compile to the same program."""
+
+    identity: tuple
+    devices: tuple
+    options: tuple
+    program: Any = field(compare=False)
+
+
+def _compile_users_code(recipe: _Recipe) -> cache.Executable:
+    """It is traced every time: a new function may do the same as before, and the same one something new."""
+    lowered = _lower(recipe, is_users=True)
+    if (digest := digest_of(lowered)) is None:
+        return _executable(None, recipe.devices, recipe.options, lambda: lowered)
+    identity = digest, lowered.in_tree, lowered.out_tree
+    return _compile_lowered(_Lowered(identity, recipe.devices, recipe.options, lowered))
+
+
+@functools.lru_cache(maxsize=64)
+def _compile_lowered(lowered: _Lowered) -> cache.Executable:
+    return _executable(lowered.identity, lowered.devices, lowered.options, lambda: lowered.program)

@@ -1,10 +1,12 @@
-"""Progress on standard error: a bar in a terminal, and a line now and then in a log."""
+"""Progress: a bar in a notebook or a terminal, and a line now and then in a log."""
 
 import contextlib
 import sys
 import time
 from collections.abc import Callable, Iterator
 from datetime import timedelta
+
+from chped_jax.runtime.notebook import is_in_kernel, live_line
 
 _SECONDS_BETWEEN_LINES = 15
 _SECONDS_BETWEEN_STATES = 5
@@ -15,6 +17,15 @@ def progress_of(what: str, total: int, done: int = 0, *, shown: bool) -> Iterato
     """Gives a function to call with the number of `what` that have just finished."""
     if not shown:
         yield lambda _: None
+    elif is_in_kernel():
+        tally = _Tally(what, total, done)
+        with live_line(lambda: (tally.done / total, str(tally))) as changed:
+
+            def advance(count: int) -> None:
+                tally.done += count
+                changed()
+
+            yield advance
     elif sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
@@ -24,7 +35,7 @@ def progress_of(what: str, total: int, done: int = 0, *, shown: bool) -> Iterato
             task = bar.add_task(what, total=total, completed=done)
             yield lambda count: bar.advance(task, count)
     else:
-        yield _log_lines(what, total, done)
+        yield _log_lines(_Tally(what, total, done))
 
 
 @contextlib.contextmanager
@@ -38,6 +49,16 @@ def status_line(*, shown: bool) -> Iterator[Callable[[str], None]]:
             last_line = now
             print(f"{timedelta(seconds=round(now - started))} {state}", file=sys.stderr, flush=True)
 
+    if shown and is_in_kernel():
+        latest = [""]
+        with live_line(lambda: (None, latest[0])) as changed:
+
+            def show(state: str) -> None:
+                latest[0] = state
+                changed()
+
+            yield show
+        return
     if not (shown and sys.stderr.isatty()):
         yield log
         return
@@ -50,15 +71,29 @@ def status_line(*, shown: bool) -> Iterator[Callable[[str], None]]:
         yield lambda state: line.update(task, description=state)
 
 
-def _log_lines(what: str, total: int, first: int) -> Callable[[int], None]:
-    started = last_line = time.monotonic()
-    done = first
+class _Tally:
+    """What was done before the start, as by a sweep that is resumed, says nothing of the pace."""
+
+    def __init__(self, what: str, total: int, done: int) -> None:
+        self.total, self.done = total, done
+        self._what, self._first, self._started = what, done, time.monotonic()
+
+    def __str__(self) -> str:
+        count = f"{self.done:,} of {self.total:,} {self._what}"
+        if not self._first < self.done < self.total:
+            return count
+        pace = (time.monotonic() - self._started) / (self.done - self._first)
+        return f"{count}, {timedelta(seconds=round(pace * (self.total - self.done)))} left"
+
+
+def _log_lines(tally: _Tally) -> Callable[[int], None]:
+    last_line = time.monotonic()
 
     def advance(count: int) -> None:
-        nonlocal done, last_line
-        done, now = done + count, time.monotonic()
-        if now - last_line >= _SECONDS_BETWEEN_LINES and done < total:
-            last_line, left = now, timedelta(seconds=round((now - started) * (total - done) / (done - first)))
-            print(f"{done:,} of {total:,} {what}, {left} left", file=sys.stderr, flush=True)
+        nonlocal last_line
+        tally.done += count
+        if (now := time.monotonic()) - last_line >= _SECONDS_BETWEEN_LINES and tally.done < tally.total:
+            last_line = now
+            print(tally, file=sys.stderr, flush=True)
 
     return advance
