@@ -9,7 +9,7 @@ import numpy as np
 from chped_jax.files.cases.document import document_from_system
 from chped_jax.files.cases.read import system_from_document
 from chped_jax.model.dispatch import Dispatch
-from chped_jax.model.system import UNIT_KINDS, System
+from chped_jax.model.system import UNIT_KINDS, ChpEmission, Emissions, HeatEmission, PowerEmission, System
 
 Unit = dict[str, Any]
 
@@ -104,6 +104,25 @@ def with_other_demands(system: System, seed: int) -> System:
     """The plant under demands that it may or may not be able to meet."""
     power, heat = np.random.default_rng(seed).uniform(0.6, 1.4, 2)
     return system._replace(power_demand=power * system.power_demand, heat_demand=heat * system.heat_demand)
+
+
+def with_emissions(system: System, seed: int) -> System:
+    """The plant with made-up emission curves of about a tonne a MWh. Some are not convex."""
+    rng, (power, chp, _, heat) = np.random.default_rng(seed), system.block_sizes
+
+    def draw(count: int, low: float, high: float, share: float = 1) -> np.ndarray:
+        return rng.uniform(low, high, count) * (rng.random(count) < share)
+
+    top = np.maximum(system.power_units.p_max, 1)
+    curve = draw(power, -0.1, 0.6, 0.8) / top, draw(power, -0.1, 0.1, 0.15) / top**2
+    growth = draw(power, 0.1, 1.5, 0.6), draw(power, 1, 4) / top
+    of_chp = (0, 10), (0.2, 0.6), (0, 1e-3), (0.02, 0.2), (0, 5e-4), (-5e-4, 5e-4)
+    tables = Emissions(
+        PowerEmission(draw(power, 0, 20), draw(power, 0.1, 1), *curve, *growth),
+        ChpEmission(*(draw(chp, *ends) for ends in of_chp)),
+        HeatEmission(draw(heat, 0, 5), draw(heat, 0.1, 0.4), draw(heat, 0, 1e-3, 0.5)),
+    )
+    return system._replace(emissions=tables)
 
 
 def repeated(system: System, times: int) -> System:

@@ -9,7 +9,7 @@ import numpy as np
 import pyscipopt
 
 from chped_jax.model.dispatch import Dispatch
-from chped_jax.model.system import ChpUnits, HeatUnits, PowerUnits, System
+from chped_jax.model.system import ChpUnits, Emissions, HeatUnits, PowerUnits, System
 from chped_jax.solvers.convex_parts import convex_parts
 
 
@@ -50,11 +50,17 @@ def formulate(system: System, time_limit: float, **settings: Any) -> tuple[Any, 
         for p, row, b0 in zip(generation, matrix, linear, strict=True):
             net -= p * (b0 + pyscipopt.quicksum(b * q for b, q in zip(row, generation, strict=True)))
         net -= constant
-    else:
+    elif system.emissions is None:
         _keep_twins_in_order(model, system.power_units, blocks.power)
     model.addCons(net == float(system.power_demand))
     model.addCons(pyscipopt.quicksum(blocks.chp_heat + blocks.heat) == float(system.heat_demand))
-    model.setObjective(pyscipopt.quicksum(unit[-1] for unit in power + chp + heat))
+    cost = pyscipopt.quicksum(unit[-1] for unit in power + chp + heat)
+    if system.emissions is not None:
+        emission = _emission(model, system.emissions, blocks)
+        cost += float(system.emission_price or 0) * emission
+        if system.emission_limit is not None:
+            model.addCons(emission <= float(system.emission_limit))
+    model.setObjective(cost)
     return model, blocks
 
 
@@ -77,6 +83,36 @@ def _at_least(model: Any, expression: Any) -> Any:
     return bound
 
 
+def _emission(model: Any, tables: Emissions, blocks: Dispatch) -> Any:
+    power, chp, heat = map(_one_by_one, tables)
+    terms = [
+        _cubic(u, p) + (u.exp_amplitude * pyscipopt.exp(u.exp_rate * p) if u.exp_amplitude else 0)
+        for u, p in zip(power, blocks.power, strict=True)
+    ]
+    terms += map(_of_both, chp, blocks.chp_power, blocks.chp_heat)
+    terms += map(_of_heat, heat, blocks.heat)
+    return pyscipopt.quicksum(_at_least(model, term) for term in terms)
+
+
+def _cubic(u: Any, p: Any) -> Any:
+    return u.const + u.linear * p + u.quadratic * p**2 + (u.cubic * p**3 if u.cubic else 0)
+
+
+def _of_both(u: Any, p: Any, h: Any) -> Any:
+    return (
+        u.const
+        + u.p_linear * p
+        + u.p_quadratic * p**2
+        + u.h_linear * h
+        + u.h_quadratic * h**2
+        + u.cross * p * h
+    )
+
+
+def _of_heat(u: Any, h: Any) -> Any:
+    return u.const + u.linear * h + u.quadratic * h**2
+
+
 def _power_unit(model: Any, u: PowerUnits) -> tuple[Any, Any]:
     p = model.addVar(lb=max(u.p_min, u.p_previous - u.ramp_down), ub=min(u.p_max, u.p_previous + u.ramp_up))
     for start, end in u.prohibited_zones:
@@ -84,7 +120,7 @@ def _power_unit(model: Any, u: PowerUnits) -> tuple[Any, Any]:
             above = model.addVar(vtype="B")
             model.addCons(p <= start + max(u.p_max - start, 0) * above)
             model.addCons(p >= end - max(end - u.p_min, 0) * (1 - above))
-    cost = _at_least(model, u.const + u.linear * p + u.quadratic * p**2 + (u.cubic * p**3 if u.cubic else 0))
+    cost = _at_least(model, _cubic(u, p))
     if u.valve_amplitude and u.valve_frequency:  # an integer picks the arch, on which the sine is concave
         frequency = abs(u.valve_frequency)
         arch = model.addVar(vtype="I", ub=math.floor((u.p_max - u.p_min) * frequency / math.pi))
@@ -107,10 +143,9 @@ def _chp_unit(model: Any, u: ChpUnits) -> tuple[Any, Any, Any]:
     model.addCons(pyscipopt.quicksum(chosen) == 1)
     for axis, output in enumerate((p, h)):
         model.addCons(output == pyscipopt.quicksum(weight * corner[axis] for weight, corner in mix))
-    cost = u.const + u.p_linear * p + u.p_quadratic * p**2 + u.h_linear * h + u.h_quadratic * h**2
-    return p, h, _at_least(model, cost + u.cross * p * h)
+    return p, h, _at_least(model, _of_both(u, p, h))
 
 
 def _boiler(model: Any, u: HeatUnits) -> tuple[Any, Any]:
     h = model.addVar(lb=u.h_min, ub=u.h_max)
-    return h, _at_least(model, u.const + u.linear * h + u.quadratic * h**2)
+    return h, _at_least(model, _of_heat(u, h))

@@ -10,7 +10,7 @@ import numpy as np
 
 import chped_jax as chped
 from chped_jax.cli.output import say
-from experiments.plants import random_plant, with_other_demands
+from experiments.plants import random_plant, with_emissions, with_other_demands
 from experiments.scip import Outcome, solve_with_scip
 
 
@@ -27,17 +27,30 @@ def disagreement(system: chped.System, ours: chped.Solution, theirs: Outcome) ->
     return None
 
 
+def under_a_limit(system: chped.System, seed: int) -> chped.System:
+    """With emissions, perhaps a price on them, and a limit that binds and may be out of reach."""
+    rng, system = np.random.default_rng(seed), with_emissions(system, seed)
+    system = system._replace(emission_price=rng.uniform(0, 30) if seed % 2 else None)
+    most, least = (chped.solve(plant).emission for plant in (system, system._replace(emission_price=1e5)))
+    if most is None or least is None:
+        return system._replace(emission_limit=100.0)
+    return system._replace(emission_limit=least + rng.uniform(-0.1, 1) * max(most - least, 0.1))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=600)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--time-limit", type=float, default=10, help="SCIP's, for each plant")
+    parser.add_argument("--emissions", action="store_true", help="give each plant an emission limit")
     options = parser.parse_args()
     outcomes, faults, seconds = Counter[str](), 0, []
     for seed in range(options.first, options.first + options.plants):
         system, _ = random_plant(seed)
         if seed % 3 == 2:
             system = with_other_demands(system, seed)
+        if options.emissions:
+            system = under_a_limit(system, seed)
         ours = chped.solve(system)
         theirs = solve_with_scip(system, options.time_limit, numerics__feastol=1e-8, limits__absgap=1e-4)
         outcomes[f"ours {ours.status}, SCIP {theirs.status}"] += 1

@@ -7,14 +7,16 @@ from pathlib import Path
 PROGRAM = """
 import jax, jaxtyping, numpy as np, pytest
 parts = "kernels model objective algorithms".split()
-parts += [f"solvers.period.{name}" for name in ("nodes", "prices", "response", "segments")]
+parts += [f"solvers.period.{name}" for name in ("candidate", "nodes", "prices", "response", "segments")]
 jaxtyping.install_import_hook([f"chped_jax.{part}" for part in parts], "beartype.beartype")
 import chped_jax as chped
 from chped_jax.kernels.sums import times
+from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.solvers.period.evaluator import nodes_at
 from chped_jax.solvers.period.nodes import evaluate_nodes
 from chped_jax.solvers.period.prices import StoppingRule
 from chped_jax.solvers.period.problem import make_problem
+from chped_jax.solvers.period.variants import demands_of
 from chped_jax.sweeps.tile import search_tile, settle_tile, tile_arguments
 from tests.sweeps.test_export import plan_for
 
@@ -27,9 +29,11 @@ for case, algorithm in ("chp7", "mba"), ("chp7", "mba-plus"), ("ieee14", "mba-pl
     shared, rows = tile_arguments(plan, jobs)
     best, _ = jax.eval_shape(search_tile(plan.algorithm, plan.budget), *shared, *rows)
 jax.eval_shape(settle_tile(), plan.system, plan.inputs(jobs), best)
-problem = make_problem(chped.load_case("chp7"))
-nodes = nodes_at(np.zeros((5, 2)), problem.box, problem.box[0, 0], np.zeros(2), StoppingRule(0, 0, 0))
-jax.eval_shape(evaluate_nodes, problem, nodes)
+limited = with_fuel_in_costs(chped.load_case("eed6")._replace(emission_limit=1.0))
+for plant in chped.load_case("chp7"), limited:
+    problem, demands = make_problem([plant]), demands_of(plant, np.zeros((5, 2)))
+    nodes = nodes_at(demands, problem.box[0], problem.box[0, 0, 0], demands, StoppingRule(0, 0, 0))
+    jax.eval_shape(evaluate_nodes, problem, nodes)
 """
 
 

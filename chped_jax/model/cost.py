@@ -1,38 +1,81 @@
-"""Fuel costs in $/h, equations 1 to 5."""
+"""Fuel costs in $/h, equations 1 to 5, and emissions in t/h, which have the same polynomials.
+
+A unit's coefficients are shaped [units], or have the axes of its outputs.
+"""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from chped_jax.kernels.arrays import cast, per_unit
-from chped_jax.kernels.shapes import Block, PerBat
+from chped_jax.kernels.shapes import Block, Elementwise, PerBat
 from chped_jax.kernels.sine import abs_sine_of_half_turns
 from chped_jax.kernels.sums import total, total_of
 from chped_jax.model.dispatch import AnyDispatch
-from chped_jax.model.system import ChpUnits, ExtraCost, HeatUnits, PowerUnits, System
+from chped_jax.model.system import (
+    ChpEmission,
+    ChpUnits,
+    Emissions,
+    ExtraCost,
+    HeatEmission,
+    HeatUnits,
+    PowerEmission,
+    PowerUnits,
+    System,
+)
 
 
 def power_cost(units: PowerUnits, power: Block) -> Block:
     """Equations 2 and 3, with an optional cubic term."""
-    u = per_unit(cast(units, power.dtype), power)
-    smooth = u.const + power * (u.linear + power * (u.quadratic + power * u.cubic))
+    u = _beside(units, power)
+    smooth = cubic_polynomial(u, power)
     arches = u.valve_frequency * (1 / math.pi) * (power - u.p_min)
     return smooth + abs(u.valve_amplitude) * abs_sine_of_half_turns(arches)
 
 
-def heat_cost(units: HeatUnits, heat: Block) -> Block:
+def power_emission(units: PowerEmission, power: Block) -> Block:
+    u = _beside(units, power)
+    return cubic_polynomial(u, power) + u.exp_amplitude * jnp.exp(u.exp_rate * power)
+
+
+def cubic_polynomial(u: PowerUnits | PowerEmission, power: Elementwise) -> Elementwise:
+    return u.const + power * (u.linear + power * (u.quadratic + power * u.cubic))
+
+
+def heat_cost(units: HeatUnits | HeatEmission, heat: Block) -> Block:
     """Equation 4."""
-    u = per_unit(cast(units, heat.dtype), heat)
+    u = _beside(units, heat)
     return u.const + heat * (u.linear + heat * u.quadratic)
 
 
-def chp_cost(units: ChpUnits, power: Block, heat: Block) -> Block:
+def chp_cost(units: ChpUnits | ChpEmission, power: Block, heat: Block) -> Block:
     """Equation 5."""
-    u = per_unit(cast(units, power.dtype), power)
+    u = _beside(units, power)
     of_power = power * (u.p_linear + power * u.p_quadratic + heat * u.cross)
     return u.const + of_power + heat * (u.h_linear + heat * u.h_quadratic)
+
+
+def _beside(units: Any, outputs: Block) -> Any:
+    units = cast(units, outputs.dtype)
+    return per_unit(units, outputs) if units.const.ndim == 1 else units
+
+
+def unit_emissions(emissions: Emissions, dispatch: AnyDispatch) -> tuple[Float[Array, " _ *bats"], ...]:
+    """For each kind of unit."""
+    return (
+        power_emission(emissions.power_units, dispatch.power),
+        chp_cost(emissions.chp_units, dispatch.chp_power, dispatch.chp_heat),
+        heat_cost(emissions.heat_units, dispatch.heat),
+    )
+
+
+def emission(emissions: Emissions, dispatch: AnyDispatch) -> PerBat:
+    power, chp, heat = map(total, unit_emissions(emissions, dispatch))
+    return power + chp + heat
 
 
 def extra_cost(extra: ExtraCost, dispatch: AnyDispatch) -> PerBat:
@@ -44,7 +87,7 @@ def extra_cost(extra: ExtraCost, dispatch: AnyDispatch) -> PerBat:
 
 
 def cost(system: System, dispatch: AnyDispatch, power_of: Callable[[slice], Block] | None = None) -> PerBat:
-    """Equation 1: the fuel cost of a dispatch, whether or not it is feasible.
+    """Equation 1: the cost of a dispatch, feasible or not, with the price of its emission.
 
     Given `power_of`, which gives rows of `dispatch.power`, the power units' costs are summed as they come.
     """
@@ -59,4 +102,6 @@ def cost(system: System, dispatch: AnyDispatch, power_of: Callable[[slice], Bloc
         + total(chp_cost(system.chp_units, dispatch.chp_power, dispatch.chp_heat))
         + total(heat_cost(system.heat_units, dispatch.heat))
     )
+    if system.emissions is not None and system.emission_price is not None:
+        fuel += system.emission_price * emission(system.emissions, dispatch)
     return fuel if system.extra_cost is None else fuel + extra_cost(system.extra_cost, dispatch)

@@ -1,12 +1,13 @@
 """Fuel as cost coefficients. Fuel use is linear in a unit's outputs, so no solver needs to know of it."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from chped_jax.model.periods import require_one_period
-from chped_jax.model.system import System, group_of, unit_slices
+from chped_jax.model.system import System, emissions_of, group_of, unit_slices
 
 
 class Linear(NamedTuple):
@@ -45,20 +46,37 @@ def _times_fuel_use(system: System, by_fuel: Any) -> Linear:
 
 
 def with_fuel_in_costs(system: System) -> System:
-    """One hour of a plant, in the keys of format 1."""
+    """One hour of a plant, with no fuels.
+
+    If emission has a limit or a curve of its own, `emissions` holds all of it and its price stays apart.
+    Otherwise that is in the costs too, and only the keys of format 1 are left.
+    """
     if all(part is None for part in system[System._fields.index("fuels") :]):
         return system
     require_one_period(system, "this call")
-    power, chp, heat = system.power_units, system.chp_units, system.heat_units
-    if system.fuels is not None:
-        fuel = fuel_cost(system)
-        of_power, of_chp, of_heat = (Linear(*(x[at] for x in fuel)) for at in unit_slices(system).values())
-        power = power._replace(const=power.const + of_power.running, linear=power.linear + of_power.power)
-        heat = heat._replace(const=heat.const + of_heat.running, linear=heat.linear + of_heat.heat)
-        chp = chp._replace(
+    rest: dict[str, Any] = dict.fromkeys(("fuels", "efficiencies", "operation", "emission_price"))
+    if system.emissions is not None or system.emission_limit is not None:
+        price = 0 * system.power_demand if system.emission_price is None else system.emission_price
+        emissions = emissions_of(system)
+        rest |= {"emissions": _with_rates(system, emissions, fuel_emission), "emission_price": price}
+        system = system._replace(emission_price=None)
+    return _with_rates(system, system, fuel_cost)._replace(**rest)
+
+
+def _with_rates(system: System, curves: Any, rates_of: Callable[[System], Linear]) -> Any:
+    """The polynomials of each kind of unit, with what its fuel adds."""
+    if system.fuels is None:
+        return curves
+    rates, power, chp, heat = rates_of(system), curves.power_units, curves.chp_units, curves.heat_units
+    of_power, of_chp, of_heat = (Linear(*(x[at] for x in rates)) for at in unit_slices(system).values())
+    return curves._replace(
+        power_units=power._replace(
+            const=power.const + of_power.running, linear=power.linear + of_power.power
+        ),
+        chp_units=chp._replace(
             const=chp.const + of_chp.running,
             p_linear=chp.p_linear + of_chp.power,
             h_linear=chp.h_linear + of_chp.heat,
-        )
-    folded: dict[str, Any] = dict.fromkeys(("fuels", "efficiencies", "operation", "emission_price"))
-    return system._replace(power_units=power, chp_units=chp, heat_units=heat, **folded)
+        ),
+        heat_units=heat._replace(const=heat.const + of_heat.running, linear=heat.linear + of_heat.heat),
+    )

@@ -39,7 +39,7 @@ def schedule_keys(system: System) -> list[str]:
             keys = ["its operation"]
         elif (np.asarray(values) != UNUSED_KEY[key]).any():
             keys.append(f"a CHP unit's {key}" if key.startswith(("ramp", "p_")) else key)
-    others = "stores", "market", "reserve_fraction", "heat_dump_cost", "emission_limit", "emissions"
+    others = "stores", "market", "reserve_fraction", "heat_dump_cost"
     keys += [key for key in others if getattr(system, key) is not None]
     changing = [path[-1] if path[0] == "operation" else ".".join(path) for path, _ in series_in(system)]
     keys += [f"a series for {key}" for key in changing if key not in keys]

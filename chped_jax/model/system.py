@@ -339,6 +339,11 @@ def makes_heat(system: System) -> bool:
     return system.block_sizes.chp_heat + system.block_sizes.heat > 0
 
 
+def emits(system: System) -> bool:
+    """For a valid system, which has `emissions` only if they are not all zero."""
+    return system.emissions is not None or bool(system.fuels and np.any(system.fuels.emission))
+
+
 def unit_slices(system: System) -> dict[str, slice]:
     """Where each kind is among all units."""
     power, chp, _, heat = system.block_sizes
@@ -358,8 +363,10 @@ def group_of(system: System, name: str) -> Any:
 
 def emissions_of(system: System) -> Emissions:
     """With zeros if no unit has a table."""
-    counts = {kind: getattr(system, kind).const.shape[-1] for kind in UNIT_KINDS}
-    blank = (table(*np.zeros((len(table._fields), counts[kind]))) for kind, table in EMISSION_OF_KIND.items())
+    zeros = {
+        kind: np.zeros(x.shape[-1], x.dtype) for kind in UNIT_KINDS for x in [getattr(system, kind).const]
+    }
+    blank = (table(*(zeros[kind].copy() for _ in table._fields)) for kind, table in EMISSION_OF_KIND.items())
     return system.emissions or Emissions(*blank)
 
 

@@ -12,7 +12,7 @@ from chped_jax.kernels.joining import for_each_block
 from chped_jax.kernels.one_kernel import flatwise
 from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.selects import clamp
-from chped_jax.kernels.shapes import Block, PerBat, PerUnit
+from chped_jax.kernels.shapes import Block, PerBat, PerUnit, Scalar
 from chped_jax.kernels.staging import StageFlag, stage, stored
 from chped_jax.kernels.sums import rows_of
 from chped_jax.model.dispatch import (
@@ -42,6 +42,7 @@ class Repaired(NamedTuple):
     missing: PerBat | None  # with losses, the MW by which no output of the slack meets the balance
     network_excess: PerBat  # in MVA, over all the network's limits; 0 without one
     stage_flag: StageFlag
+    emission_scale: Scalar | None
 
     @property
     def power_excess(self) -> PerBat:
@@ -119,5 +120,5 @@ def balance(system: System, space: SearchSpace, boxed: AnyDispatch) -> Repaired:
         given = slacks.without_chp_slack(others, is_slack)
         power, network_excess = slacks.slack_power_through_network(system, space, given)
     allowed_power = flatwise(partial(slacks.allowed_slack_power, system, space, chp_heat), power)
-    rest = None if system.losses is None else missing, network_excess, space.stage_flag
+    rest = None if system.losses is None else missing, network_excess, space.stage_flag, space.emission_scale
     return Repaired(others, is_slack, power, heat, allowed_power, allowed_heat, *rest)

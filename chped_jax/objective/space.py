@@ -12,6 +12,7 @@ from chped_jax.kernels.staging import StageFlag
 from chped_jax.model.dispatch import AnyDispatch, NetworkDispatch, as_dispatch, control_limits, controls_of
 from chped_jax.model.network.power_flow import EXACT, ReferenceFlow, reference_flow
 from chped_jax.model.region import Regions, trace_regions
+from chped_jax.model.slopes import steepest_emission
 from chped_jax.model.system import System
 from chped_jax.model.zones import power_limits
 
@@ -27,6 +28,7 @@ class SearchSpace(NamedTuple):
     regions: Regions
     reference_flow: ReferenceFlow | None  # with a network
     stage_flag: StageFlag
+    emission_scale: Scalar | None  # the most t/h that a MW can add, if emission has a limit
 
 
 def box(system: System) -> tuple[AnyDispatch, AnyDispatch]:
@@ -60,9 +62,10 @@ def search_space(system: System, near: AnyDispatch | None = None) -> SearchSpace
     elif isinstance(low, NetworkDispatch):
         reference = reference_flow(system, _typical(system, low, span), _SEARCH_MISMATCH)
     regions = trace_regions(system.chp_units.region)
-    return SearchSpace(
-        low, high, is_slack, power_slack, (h_low, h_high), regions, reference, StageFlag(power_slack >= 0)
-    )
+    has_limit = system.emission_limit is not None
+    scale = steepest_emission(system.emissions, low, high) if system.emissions and has_limit else None
+    flag = StageFlag(power_slack >= 0)
+    return SearchSpace(low, high, is_slack, power_slack, (h_low, h_high), regions, reference, flag, scale)
 
 
 def _first_movable(

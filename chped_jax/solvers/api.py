@@ -11,11 +11,13 @@ import numpy as np
 
 from chped_jax.checks.arguments import number_below
 from chped_jax.checks.system import valid_hour
+from chped_jax.checks.verdict import TOLERANCE, judge_dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
-from chped_jax.model.system import System
+from chped_jax.model.system import System, emits
 from chped_jax.runtime.devices import solver_device
 from chped_jax.runtime.programs import Seconds
 from chped_jax.solvers.period.solver import PeriodSolver, beyond_capacity
+from chped_jax.solvers.period.variants import demands_of
 from chped_jax.solvers.solution import Solution
 
 
@@ -28,7 +30,7 @@ def solve(
     same on every call. Over an AC network it is a local optimum, with a bound.
 
     Args:
-        system: The plant.
+        system: The plant. Its cost includes the price of its emission, which keeps to any limit.
         gap: End sooner, once (cost - bound) / cost is this small.
         time_limit: End after this many seconds, compiling aside, with the best so far.
         device: "cpu", which is the default, or "gpu".
@@ -57,10 +59,12 @@ def solve_hour(
     system = valid_hour(system, "solve")
     compiling, devices = 0.0, solver_device(device)
     if not (solution := beyond_capacity(system)):
-        demands = np.array([[system.power_demand, system.heat_demand]])
+        demands = demands_of(system)
         solver = make_solver(system, demands, devices, is_only_call and time_limit is None)
         (solution,) = solver.solve(demands, gap, started + solver.compile_seconds + seconds)
         compiling = solver.compile_seconds
+    if solution.dispatch is not None and emits(system):
+        solution = replace(solution, emission=judge_dispatch(system, solution.dispatch, TOLERANCE).emission)
     spent = Seconds(compiling, time.perf_counter() - started - compiling)
     return replace(solution, system=system, seconds=spent)
 
@@ -68,7 +72,7 @@ def solve_hour(
 def make_solver(system: System, demands: np.ndarray, devices: tuple = (), starts_brief: bool = False) -> Any:
     system = with_fuel_in_costs(system)
     if system.network is None:
-        return PeriodSolver(system, demands, devices, starts_brief)
+        return PeriodSolver([system], demands, devices, starts_brief)
     from chped_jax.solvers.network.solver import NetworkSolver  # it loads SciPy's optimisers
 
     return NetworkSolver(system, demands, devices)

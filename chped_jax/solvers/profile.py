@@ -26,6 +26,7 @@ from chped_jax.runtime.programs import Seconds, in_threads
 from chped_jax.runtime.progress import progress_of
 from chped_jax.solvers.api import make_solver
 from chped_jax.solvers.of_system import OfSystem
+from chped_jax.solvers.period.variants import demands_of
 
 _FIGURES = "cost", "lower_bound", "gap", "power_price", "heat_price"
 COLUMNS = "power_demand", "heat_demand", "status", *_FIGURES, "reason"
@@ -127,6 +128,7 @@ def solve_profile(
         warn_about(system.about.name or "system", cause)
 
     distinct, places = np.unique(demands, axis=0, return_inverse=True)
+    distinct = demands_of(system, distinct)
     repeats, count = np.bincount(places), len(distinct)
     columns = {key: np.full(count, np.nan) for key in _FIGURES}
     columns |= {"status": np.empty(count, "U10"), "reason": np.empty(count, object)}

@@ -26,6 +26,7 @@ class Solution(OfSystem):
     dispatch: AnyDispatch | None = field(default=None, repr=False)
     reason: str | None = None  # why the status is not "optimal"
     seconds: Seconds = field(default=Seconds(0.0, 0.0))
+    emission: float | None = None  # t/h, if the plant has any
 
     def to_pandas(self) -> Any:
         """The dispatch as a DataFrame.
@@ -49,6 +50,7 @@ class Solution(OfSystem):
             "cost": figure(self.cost, f"{money}/h"),
             "lower bound": figure(self.lower_bound, f"{money}/h"),
             "gap": figure(self.gap, form=".1e"),
+            "emission": figure(self.emission, "t/h", form=",.6g"),
             "power price": figure(self.power_price, f"{money}/MWh"),
             "heat price": figure(self.heat_price, f"{money}/MWh"),
             "time": self.seconds.in_words(),

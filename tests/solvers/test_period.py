@@ -67,17 +67,17 @@ def test_generated_plants_agree_with_scip(seed):
 @pytest.mark.as_shipped
 def test_no_box_around_a_feasible_dispatch_is_bounded_above_it_or_narrowed_past_it(seed):
     system, witness = random_plant(seed, (3, 2, 1))
-    problem, cost = make_problem(system), chped.check(system, witness).cost
-    point = np.zeros(problem.box.shape[1:])
+    problem, cost = make_problem([system]), chped.check(system, witness).cost
+    point = np.zeros(problem.box.shape[2:])
     point[0, :3], point[0, 8:10], point[1, 8:10], point[1, 12:13] = witness
     rng = np.random.default_rng(seed)
-    reach = np.geomspace(1e-4, 300, 32)[:, None, None, None] * rng.random((32, *problem.box.shape))
-    box = np.clip(point + reach * [[[-1]], [[1]]], *problem.box)
+    reach = np.geomspace(1e-4, 300, 32)[:, None, None, None] * rng.random((32, *problem.box.shape[1:]))
+    box = np.clip(point + reach * [[[-1]], [[1]]], *problem.box[0])
     demand = np.tile([system.power_demand, system.heat_demand], (32, 1))
     nodes = nodes_at(
         demand, box, box[:, 0, 0], rng.normal(0, 30, (32, 2)), StoppingRule(cost + 1e-6, 1e-6, 1e-6)
     )
-    found = NodeEvaluator(problem)(problem, nodes)
+    found = NodeEvaluator(problem)(problem, np.zeros(32, int), nodes)
     assert cost - 0.1 < found.bound[0] and (found.bound <= cost).all()
     assert (found.box[:, 0] <= point).all() and (point <= found.box[:, 1]).all()
 

@@ -52,7 +52,7 @@ def test_each_row_is_what_solve_gives(name, count):
 
 def test_trees_that_meet_the_limit_of_nodes_keep_true_bounds():
     system = chped.load_case("chp24")
-    problem, power = make_problem(system), np.linspace(1900, 2000, 40)
+    problem, power = make_problem([system]), np.linspace(1900, 2000, 40)
     trees = BranchAndBound(problem, NodeEvaluator(problem), np.c_[power, np.full(40, 1250.0)], None)
     trees.grow(most_nodes=8, deadline=np.inf)
     cost = chped.solve_profile(system, power).cost

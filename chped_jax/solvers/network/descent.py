@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 from scipy import optimize
 
 from chped_jax.checks.verdict import check_many
-from chped_jax.model.cost import cost
+from chped_jax.model.cost import cost, emission
 from chped_jax.model.dispatch import NetworkDispatch, control_limits, split_blocks
 from chped_jax.model.network.equations import excesses, leading_units
 from chped_jax.model.network.power_flow import power_flow
@@ -58,7 +58,10 @@ def _terms_program() -> Callable:
         power_surplus = dispatch.power.sum() + dispatch.chp_power.sum() - flow.p_generation.sum()
         heat_surplus = dispatch.chp_heat.sum() + dispatch.heat.sum() - system.heat_demand
         first = jnp.stack([cost(system, dispatch), power_surplus, heat_surplus])
-        values = jnp.concatenate([first, *excesses(network, flow)])
+        limits = list(excesses(network, flow))
+        if system.emissions and system.emission_limit is not None:
+            limits.append((emission(system.emissions, dispatch) - system.emission_limit)[None])
+        values = jnp.concatenate([first, *limits])
         return values, (values, flow.converged)
 
     return jax.vmap(jax.jacfwd(terms, 1, has_aux=True), (None, 0))
@@ -86,7 +89,7 @@ class LocalSearch:
 
         @functools.lru_cache(maxsize=1)
         def terms_at(key: bytes) -> tuple[np.ndarray, np.ndarray]:
-            variables = np.r_[np.frombuffer(key) * scale, demand][None]
+            variables = np.r_[np.frombuffer(key) * scale, demand[:2]][None]
             jacobian, (values, converged) = self._program((system,), (variables,))
             values[0, 0] += 0 if converged[0] else 1e3 * (1 + abs(values[0, 0]))  # the line search backs off
             return values[0] / base, jacobian[0] * np.r_[scale, 1, 1] / base

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 
 from chped_jax.checks.capacity import only_loses_power
@@ -29,7 +30,7 @@ class NetworkSolver:
         started = time.perf_counter()
         network: Any = system.network
         self._system, self._has_bound = system, only_loses_power(network)
-        self._copper_plate = PeriodSolver(_with_free_waste(system), demands, devices)
+        self._copper_plate = PeriodSolver([_with_free_waste(system)], demands, devices)
         self._local = LocalSearch(system, network, devices)
         self.compile_seconds = time.perf_counter() - started
         self._ranges = list(map(np.array, smooth_ranges(system.power_units, _MOST_CUTS)))
@@ -86,7 +87,7 @@ class NetworkSolver:
         hulls = Parts([(own[0, 0], own[-1, 1]) for own in self._ranges], list(self._system.chp_units.region))
         relaxed = self._local.descend(demand, first, hulls, deadline, valves=False).dispatch
         point = np.concatenate(relaxed)
-        with_losses = np.array([[relaxed.power.sum() + relaxed.chp_power.sum(), demand[1]]])
+        with_losses = np.array([[relaxed.power.sum() + relaxed.chp_power.sum(), *demand[1:]]])
         (second,) = self._copper_plate.solve(with_losses, None, deadline)
         for start in (
             point,
@@ -113,7 +114,7 @@ class NetworkSolver:
         prices, point = best.prices.copy(), np.concatenate(best.dispatch)
         for product in range(1 + makes_heat(self._system)) if np.isfinite(best.cost) else ():
             more = self._local.descend(
-                demand + _NUDGE * np.eye(2)[product], point, self._parts_of(choice), deadline
+                demand + _NUDGE * np.eye(len(demand))[product], point, self._parts_of(choice), deadline
             )
             if np.isfinite(more.cost + more.prices[product]):
                 prices[product] = more.prices[product]
@@ -141,7 +142,9 @@ def _with_free_waste(system: System) -> System:
     capacity = abs(units.p_max).sum() + abs(system.chp_units.region[..., 0]).max(1).sum()
     waste = {"p_min": -capacity, "ramp_up": np.inf, "ramp_down": np.inf}
     fields = (np.insert(x, len(x), waste.get(key, 0), axis=0) for key, x in units._asdict().items())
-    return system._replace(power_units=PowerUnits(*fields), network=None, about=About())
+    if (tables := system.emissions) is not None:
+        tables = tables._replace(power_units=jax.tree.map(lambda x: np.append(x, 0), tables.power_units))
+    return system._replace(power_units=PowerUnits(*fields), emissions=tables, network=None, about=About())
 
 
 def _outputs_of(plate: Solution, count: int) -> np.ndarray:

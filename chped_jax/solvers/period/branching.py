@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from chped_jax.solvers.period.nodes import Evaluation
-from chped_jax.solvers.period.problem import Problem
+from chped_jax.solvers.period.problem import Problem, as_columns
 
 _NARROWEST = 1e-8  # MW or MWth
 
 
 class UnitOrder(NamedTuple):
-    """Within a chain, some optimum has outputs that fall as the rank rises. Fields are [units]."""
+    """Within a chain, some optimum has outputs that fall as the rank rises. Fields are [plants, units]."""
 
     chain: np.ndarray
     rank: np.ndarray
@@ -19,45 +19,58 @@ class UnitOrder(NamedTuple):
 
 
 def order_units(problem: Problem) -> UnitOrder:
-    """Two units that may swap outputs are ordered, if one's marginal cost is nowhere above the other's."""
-    system = problem.system
-    power, chp, heat = system.power_units, system.chp_units, system.heat_units
-    first_chp, units = len(power.const), problem.box.shape[2]
-    axis = (np.arange(units) >= first_chp).astype(int)
+    """Two units that may swap outputs are ordered, if one's marginal cost is nowhere above the other's.
+
+    For a problem whose every array has a row for each plant.
+    """
+    system, form, (plants, *_, units) = problem.system, problem.form, problem.box.shape
+    places = np.broadcast_to(np.arange(units), (plants, units))
+    axis = (places >= form.power).astype(int)
     if system.losses is not None:  # a swap would change the loss
-        return UnitOrder(np.arange(units), np.arange(units), axis)
-    ends = problem.box[:, 0, :first_chp]
-    marginals = (power.linear + 2 * power.quadratic * ends).T.tolist() + [[0, 0]] * (units - first_chp)
-    ranges = problem.ranges.swapaxes(0, 1)
-    shapes = [
-        *zip(
-            map(np.ndarray.tobytes, ranges),
+        return UnitOrder(places, places, axis)
+    power, marginals = system.power_units, np.zeros((plants, units, 2))
+    ends = problem.box[:, :, 0, : form.power].swapaxes(1, 2)
+    marginals[:, : form.power] = power.linear[..., None] + 2 * power.quadratic[..., None] * ends
+    alike = (
+        (
+            problem.ranges.swapaxes(1, 2),
             power.p_min,
             power.cubic,
             power.valve_amplitude,
             power.valve_frequency,
-            strict=True,
         ),
-        *zip(map(np.ndarray.tobytes, chp.region), *chp[1:-1], strict=True),
-        *zip(*heat[1:], strict=True),
-    ]
-    chain, rank = np.empty(units, int), np.empty(units, int)
-    latest: dict[tuple, int] = {}
-    for place, unit in enumerate(sorted(range(units), key=lambda unit: sum(marginals[unit]))):
-        before = latest.get(shapes[unit])
-        follows = before is not None and all(np.less_equal(marginals[before], marginals[unit]))
-        chain[unit], rank[unit], latest[shapes[unit]] = chain[before] if follows else unit, place, unit
-    return UnitOrder(chain, rank, axis)
+        system.chp_units[1:],
+        system.heat_units[1:],
+    )
+    tables = zip(alike, system.emissions or ((), (), ()), strict=True)
+    kinds = [_labels([*own, *table[1:]]) for own, table in tables]
+    shapes = np.concatenate([len(kinds) * labels + kind for kind, labels in enumerate(kinds)], 1)
+    order, rows = np.lexsort((marginals.sum(2), shapes)), np.arange(plants)[:, None]
+    follows = (np.diff(shapes[rows, order]) == 0) & (np.diff(marginals[rows, order], axis=1) >= 0).all(2)
+    rank = order.argsort()
+    return UnitOrder(np.c_[np.zeros(plants, int), (~follows).cumsum(1)][rows, rank], rank, axis)
 
 
-def split(problem: Problem, order: UnitOrder, found: Evaluation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each node's two boxes, and whether it was wide enough to split."""
+def _labels(fields: list[np.ndarray]) -> np.ndarray:
+    """[plants, units]: the same number for units that are alike in all these."""
+    table = np.ascontiguousarray(np.concatenate(as_columns(fields, 2), 2) + 0.0)
+    as_bytes = table.view(f"V{table.itemsize * table.shape[2]}")[..., 0]
+    return np.unique(as_bytes, return_inverse=True)[1].reshape(as_bytes.shape)
+
+
+def split(
+    problem: Problem, plants: np.ndarray, order: UnitOrder, found: Evaluation
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each node's two boxes, and whether it was wide enough to split.
+
+    `plants` has each node's row of the problem, and `order` has a row for each node.
+    """
     rows = np.arange(len(found.box))
     width, spread = found.box[:, 1] - found.box[:, 0], found.spread[:, 1] - found.spread[:, 0]
     unit = np.where(width.max(1) > _NARROWEST, abs(found.misfit) + 1e-12 * width.max(1), -np.inf).argmax(1)
     axis = (spread[rows, :, unit] + 0.01 * width[rows, :, unit]).argmax(1)
     point, (least, most) = found.relaxed[rows, axis, unit], found.spread[rows, :, axis, unit].T
-    chained = (order.chain == order.chain[unit, None]) & (axis == order.axis[unit])[:, None]
+    chained = (order.chain == order.chain[rows, unit, None]) & (axis == order.axis[rows, unit])[:, None]
     chained[rows, unit] = True
 
     # Like units that share a mix of two outputs are rounded: so many high, one between, the others low.
@@ -68,15 +81,15 @@ def split(problem: Problem, order: UnitOrder, found: Evaluation) -> tuple[np.nda
     raised = count * np.clip((point - least) / np.maximum(most - least, 1e-12), 0, 1)
     whole = np.clip(raised.astype(int), 0, count - 1)
     point = np.where(most > least, least + (raised - whole) * (most - least), point)
-    unit = np.argsort(np.where(tied, order.rank, len(order.rank)), axis=1, kind="stable")[rows, whole]
+    unit = np.argsort(np.where(tied, order.rank, order.rank.shape[1]), axis=1, kind="stable")[rows, whole]
 
-    point = _at_a_corner(problem, unit, axis, point, least, most)
+    point = _at_a_corner(problem, plants, unit, axis, point, least, most)
     low, high = found.box[rows, :, axis, unit].T
     guard = 1e-4 * (high - low)
-    point = _at_a_valve_point(problem, unit, np.clip(point, low + guard, high - guard), low, high)
+    point = _at_a_valve_point(problem, plants, unit, np.clip(point, low + guard, high - guard), low, high)
     point = point[:, None]
     below, above = found.box.copy(), found.box.copy()
-    later, earlier = order.rank >= order.rank[unit, None], order.rank <= order.rank[unit, None]
+    later, earlier = order.rank >= order.rank[rows, unit, None], order.rank <= order.rank[rows, unit, None]
     below[rows, 1, axis] = np.minimum(below[rows, 1, axis], np.where(chained & later, point, np.inf))
     above[rows, 0, axis] = np.maximum(above[rows, 0, axis], np.where(chained & earlier, point, -np.inf))
     return below, above, high - low > _NARROWEST
@@ -84,6 +97,7 @@ def split(problem: Problem, order: UnitOrder, found: Evaluation) -> tuple[np.nda
 
 def _at_a_corner(
     problem: Problem,
+    plants: np.ndarray,
     unit: np.ndarray,
     axis: np.ndarray,
     point: np.ndarray,
@@ -91,10 +105,10 @@ def _at_a_corner(
     most: np.ndarray,
 ) -> np.ndarray:
     """A split through the corner of a notch removes it at once."""
-    first, count, *_ = problem.system.block_sizes
+    first, count = problem.form.power, problem.form.chp
     if not count:
         return point
-    corners = problem.system.chp_units.region[np.clip(unit - first, 0, count - 1), :, axis]
+    corners = problem.system.chp_units.region[plants, np.clip(unit - first, 0, count - 1), :, axis]
     between = (least[:, None] + 1e-6 < corners) & (corners < most[:, None] - 1e-6)
     nearest = np.where(between, abs(corners - point[:, None]), np.inf).argmin(1)
     is_chp = (first <= unit) & (unit < first + count)
@@ -102,16 +116,21 @@ def _at_a_corner(
 
 
 def _at_a_valve_point(
-    problem: Problem, unit: np.ndarray, point: np.ndarray, low: np.ndarray, high: np.ndarray
+    problem: Problem,
+    plants: np.ndarray,
+    unit: np.ndarray,
+    point: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
 ) -> np.ndarray:
     """For a unit whose ranges span several arches: its valve term counts only once a box holds just one."""
     units = problem.system.power_units
-    if not len(units.const):
+    if not problem.form.power:
         return point
-    own = np.minimum(unit, len(units.const) - 1)
-    per_mw, origin = abs(units.valve_frequency[own]) / np.pi, units.p_min[own]
-    longest = np.diff(problem.ranges[:, own]).max(0)[:, 0]
-    uncut = (unit == own) & (units.valve_amplitude[own] != 0) & (longest * per_mw > 1 + 1e-9)
+    own = np.minimum(unit, problem.form.power - 1)
+    per_mw, origin = abs(units.valve_frequency[plants, own]) / np.pi, units.p_min[plants, own]
+    longest = np.diff(problem.ranges[plants, :, own]).max(1)[:, 0]
+    uncut = (unit == own) & (units.valve_amplitude[plants, own] != 0) & (longest * per_mw > 1 + 1e-9)
     first, last = np.ceil((low - origin) * per_mw + 1e-10), np.floor((high - origin) * per_mw - 1e-10)
     nearest = np.clip(np.round((point - origin) * per_mw), first, last)
     return np.where(uncut & (first <= last), origin + nearest / np.where(uncut, per_mw, 1), point)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from chped_jax.solvers.period.evaluator import nodes_at
+from chped_jax.solvers.period.nodes import Evaluation, Nodes
 from chped_jax.solvers.period.prices import StoppingRule
 from chped_jax.solvers.period.tree import BranchAndBound
 
@@ -10,27 +11,42 @@ _RADII = np.array([1, 0.1, 0.01])  # MW and MWth. The last is small enough for i
 _MOST_ROUNDS = 20
 _NUDGE = 1e-4  # MW or MWth
 _SAME_PRICE = 1e-5
+# MW and MWth, in the order of trying. Unequal, so that a unit on a line of slope 1 does not meet both alone.
+_SIDES = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)]) * [1e-3, 0.7e-3]
 
 
 def polish(trees: BranchAndBound, rows: np.ndarray) -> None:
     """Solve the relaxation in small boxes around the best dispatch, where it is almost exact."""
-    problem = trees.problem
     for _ in range(_MOST_ROUNDS):
         if not len(rows):
             break
         # A batch lasts as long as its slowest node, so like sizes go together.
         each = np.tile(rows, len(_RADII))
-        centre, before = trees.outputs[each], trees.value[rows]
-        reach = np.repeat(_RADII, len(rows))[:, None, None]
-        box = np.clip(np.stack([centre - reach, centre + reach], 1), *problem.box)
-        precision = trees.precision(each)
-        stop = StoppingRule(np.inf, precision, precision)
-        found = trees.evaluate(
-            problem, nodes_at(trees.demands[each], box, centre[:, 0], trees.prices[each], stop)
-        )
-        trees.offer(each, found)
+        before, reach = trees.value[rows], np.repeat(_RADII, len(rows))[:, None, None]
+        nodes = _around(trees, each, reach, trees.demands[each], trees.prices[each])
+        found = trees.examine(each, nodes)
         trees.prices[rows] = found.prices[-len(rows) :]
-        rows = rows[before - trees.value[rows] > 100 * precision[: len(rows)]]
+        rows = rows[before - trees.value[rows] > 100 * nodes.stop.fine[: len(rows)]]
+
+
+def _around(
+    trees: BranchAndBound, rows: np.ndarray, reach: np.ndarray, demands: np.ndarray, prices: np.ndarray
+) -> Nodes:
+    centre, whole, precision = trees.outputs[rows], trees.own.box[rows], trees.precision(rows)
+    box = np.clip(np.stack([centre - reach, centre + reach], 1), whole[:, :1], whole[:, 1:])
+    return nodes_at(demands, box, centre[:, 0], prices, StoppingRule(np.inf, precision, precision))
+
+
+def _nudged(trees: BranchAndBound, rows: np.ndarray, nudges: np.ndarray) -> tuple[Evaluation, np.ndarray]:
+    """The optimum near each row's best at slightly other demands, and whether it meets each."""
+    # Where the demand cannot be met, the price runs up to the penalty.
+    too_dear, at_demand = 0.01 * trees.own.penalty[rows, None], trees.prices[rows]
+    # A search that starts from the penalty would lose the nudge in its rounding.
+    start = np.where(abs(at_demand) < too_dear, at_demand, 0)
+    reach = np.maximum(_RADII[-1], 20 * abs(nudges[:, :2]).max())
+    found = trees.evaluate(rows, _around(trees, rows, reach, trees.demands[rows] + nudges, start))
+    is_met = abs(found.imbalance[:, :2]).sum(1) < _NUDGE / 2
+    return found, is_met[:, None] & (abs(found.prices) < too_dear)
 
 
 def marginal_prices(trees: BranchAndBound, rows: np.ndarray) -> np.ndarray:
@@ -38,24 +54,35 @@ def marginal_prices(trees: BranchAndBound, rows: np.ndarray) -> np.ndarray:
 
     At a kink every price between its two sides gives the same bound. A slightly larger demand has only one.
     """
-    problem, prices = trees.problem, np.full((len(rows), 2), np.nan)
+    prices = np.full((len(rows), 2), np.nan)
     for nudge in _NUDGE, -_NUDGE:
         places, products = np.nonzero(np.isnan(prices))
         if not len(places):
             break
         each = rows[places]
-        centre, at_demand, precision = trees.outputs[each], trees.prices[each], trees.precision(each)
-        box = np.clip(np.stack([centre - _RADII[-1], centre + _RADII[-1]], 1), *problem.box)
-        # A search that starts from the penalty would lose the nudge in its rounding.
-        start = np.where(abs(at_demand) < 0.01 * problem.penalty, at_demand, 0)
-        demands = trees.demands[each] + nudge * np.eye(2)[products]
-        stop = StoppingRule(np.inf, precision, precision)
-        found = trees.evaluate(problem, nodes_at(demands, box, centre[:, 0], start, stop))
-        new, old = (price[np.arange(len(each)), products] for price in (found.prices, at_demand))
-        # Where the demand cannot be met, the price runs up to the penalty.
-        is_met = (abs(new) < 0.01 * problem.penalty) & (abs(found.imbalance).sum(1) < _NUDGE / 2)
-        is_smooth = abs(new - old) < _SAME_PRICE * np.maximum(
-            abs(new), 1
-        )  # then the nudge only adds an error
-        prices[places, products] = np.where(is_met, np.where(is_smooth, old, new), np.nan)
+        found, is_met = _nudged(trees, each, nudge * np.eye(trees.demands.shape[1])[products])
+        new, old = found.prices[np.arange(len(each)), products], trees.prices[each, products]
+        # Then the nudge only adds an error.
+        is_smooth = abs(new - old) < _SAME_PRICE * np.maximum(abs(new), 1)
+        prices[places, products] = np.where(
+            is_met[np.arange(len(each)), products], np.where(is_smooth, old, new), np.nan
+        )
     return prices
+
+
+def to_one_side(trees: BranchAndBound, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The outputs and prices at slightly larger demands or, where those cannot be met, at smaller ones.
+
+    At a kink, that frees the unit which would follow a change. An emission limit is eased to leave it room.
+    """
+    outputs, prices, places = trees.outputs[rows], trees.prices[rows], np.arange(len(rows))
+    can_move = (trees.own.box[rows, 1] > trees.own.box[rows, 0]).any((0, 2))
+    for side in _SIDES[((_SIDES == 0) | can_move).all(1)]:
+        each = rows[places]
+        eased = np.c_[np.tile(side, (len(each), 1)), 2 * abs(side).sum() * trees.own.emission_scale[each]]
+        found, meets = _nudged(trees, each, eased[:, : prices.shape[1]])
+        is_met = np.asarray(meets[:, np.flatnonzero(side)].all(1))
+        outputs[places[is_met]], prices[places[is_met]] = found.outputs[is_met], found.prices[is_met]
+        if not len(places := places[~is_met]):
+            break
+    return outputs, prices

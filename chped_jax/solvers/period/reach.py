@@ -8,7 +8,7 @@ import numpy as np
 
 from chped_jax.checks.intervals import allowed_intervals
 from chped_jax.checks.units import padded_regions
-from chped_jax.model.system import Losses, System
+from chped_jax.model.system import Losses, System, emissions_of
 
 _CLEARANCE = 8
 _WIDENINGS = 20
@@ -17,15 +17,25 @@ _WIDENINGS = 20
 def within_reach(system: System, demands: np.ndarray) -> System:
     """The plant with the same least cost at each (power, heat) row of `demands`."""
     units, boilers, regions = system.power_units, system.heat_units, system.chp_units.region
+    limits = (units.p_min, units.p_max, regions[..., 0]), (boilers.h_min, boilers.h_max, regions[..., 1])
+    if all(
+        abs(x).max(initial=0) <= _CLEARANCE * most
+        for own, most in zip(limits, demands.max(0), strict=False)
+        for x in own
+    ):
+        return system
     ends = np.reshape([(own[0][0], own[-1][1]) for own in allowed_intervals(units)], (-1, 2))
     power = np.r_[ends, np.c_[regions[..., 0].min(1), regions[..., 0].max(1)]].T
     heat = np.r_[np.c_[boilers.h_min, boilers.h_max], np.c_[regions[..., 1].min(1), regions[..., 1].max(1)]].T
     ripple = abs(units.valve_amplitude * units.valve_frequency)
     is_plain = units.cubic == 0
+    # An emission bears on the price at which buying and selling balance.
+    is_clean = [~np.any(table[1:], 0) for table in emissions_of(system)]
+    is_plain &= is_clean[0]
     if (losses := system.losses) is not None:
         is_plain &= ~(losses.B.any(0) | losses.B.any(1) | (losses.B0 != 0))[: len(ends)]
     slopes = np.where(is_plain, [units.linear, 2 * units.quadratic, ripple], np.nan)
-    heat_slopes = np.array([boilers.linear, 2 * boilers.quadratic, 0 * boilers.linear])
+    heat_slopes = np.where(is_clean[2], [boilers.linear, 2 * boilers.quadratic, 0 * boilers.linear], np.nan)
     new_power = _drawn_in(power, demands[:, 0], slopes, losses, abs(units.prohibited_zones).max(initial=0))
     new_heat = _drawn_in(heat, demands[:, 1], heat_slopes, None)
 

@@ -3,7 +3,7 @@
 from jaxtyping import Array, Float
 
 PerNode = Float[Array, " nodes"]
-PerProduct = Float[Array, "2 nodes"]  # power and heat
+PerProduct = Float[Array, "products nodes"]  # power, heat, and emission if it has a limit
 PerUnitAndNode = Float[Array, "units nodes"]
 PerSegment = Float[Array, "segments units nodes"]
 Outputs = Float[Array, "2 units nodes"]  # power and heat

@@ -1,36 +1,60 @@
 """From demands to solutions: search, polish, check, and the proof where there is no dispatch."""
 
+import math
 import time
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from chped_jax.checks.capacity import require_capacity
-from chped_jax.checks.verdict import TOLERANCE, check_many
+from chped_jax.checks.verdict import TOLERANCE
 from chped_jax.errors import InfeasibleError
+from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.system import System, makes_heat
 from chped_jax.solvers.period.evaluator import NodeEvaluator
 from chped_jax.solvers.period.polish import marginal_prices, polish
-from chped_jax.solvers.period.problem import free_of_cost, make_problem, without_padding
+from chped_jax.solvers.period.problem import (
+    Problem,
+    above_any_emission,
+    emitting_alone,
+    free_of_cost,
+    make_problem,
+    of_plants,
+    without_padding,
+)
 from chped_jax.solvers.period.reach import within_reach
 from chped_jax.solvers.period.tree import BranchAndBound
+from chped_jax.solvers.period.variants import check_variants
 from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
 
 # Segments evaluated for one demand. It keeps a search under about a minute and a gigabyte, and repeatable.
 _MOST_WORK = 60_000_000
 _SEGMENTS_PER_ROUND = 2**18  # over the rows that are best solved together
+_CLEANEST_GAP = 1e-9
+
+
+class Cleanest(NamedTuple):
+    """A row's least emission in t/h, whatever its limit."""
+
+    outputs: np.ndarray  # as a tree has them
+    emission: float
+    lower_bound: float
 
 
 class PeriodSolver:
-    """A valid plant without a network, with its program compiled for these (power, heat) rows."""
+    """Valid plants without a network or fuels, with their program compiled for these rows of demands.
+
+    There is one plant for all rows, or a variant for each. A row is as `demands_of` gives it.
+    """
 
     def __init__(
-        self, system: System, demands: np.ndarray, devices: tuple = (), starts_brief: bool = False
+        self, plants: Sequence[System], demands: np.ndarray, devices: tuple = (), starts_brief: bool = False
     ) -> None:
-        self._system = system
-        self._problem = make_problem(within_reach(system, demands), has_spare_units=len(demands) == 1)
-        self._evaluate = NodeEvaluator(self._problem, devices, starts_brief)
+        self._plants, own = plants, np.split(demands, len(plants))
+        self.problem = make_problem(list(map(within_reach, plants, own)), has_spare_units=len(demands) == 1)
+        self._evaluate = NodeEvaluator(self.problem, devices, starts_brief)
         self._most_nodes = max(_MOST_WORK // self._evaluate.segments, 1)
         self.rows_at_a_time = max(_SEGMENTS_PER_ROUND // self._evaluate.segments, 1)
 
@@ -39,33 +63,40 @@ class PeriodSolver:
         return self._evaluate.compile_seconds
 
     def solve(self, demands: np.ndarray, gap: float | None, deadline: float) -> list[Solution]:
-        """One solution for each (power, heat) row."""
-        trees = BranchAndBound(self._problem, self._evaluate, demands, gap)
-        trees.grow(self._most_nodes, deadline)
+        """One solution for each row, of the first plant."""
+        trees, solutions = self.search(demands, gap, deadline)
+        rows = np.flatnonzero([solution.dispatch is not None for solution in solutions])
+        sizes = self._plants[0].block_sizes
+        makes = [sizes.power + sizes.chp_power > 0, makes_heat(self._plants[0])]
+        for row, prices in zip(
+            rows, np.where(makes, marginal_prices(trees, rows), np.nan).tolist(), strict=True
+        ):
+            power_price, heat_price = (price if math.isfinite(price) else None for price in prices)
+            solutions[row] = replace(solutions[row], power_price=power_price, heat_price=heat_price)
+        return solutions
+
+    def search(
+        self, demands: np.ndarray, gap: float | None, deadline: float, plants: np.ndarray | None = None
+    ) -> tuple[BranchAndBound, list[Solution]]:
+        """The same without prices. `plants` says which plant each row is of."""
+        trees = self._grown(self.problem, demands, gap, deadline, plants)
         bounds, closed = trees.lower_bound(), trees.closed()
         late = time.perf_counter() >= deadline
         limit = "the time limit" if late else f"the limit of {self._most_nodes:,} nodes"
         found: Any = (abs(trees.imbalance) <= TOLERANCE).all(1)
-        verdicts: dict[int, Solution] = {}
-        for row in np.flatnonzero(~found).tolist():
-            if verdict := self._without_dispatch(trees, row, deadline):
-                verdicts[row] = verdict
         polish(trees, np.flatnonzero(found))
-        prices = np.full((len(demands), 2), np.nan)
-        prices[found] = marginal_prices(trees, np.flatnonzero(found))
-
-        dispatches = without_padding(self._problem, self._system, np.moveaxis(trees.outputs, 0, -1))
-        dispatches = jax.tree.map(np.transpose, dispatches)
-        costs, feasible = check_many(
-            self._system, dispatches, power_demand=demands[:, 0], heat_demand=demands[:, 1]
-        )
-        sizes = self._system.block_sizes
-        priced = np.isfinite(prices) & [sizes.power + sizes.chp_power > 0, makes_heat(self._system)]
+        verdicts = {
+            row: self._without_dispatch(trees, row, deadline) for row in np.flatnonzero(~found).tolist()
+        }
+        dispatches = self.dispatches(trees.outputs)
+        costs, feasible = check_variants(self._plants, trees.plants, dispatches, demands)
 
         def solution(row: int) -> Solution:
             reason = (
                 "the search ended at the gap asked for" if closed[row] else f"the search ended at {limit}"
             )
+            if closed[row] and not found[row]:
+                reason = "the emission limit leaves too little room for the bound to close"
             if not feasible[row]:
                 reason = (
                     f"no dispatch was found, and none was ruled out{'' if closed[row] else f': {reason}'}"
@@ -74,36 +105,60 @@ class PeriodSolver:
             cost = float(costs[row])
             bound = min(float(bounds[row]), cost)
             optimal = relative_gap(cost, bound) <= OPTIMAL_GAP
-            power_price, heat_price = (
-                float(x) if has else None for x, has in zip(prices[row], priced[row], strict=True)
-            )
             return Solution(
                 status="optimal" if optimal else "feasible",
                 cost=cost,
                 lower_bound=bound,
                 gap=relative_gap(cost, bound),
-                power_price=power_price,
-                heat_price=heat_price,
-                dispatch=jax.tree.map(lambda block: block[row].copy(), dispatches),
+                dispatch=Dispatch(*(block[row].copy() for block in dispatches)),
                 reason=None if optimal else reason,
             )
 
-        return [verdicts.get(row) or solution(row) for row in range(len(demands))]
+        return trees, [verdicts.get(row) or solution(row) for row in range(len(demands))]
+
+    def dispatches(self, outputs: np.ndarray) -> Dispatch:
+        return without_padding(self.problem.form, self._plants[0], outputs)
+
+    def cleanest(self, demand: np.ndarray, deadline: float, plant: int = 0) -> Cleanest | None:
+        """For plants with a limit. None if no dispatch was found."""
+        own = of_plants(self.problem, plants := np.array([plant]))
+        unlimited, scale = np.r_[demand[:2], above_any_emission(own)][None], own.emission_scale.item()
+        tree = self._grown(emitting_alone(self.problem), unlimited, _CLEANEST_GAP, deadline, plants)
+        if not (abs(tree.imbalance) <= TOLERANCE).all():
+            return None
+        bound = tree.lower_bound().item()
+        polish(tree, np.zeros(1, int))
+        return Cleanest(tree.outputs[0], scale * tree.value.item(), scale * bound)
+
+    def _grown(
+        self,
+        problem: Problem,
+        demands: np.ndarray,
+        gap: float | None,
+        deadline: float,
+        plants: np.ndarray | None,
+    ) -> BranchAndBound:
+        trees = BranchAndBound(problem, self._evaluate, demands, gap, plants)
+        trees.grow(self._most_nodes, deadline)
+        return trees
 
     def _without_dispatch(self, trees: BranchAndBound, row: int, deadline: float) -> Solution | None:
         """The proof that a row is infeasible, or None, having given `trees` any dispatch that turned up."""
-        power, heat = demand = trees.demands[row]
-        if verdict := beyond_capacity(self._system._replace(power_demand=power, heat_demand=heat)):
+        (power, heat, *limit), plant = trees.demands[row], trees.plants[row]
+        if verdict := beyond_capacity(self._plants[plant]._replace(power_demand=power, heat_demand=heat)):
             return verdict
-        nearest = BranchAndBound(free_of_cost(self._problem), self._evaluate, demand[None], gap=1e-7)
-        nearest.grow(self._most_nodes, deadline)
+        if limit and (cleanest := self.cleanest(trees.demands[row], deadline, plant)):
+            trees.outputs[row] = cleanest.outputs
+            return beyond_limit(cleanest, limit[0])
+        demand = np.r_[power, heat, np.ones_like(limit)][None]
+        nearest = self._grown(free_of_cost(self.problem), demand, 1e-7, deadline, trees.plants[[row]])
         if (least := nearest.lower_bound()[0]) <= TOLERANCE:
             trees.outputs[row] = nearest.outputs[0]
             return None
         misses = [
             f"{abs(amount):.6g} {unit} {'over' if amount > 0 else 'short of'} the {what} demand"
             for amount, unit, what in zip(
-                nearest.imbalance[0], ("MW", "MWth"), ("power", "heat"), strict=True
+                nearest.imbalance[0, :2], ("MW", "MWth"), ("power", "heat"), strict=True
             )
             if abs(amount) > TOLERANCE / 2
         ]
@@ -120,3 +175,15 @@ def beyond_capacity(system: System) -> Solution | None:
     except InfeasibleError as error:
         return Solution(status="infeasible", reason=str(error))
     return None
+
+
+def beyond_limit(cleanest: Cleanest, limit: float) -> Solution | None:
+    if cleanest.emission <= limit + TOLERANCE:
+        return None
+    least, bound = f"{cleanest.emission:.9g}", f"{cleanest.lower_bound:.9g}"
+    reason = (
+        f"emission_limit is {limit:.12g} t/h, but the least emission that meets the demands is {least} t/h"
+    )
+    if relative_gap(cleanest.emission, cleanest.lower_bound) > OPTIMAL_GAP or cleanest.lower_bound <= limit:
+        reason += f" as far as the search went; it is no less than {bound} t/h"
+    return Solution(status="infeasible" if cleanest.lower_bound > limit else "unknown", reason=reason)

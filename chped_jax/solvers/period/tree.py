@@ -5,12 +5,13 @@ import time
 import jax
 import numpy as np
 
-from chped_jax.solvers.period.branching import order_units, split
+from chped_jax.solvers.period.branching import UnitOrder, order_units, split
+from chped_jax.solvers.period.candidate import BALANCED
 from chped_jax.solvers.period.evaluator import NodeEvaluator, nodes_at
 from chped_jax.solvers.period.node_queue import NodeQueue, OpenNodes
-from chped_jax.solvers.period.nodes import Evaluation
+from chped_jax.solvers.period.nodes import Evaluation, Nodes
 from chped_jax.solvers.period.prices import StoppingRule
-from chped_jax.solvers.period.problem import Problem
+from chped_jax.solvers.period.problem import BALANCE_OVER_LIMIT, Problem, above_any_emission, of_plants
 
 _BATCHES_PER_ROUND = 4  # fixed, so that the search takes the same course on any number of cores
 _MOST_RETRIES = 6
@@ -18,7 +19,7 @@ _COARSE = 2e-3  # of the price scale
 _WAVE_STRIDE = 8
 
 
-def _above_any_cost(problem: Problem) -> float:
+def _above_any_cost(problem: Problem) -> np.ndarray:
     """A first cutoff, so that a tree with no feasible dispatch closes too."""
     system = problem.system
     fixed = (
@@ -27,23 +28,39 @@ def _above_any_cost(problem: Problem) -> float:
         system.chp_units.const,
         system.heat_units.const,
     )
-    return 2 * (abs(np.concatenate(fixed)).sum() + problem.price_scale * abs(problem.box).sum()) + 1
+    most = sum(abs(x).sum(1) for x in fixed) + problem.price_scale * abs(problem.box).sum((1, 2, 3))
+    if system.emission_price is not None:
+        most = most + abs(system.emission_price) * above_any_emission(problem)
+    return 2 * most + 1
 
 
 class BranchAndBound:
-    """One tree for each row of `demands`, and the best point of each so far."""
+    """One tree for each row of `demands`, and the best point of each so far.
+
+    A row is of the problem's first plant, unless `plants` says which.
+    """
 
     def __init__(
-        self, problem: Problem, evaluate: NodeEvaluator, demands: np.ndarray, gap: float | None
+        self,
+        problem: Problem,
+        evaluate: NodeEvaluator,
+        demands: np.ndarray,
+        gap: float | None,
+        plants: np.ndarray | None = None,
     ) -> None:
-        self.problem, self.evaluate, self.demands, self._gap = problem, evaluate, demands, gap
-        count, units = len(demands), problem.box.shape[2]
-        self.value, self.outputs = np.full(count, _above_any_cost(problem)), np.zeros((count, 2, units))
-        self.imbalance, self.prices = np.full((count, 2), np.inf), np.zeros((count, 2))
+        self._problem, self._evaluate, self.demands, self._gap = problem, evaluate, demands, gap
+        count, units = len(demands), problem.box.shape[3]
+        self.plants = np.zeros(count, int) if plants is None else plants
+        self.own: Problem = of_plants(problem, self.plants)  # with a row for each tree
+        self.value, self.outputs = _above_any_cost(self.own), np.zeros((count, 2, units))
+        self.imbalance, self.prices = np.full(demands.shape, np.inf), np.zeros(demands.shape)
         self.nodes = np.zeros(count, int)
-        self._order = order_units(problem)
-        root = -np.inf, problem.box, problem.box[:, 0].mean(0), np.zeros(2), 0
-        roots = OpenNodes(*(np.broadcast_to(field, (count, *np.shape(field))) for field in root))
+        distinct, places = np.unique(self.plants, return_inverse=True)
+        self._order = of_plants(order_units(of_plants(problem, distinct)), places)
+        self._cost_scale = self.own.price_scale * abs(self.own.box).sum((1, 2, 3))
+        roots = OpenNodes(
+            np.full(count, -np.inf), self.own.box, self.own.box[:, :, 0].mean(1), self.prices, self.nodes
+        )
         self._queue = NodeQueue(count, roots)
         self._queue.add(np.arange(count), roots)
         self._given_up = np.full(count, np.inf)  # the least bound of the nodes too narrow or too many
@@ -56,7 +73,7 @@ class BranchAndBound:
 
     def precision(self, rows: np.ndarray) -> np.ndarray:
         """The least difference of costs that rounding leaves meaningful."""
-        return 1e-13 * (abs(self.value[rows]) + self.problem.price_scale * abs(self.problem.box).sum())
+        return 1e-13 * (abs(self.value[rows]) + self._cost_scale[rows])
 
     def lower_bound(self) -> np.ndarray:
         waiting = self._queue.least_bounds(np.arange(len(self.value)))
@@ -72,7 +89,7 @@ class BranchAndBound:
         has one for its neighbours.
         """
         by_power = np.argsort(self.demands[:, 0], kind="stable")
-        stride = _WAVE_STRIDE if len(by_power) >= self.evaluate.batch else 1
+        stride = _WAVE_STRIDE if len(by_power) >= self._evaluate.batch else 1
         leaders, followers = by_power[::stride], np.delete(by_power, np.s_[::stride])
         for live in (leaders, followers):
             if live is followers:
@@ -80,12 +97,38 @@ class BranchAndBound:
             while len(live := self._one_round(live, most_nodes)) and time.perf_counter() < deadline:
                 pass
 
-    def offer(self, rows: np.ndarray, found: Evaluation) -> None:
-        """Keep the dispatches that are better than their row's best."""
-        better = np.flatnonzero(found.value < self.value[rows])
-        better = better[np.argsort(found.value[better], kind="stable")]
-        improved, first = np.unique(rows[better], return_index=True)
-        best = better[first]
+    def evaluate(self, rows: np.ndarray, nodes: Nodes) -> Evaluation:
+        return self._evaluate(self._problem, self.plants[rows], nodes)
+
+    def examine(self, rows: np.ndarray, nodes: Nodes) -> Evaluation:
+        """Evaluate, and keep the dispatches that are better than their row's best."""
+        found = self.evaluate(rows, nodes)
+        self._offer(rows, found)
+        if self._problem.form.has_limit:
+            self._aim_lower(rows, nodes, found)
+        return found
+
+    def _aim_lower(self, rows: np.ndarray, nodes: Nodes, found: Evaluation) -> None:
+        """A mix that just meets the emission limit gives a dispatch just past it: try the best again."""
+        over = -found.imbalance[:, 2]
+        size = over / self.own.emission_scale[rows]
+        hope = found.value + size * (2 * found.prices[:, 2] - self.own.penalty[rows] / BALANCE_OVER_LIMIT)
+        if len(best := self._improvements(rows, np.where(size > BALANCED, hope, np.inf))):
+            again, leeway = jax.tree.map(lambda x: x[best], nodes), 2 * over[best]
+            demand = again.demand - leeway[:, None] * [0, 0, 1]
+            stop = again.stop._replace(cutoff=self.value[rows[best]])
+            again = again._replace(demand=demand, prices=found.prices[best], stop=stop, leeway=leeway)
+            self._offer(rows[best], self.evaluate(rows[best], again))
+
+    def _improvements(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The place of each row's least value, if that is below its best so far."""
+        better = np.flatnonzero(values < self.value[rows])
+        better = better[np.argsort(values[better], kind="stable")]
+        return better[np.unique(rows[better], return_index=True)[1]]
+
+    def _offer(self, rows: np.ndarray, found: Evaluation) -> None:
+        best = self._improvements(rows, found.value)
+        improved = rows[best]
         self.value[improved], self.outputs[improved] = found.value[best], found.outputs[best]
         self.imbalance[improved], self.prices[improved] = found.imbalance[best], found.prices[best]
 
@@ -95,7 +138,7 @@ class BranchAndBound:
         if not len(rows) or not len(leaders):
             return
         # What the power units must make is the demand less the CHP units' power, which follows the heat.
-        units = self.problem.system.block_sizes.power
+        units = self._problem.form.power
         made = self.outputs[:, 0, :units].sum(1)
         by_heat, by_made = (leaders[np.argsort(key[leaders])] for key in (self.demands[:, 1], made))
         others = np.interp(
@@ -105,12 +148,11 @@ class BranchAndBound:
         after = np.searchsorted(made[by_made], wanted)
         lenders = by_made[np.clip(np.r_[after - 1, after], 0, len(leaders) - 1)]
         rows, reach = np.tile(rows, 2), 1.5 * abs(np.tile(wanted, 2) - made[lenders])[:, None]
-        power, box = self.outputs[lenders, 0], np.repeat(self.problem.box[None], len(rows), 0)
-        box[:, 0, 0, :units] = np.maximum(box[:, 0, 0, :units], power[:, :units] - reach)
-        box[:, 1, 0, :units] = np.minimum(box[:, 1, 0, :units], power[:, :units] + reach)
-        stop = StoppingRule(self.value[rows], *[_COARSE * self.problem.price_scale] * 2)
-        nodes = nodes_at(self.demands[rows], box, power, self.prices[lenders], stop)
-        self.offer(rows, self.evaluate(self.problem, nodes))
+        power, box = self.outputs[lenders, 0], self.own.box[rows]
+        near = np.stack([power[:, :units] - reach, power[:, :units] + reach], 1)
+        box[:, :, 0, :units] = np.clip(near, box[:, :1, 0, :units], box[:, 1:, 0, :units])
+        stop = StoppingRule(self.value[rows], *[_COARSE * self.own.price_scale[rows]] * 2)
+        self.examine(rows, nodes_at(self.demands[rows], box, power, self.prices[lenders], stop))
 
     def _one_round(self, live: np.ndarray, most_nodes: int) -> np.ndarray:
         """Evaluate the best nodes of the trees that go on, and return those trees."""
@@ -124,15 +166,14 @@ class BranchAndBound:
             return live
         # Many hard trees at once would fill the memory, so then they are finished one by one.
         active = live if len(self._queue) <= most_nodes // 4 else live[:1]
-        share = max(_BATCHES_PER_ROUND * self.evaluate.batch // len(active), 4)
+        share = max(_BATCHES_PER_ROUND * self._evaluate.batch // len(active), 4)
         rows, nodes = self._queue.take(active, cutoff[active], share)
-        coarse = np.maximum(_COARSE * self.problem.price_scale * 0.02**nodes.retries, self.precision(rows))
+        coarse = np.maximum(_COARSE * self.own.price_scale[rows] * 0.02**nodes.retries, self.precision(rows))
         stop = StoppingRule(cutoff[rows], np.minimum(0.1 * tolerance[rows], coarse), coarse)
-        found = self.evaluate(
-            self.problem, nodes_at(self.demands[rows], nodes.box, nodes.reference, nodes.prices, stop)
+        found = self.examine(
+            rows, nodes_at(self.demands[rows], nodes.box, nodes.reference, nodes.prices, stop)
         )
         self.nodes += np.bincount(rows, minlength=len(self.nodes))
-        self.offer(rows, found)
         found = found._replace(bound=np.fmax(found.bound, nodes.bound))
         kept = np.flatnonzero(found.bound < (self.value - self.tolerance())[rows])
         if len(kept):
@@ -140,7 +181,7 @@ class BranchAndBound:
         return live
 
     def _branch(self, rows: np.ndarray, nodes: OpenNodes, found: Evaluation) -> None:
-        below, above, wide = split(self.problem, self._order, found)
+        below, above, wide = split(self.own, rows, UnitOrder(*(x[rows] for x in self._order)), found)
         np.minimum.at(self._given_up, rows[~wide], found.bound[~wide])
         # Where the gap comes from rough prices or from the loss's expansion, a closer look beats a split.
         retry = (found.loss_misfit > 0.5 * found.misfit.sum(1)) & (nodes.retries < _MOST_RETRIES)
