@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chped_jax.checks.emission import own_emission
 from chped_jax.checks.fuel import burnt
 from chped_jax.checks.plan_arrays import level_gain
 from chped_jax.checks.region import distance_to_region
@@ -75,7 +76,9 @@ def judge_plan(system: System, plan: Plan, tolerance: float) -> PlanVerdict:
             plan.market > 0, market.price + market.buy_fee, market.price - market.sell_fee
         )
     dumping = 0.0 if system.heat_dump_cost is None else system.heat_dump_cost * plan.heat_dumped
-    hourly = fuel.cost, running * on, fuel.emission_cost, trade, dumping
+    emitted = emitted_in(system, plan)
+    tax = 0.0 if system.emission_price is None else emitted * np.reshape(system.emission_price, (-1, 1))
+    hourly = fuel.cost, running * on, tax, trade, dumping
     totals = [float(hours * np.sum(part)) for part in hourly]
     totals.insert(2, float(np.where(is_cold, own.cold_start_cost, own.start_cost)[starts].sum()))
 
@@ -87,7 +90,7 @@ def judge_plan(system: System, plan: Plan, tolerance: float) -> PlanVerdict:
         *_stores(system, plan),
     ]
     if system.emission_limit is not None:
-        over = hours * fuel.emission.sum() - system.emission_limit
+        over = hours * emitted.sum() - system.emission_limit
         excesses.append(("emission_limit", [None], _at_the_end(over, len(on))))
     broken = [np.argwhere(~(excess <= tolerance)) for *_, excess in excesses]
     violations = [
@@ -96,8 +99,18 @@ def judge_plan(system: System, plan: Plan, tolerance: float) -> PlanVerdict:
         for period, owner in places[:_MOST_LISTED].tolist()
     ]
     first = tuple(sorted(violations, key=lambda violation: violation.period)[:_MOST_LISTED])
-    count, emission = sum(map(len, broken)), float(hours * fuel.emission.sum())
+    count, emission = sum(map(len, broken)), float(hours * emitted.sum())
     return PlanVerdict(not count, sum(totals), first, count, emission, Costs(*totals))
+
+
+@np.errstate(over="ignore", invalid="ignore")  # an output far past its limit is a verdict, not a warning
+def emitted_in(system: System, plan: Plan) -> np.ndarray:
+    """t/h, of the fuels and the units' own tables."""
+    on, power, heat = by_unit(plan)
+    emitted = burnt(system, on, power, heat).emission
+    if system.emissions is not None:
+        emitted += np.where(on, own_emission(system.emissions, Dispatch(*(x.T for x in plan[:4]))).T, 0)
+    return emitted
 
 
 def starts_in(system: System, on: np.ndarray) -> np.ndarray:

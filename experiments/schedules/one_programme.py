@@ -22,7 +22,7 @@ def main() -> None:
     arguments = parser.parse_args()
     system = chped.load_case(arguments.case)
     model = Model(system, units_of(system))
-    if model.squares:
+    if model.curves:
         parser.error("one programme cannot hold a quadratic cost")
     solver = Solver(model.programme, mip_rel_gap=arguments.gap, threads=0, **dict.fromkeys(TURNED_OFF, True))
     x, bound, _ = solver.run(Stop(time.perf_counter() + arguments.time_limit))

@@ -92,6 +92,36 @@ def generated_plant(seed: int, periods: int | None = None) -> Table:
     return case
 
 
+def emitting_plant(seed: int, periods: int | None = None) -> Table:
+    """A generated plant most of whose units have a convex emission table. It has no emission limit."""
+    case = generated_plant(seed, periods)
+    draw = Draws(seed + 10**9, Draws(seed, periods).periods)
+    for kind in "power_units", "chp_units", "heat_units":
+        for unit in case.get(kind, []):
+            unit |= draw.some(0.85, emission=_emission_table(draw, kind, unit))
+    case.pop("emission_limit", None)
+    return case | draw.some(0.35, emission_price=draw.number_or_series(0, 60))
+
+
+def _emission_table(draw: Draws, kind: str, unit: Table) -> Table:
+    """Some t/h. It may fall before it rises."""
+    table = draw.some(0.7, const=draw.number(0.5, 3))
+    if kind == "chp_units":
+        p_quadratic, h_quadratic = draw.number(0.1, 2) / 100, draw.number(0.1, 1) / 100
+        cross = draw.uniform(-1.8, 1.8) * math.sqrt(p_quadratic * h_quadratic)
+        table |= draw.some(0.7, p_linear=draw.number(-0.1, 0.3), h_linear=draw.number(-0.05, 0.1))
+        curved = {"p_quadratic": p_quadratic, "h_quadratic": h_quadratic} | draw.some(0.6, cross=cross)
+        return table | (curved if draw.chance(0.7) else {})
+    quadratic = draw.number(0.2, 1.5) / 100
+    table |= draw.some(0.8, linear=draw.number(-0.2, 0.3)) | draw.some(0.8, quadratic=quadratic)
+    if kind == "power_units" and draw.chance(0.7):
+        rate = draw.choice([1, 1, -1]) * draw.number(1, 4) / unit["p_max"]
+        table |= {"exp_amplitude": draw.number(0.05, 0.5), "exp_rate": rate}
+    if kind == "power_units" and "quadratic" in table and draw.chance(0.3):
+        table["cubic"] = draw.uniform(-0.3, 1) * quadratic / unit["p_max"]  # convex from -1/3
+    return table
+
+
 def _units(draw: Draws) -> list[tuple[str, Table]]:
     makers = {"power_units": _power_unit, "chp_units": _chp_unit, "heat_units": _heat_unit}
     kinds = draw.choice([["power_units"], ["chp_units", "heat_units"], list(makers), list(makers)])

@@ -16,7 +16,7 @@ Table = dict[str, Any]
 Point = tuple[float, float]  # power, heat
 
 UNIT_KINDS = ("power_units", "chp_units", "heat_units")
-NOT_MODELLED = ("losses", "network", "cubic", "valve_amplitude", "emission")
+NOT_MODELLED = ("losses", "network", "cubic", "valve_amplitude")
 ROUNDING = 1e-9  # hours written as decimals miss whole periods by less than this
 
 
@@ -35,12 +35,15 @@ class Totals(NamedTuple):
     emission: list[Any]
 
 
-def solve_with_scip(case: Table) -> float | None:
+def solve_with_scip(case: Table, seconds: float = 1e20) -> float | None:
     """The proved least cost over the horizon, or None if there is no plan."""
     model = formulate(case)
+    model.setParam("limits/time", seconds)
     model.optimize()
     if model.getStatus() == "infeasible":
         return None
+    if model.getStatus() == "timelimit":
+        raise TimeoutError
     if model.getStatus() not in ("optimal", "gaplimit"):
         raise RuntimeError(f"SCIP proved nothing: {model.getStatus()}")
     return float(model.getObjVal())
@@ -117,7 +120,8 @@ def _add_unit(
         powers.append(power)
         total.power.append(power)
         total.heat.append(heat)
-        total.cost.append(_own_cost(model, kind, unit, on[t], power, heat))
+        total.cost.append(_curve(model, kind, unit, on[t], power, heat))
+        total.emission.append(_curve(model, kind, unit.get("emission", {}), on[t], power, heat))
 
         available = _at(unit, "available", t, default=1)
         if available == 0:
@@ -212,19 +216,24 @@ def _point_in_pieces(model: Any, pieces: list[list[Point]], on: Any) -> tuple[An
     return power, heat
 
 
-def _own_cost(model: Any, kind: str, unit: Table, on: Any, power: Any, heat: Any) -> Any:
+def _curve(model: Any, kind: str, unit: Table, on: Any, power: Any, heat: Any) -> Any:
+    """A unit's own cost or, from its table, its own emission. Less of either is never worse."""
     if kind == "chp_units":
         linear = unit.get("p_linear", 0) * power + unit.get("h_linear", 0) * heat
         products = {"p_quadratic": power * power, "h_quadratic": heat * heat, "cross": power * heat}
     else:
         output = power if kind == "power_units" else heat
         linear = unit.get("linear", 0) * output
-        products = {"quadratic": output * output}
+        products = {"quadratic": output * output, "cubic": output * output * output}
     cost = unit.get("const", 0) * on + linear
-    if terms := [unit[key] * product for key, product in products.items() if unit.get(key)]:
-        quadratic = model.addVar(lb=None)  # SCIP's objective must be linear
-        model.addCons(quadratic >= quicksum(terms))
-        cost = cost + quadratic
+    terms = [unit[key] * product for key, product in products.items() if unit.get(key)]
+    if amplitude := unit.get("exp_amplitude"):  # a unit that is off has no power, and exp(0) is 1
+        terms.append(amplitude * (pyscipopt.exp(unit.get("exp_rate", 0) * power) - 1))
+        cost = cost + amplitude * on
+    if terms:
+        curved = model.addVar(lb=None)  # SCIP's objective must be linear
+        model.addCons(curved >= sum(terms))
+        cost = cost + curved
     return cost
 
 

@@ -13,6 +13,7 @@ from chped_jax.model.plan import Plan
 from chped_jax.model.system import System, hours_of
 from chped_jax.runtime.programs import Seconds
 from chped_jax.runtime.progress import status_line
+from chped_jax.solvers.schedule.cleanest import costing_emission_alone, limit_is_too_low
 from chped_jax.solvers.schedule.diagnosis import why_infeasible
 from chped_jax.solvers.schedule.fleet import require_supported, units_of
 from chped_jax.solvers.schedule.highs import Stop
@@ -24,7 +25,9 @@ from chped_jax.solvers.schedule.windows import first_length, search_windows
 from chped_jax.solvers.solution import relative_gap
 
 INTERRUPTED = "stopped by Ctrl-C"
+_IMPRECISE = "the solver's tolerances allow no more; limits or costs of very different sizes can cause that"
 _SECONDS_BETWEEN_LOOKS = 0.1
+_GAP_OF_SIX_DIGITS = 1e-7  # cheap where there is nothing to switch
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,7 +75,7 @@ def schedule(
     stop = Stop(started + (math.inf if time_limit is None else number_below("time_limit", time_limit)))
     system = valid_system(system)
     require_supported(system)
-    best = Incumbent(Model(system, within_reach(system, units_of(system))), gap, stop)
+    best = Incumbent(_model_of(system), gap, stop)
     # This thread only waits, so that Ctrl-C reaches it while HiGHS is busy.
     pool = futures.ThreadPoolExecutor(1)
     search = pool.submit(_search, best)
@@ -92,14 +95,18 @@ def schedule(
     return replace(search.result(), seconds=Seconds(0.0, time.perf_counter() - started))
 
 
+def _model_of(system: System) -> Model:
+    return Model(system, within_reach(system, units_of(system)))
+
+
 def _search(best: Incumbent) -> PlanSolution:
     if length := first_length(best.programme, hours_of(best.model.system)):
         search_windows(best, length)
     if not best.is_over:
         search_whole(best)
     if best.found is None and best.is_proved:
-        return PlanSolution(status="infeasible", reason=why_infeasible(best.model, best.stop))
-    reason = "the solver's tolerances allow no more; limits or costs of very different sizes can cause that"
+        return _without_a_plan(best)
+    reason = _IMPRECISE
     if not best.stop.seconds_left:
         reason = INTERRUPTED if best.stop.asked.is_set() else "the time limit was reached"
     bound = best.bound if math.isfinite(best.bound) else None
@@ -116,6 +123,25 @@ def _search(best: Incumbent) -> PlanSolution:
         schedule=plan,
         reason=None if best.is_proved else reason,
     )
+
+
+def _without_a_plan(best: Incumbent) -> PlanSolution:
+    system = best.model.system
+    if system.emission_limit is None:
+        return PlanSolution(status="infeasible", reason=why_infeasible(best.model, best.stop))
+    limit, unlimited = float(system.emission_limit), costing_emission_alone(system)
+    gap = best.gap if best.programme.is_integer.any() else min(best.gap, _GAP_OF_SIX_DIGITS)
+    cleanest = _search(search := Incumbent(_model_of(unlimited), gap, best.stop))
+    if cleanest.status == "infeasible":
+        return cleanest
+    if cleanest.emission is None:
+        reason = "there is no plan, and the search ended before it knew whether emission_limit is the cause"
+    elif cleanest.emission <= limit:  # a checked plan outweighs a solver's word that there is none
+        return PlanSolution(status="unknown", reason=f"no plan was found: {_IMPRECISE}")
+    else:
+        bound = search.bound / float(unlimited.emission_price or 1)
+        reason = limit_is_too_low(limit, cleanest.emission, bound)
+    return PlanSolution(status="infeasible", reason=reason)
 
 
 def _state(cost: float, bound: float, is_stopping: bool) -> str:

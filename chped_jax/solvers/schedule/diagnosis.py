@@ -17,7 +17,6 @@ _NOTICEABLE = 1e-7
 _MOST_NODES = 2_000
 # The rules that may give way, in the order in which they are blamed.
 _SUSPECTS = (
-    ("emission_limit",),
     ("final_min", "final_max"),
     ("reserve",),
     ("heat_balance",),
@@ -32,7 +31,7 @@ class _NoTimeLeft(Exception):
 
 
 def why_infeasible(model: Model, stop: Stop) -> str:
-    """For a model that is proved to have no solution."""
+    """For a model that is proved to have no solution, and has no emission limit."""
     programme, clash = model.programme, min(_clashes(model), default=(math.inf, ""))
     try:
         last = int(min(programme.periods - 1, clash[0]))
@@ -124,7 +123,6 @@ def _breach(model: Model, rule: Rule, period: int, excess: float) -> str:
             f"the plant cannot get down to {demand}{outlet}"
         )
     return {
-        "emission_limit": f"emission_limit is passed by {amount} t in the cleanest plan found",
         "reserve": f"the reserve is short by {amount} MW (reserve_fraction)",
         "final_min": (
             f"store {owner!r} ends {amount} MWh below its final_min, which by default is its initial level"

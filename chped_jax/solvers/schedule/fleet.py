@@ -12,8 +12,9 @@ from chped_jax.checks.wording import listing
 from chped_jax.errors import InputError
 from chped_jax.model.fuel import Linear, fuel_cost, fuel_emission
 from chped_jax.model.names import all_unit_names
-from chped_jax.model.system import System, group_of, unit_slices
+from chped_jax.model.system import Emissions, System, emissions_of, group_of, unit_slices
 from chped_jax.solvers.convex_parts import convex_parts
+from chped_jax.solvers.schedule.shapes import Shape
 
 _ROUNDING = 1e-9
 
@@ -25,9 +26,11 @@ class Unit:
     kind: str
     corners: np.ndarray  # (P, H): two for a line, or more for a polygon
     allowed: list[Interval]  # of a power unit with zones
-    cost: Linear  # $/h
+    cost: Linear  # $/h, with the price of the linear part of the emission
     curvature: np.ndarray  # [2, 2]: (P, H) times this times (P, H) adds to the cost
     emission: Linear  # t/h
+    emission_curvature: np.ndarray  # of a CHP unit or a boiler
+    emission_shape: Shape  # of a power unit, in P
     cop: Any
     available: Any
     can_stop: bool
@@ -69,13 +72,16 @@ class Unit:
 
 def require_supported(system: System) -> None:
     names, generators = np.array(all_unit_names(system), object), unit_slices(system)["power_units"]
-    power, both = system.power_units, system.chp_units
-    is_saddle = both.cross**2 > 4 * both.p_quadratic * both.h_quadratic * (1 + _ROUNDING)
-    concave = power.quadratic < 0, (both.p_quadratic < 0) | (both.h_quadratic < 0) | is_saddle
+    power, tables = system.power_units, _tables_that_count(system)
+    limits = zip(np.transpose(tables.power_units[2:]), power.p_min, power.p_max, strict=True)
+    bends_down = np.array([not Shape(*shape).is_convex(low, high) for shape, low, high in limits], bool)
     units = {
         "valve points": names[generators][power.valve_amplitude * power.valve_frequency != 0],
         "a cubic cost": names[generators][power.cubic != 0],
-        "a cost that is not convex": names[np.concatenate([*concave, system.heat_units.quadratic < 0])],
+        "a cost that is not convex": names[np.append(power.quadratic < 0, _bend_down(system))],
+        "a price or a limit on an emission that is not convex": names[
+            np.append(bends_down, _bend_down(tables))
+        ],
     }
     keys = [key for key in ("network", "losses") if getattr(system, key) is not None]
     if keys := keys + [f"{what} ({listing(found, 3)})" for what, found in units.items() if len(found)]:
@@ -85,41 +91,79 @@ def require_supported(system: System) -> None:
         )
 
 
+def _bend_down(coefficients: System | Emissions) -> np.ndarray:
+    """For the CHP units and then the boilers."""
+    both = coefficients.chp_units
+    is_saddle = both.cross**2 > 4 * both.p_quadratic * both.h_quadratic * (1 + _ROUNDING)
+    is_concave = (both.p_quadratic < 0) | (both.h_quadratic < 0)
+    return np.append(is_concave | is_saddle, coefficients.heat_units.quadratic < 0)
+
+
+def _tables_that_count(system: System) -> Emissions:
+    """With no price and no limit they bear on no choice, and only the verdict adds them up."""
+    is_priced = system.emission_price is not None and system.emission_price.any()
+    return emissions_of(
+        system if is_priced or system.emission_limit is not None else system._replace(emissions=None)
+    )
+
+
 def units_of(system: System) -> list[Unit]:
     own, names, groups = group_of(system, "operation"), all_unit_names(system), dict[Any, Unit]()
     costs, emissions = fuel_cost(system), fuel_emission(system)
+    tables, price = (
+        _tables_that_count(system),
+        0.0 if system.emission_price is None else system.emission_price,
+    )
     unramped = system.power_units._replace(p_previous=np.full_like(system.power_units.p_min, np.inf))
     zoned = list(allowed_intervals(unramped))
     for kind, span in unit_slices(system).items():
         for index, place in enumerate(range(span.start, span.stop)):
             keys = {key: array[..., place] for key, array in own._asdict().items()}
             keys |= {key: array[index] for key, array in getattr(system, kind)._asdict().items()}
-            corners, polynomial, curvature = _shape_and_cost(kind, keys)
+            table = {key: array[index] for key, array in getattr(tables, kind)._asdict().items()}
+            corners, (polynomial, curvature) = _corners(kind, keys), _polynomial(kind, keys)
+            emitted, bend, shape = _own_emission(kind, table)
             allowed = zoned[index] if kind == "power_units" and zoned[index] != [tuple(corners[:, 0])] else []
-            cost = Linear(*(fuel[..., place] + term for fuel, term in zip(costs, polynomial, strict=True)))
-            emission = Linear(*(rate[place] for rate in emissions))
+            terms = zip(costs, polynomial, emitted, strict=True)
+            cost = Linear(*(fuel[..., place] + term + price * rate for fuel, term, rate in terms))
+            emission = Linear(*(fuel[place] + rate for fuel, rate in zip(emissions, emitted, strict=True)))
             keys["initial_hours"] = keys["initial_hours"] or (-math.inf if keys["can_stop"] else math.inf)
             operation: dict[str, Any] = {
                 key: keys[key] if np.ndim(keys[key]) else float(keys[key]) for key in own._fields
             }
-            unit = Unit(kind, corners, allowed, cost, np.array(curvature), emission, **operation)
+            unit = Unit(kind, corners, allowed, cost, curvature, emission, bend, shape, **operation)
             likeness = _likeness(unit) if unit.is_interchangeable else place
             groups.setdefault(likeness, replace(unit, name=names[place])).members.append(place)
     return list(groups.values())
 
 
-def _shape_and_cost(kind: str, keys: dict[str, Any]) -> tuple[np.ndarray, tuple, list]:
-    const = keys["const"]
+def _corners(kind: str, keys: dict[str, Any]) -> np.ndarray:
     if kind == "power_units":
-        ends = np.array([[keys["p_min"], 0], [keys["p_max"], 0]])
-        return ends, (const, keys["linear"], 0), [[keys["quadratic"], 0], [0, 0]]
+        return np.array([[keys["p_min"], 0], [keys["p_max"], 0]])
     if kind == "heat_units":
-        ends = np.array([[0, keys["h_min"]], [0, keys["h_max"]]])
-        return ends, (const, 0, keys["linear"]), [[0, 0], [0, keys["quadratic"]]]
-    corners, half = outline(list(map(tuple, keys["region"].tolist()))), keys["cross"] / 2
-    corners = corners if len(corners) > 2 else [min(corners), max(corners)]
-    curvature = [[keys["p_quadratic"], half], [half, keys["h_quadratic"]]]
-    return np.array(corners), (const, keys["p_linear"], keys["h_linear"]), curvature
+        return np.array([[0, keys["h_min"]], [0, keys["h_max"]]])
+    corners = outline(list(map(tuple, keys["region"].tolist())))
+    return np.array(corners if len(corners) > 2 else [min(corners), max(corners)])
+
+
+def _polynomial(kind: str, keys: dict[str, Any]) -> tuple[Linear, np.ndarray]:
+    """Of a cost or an emission, with its curvature."""
+    linear: Any
+    if kind == "power_units":
+        linear, curvature = (keys["linear"], 0), [[keys["quadratic"], 0], [0, 0]]
+    elif kind == "heat_units":
+        linear, curvature = (0, keys["linear"]), [[0, 0], [0, keys["quadratic"]]]
+    else:
+        linear, half = (keys["p_linear"], keys["h_linear"]), keys["cross"] / 2
+        curvature = [[keys["p_quadratic"], half], [half, keys["h_quadratic"]]]
+    return Linear(keys["const"], *linear), np.array(curvature)
+
+
+def _own_emission(kind: str, table: dict[str, Any]) -> tuple[Linear, np.ndarray, Shape]:
+    linear, curvature = _polynomial(kind, table)
+    if kind == "power_units":
+        return linear, np.zeros((2, 2)), Shape(*(table[key] for key in Shape._fields))
+    return linear, curvature, Shape()
 
 
 def _likeness(unit: Unit) -> tuple:

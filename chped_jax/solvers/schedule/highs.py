@@ -74,6 +74,10 @@ class Solver:
     def add(self, rows: Rows) -> None:
         self._highs.addRows(len(rows.lower), rows.lower, rows.upper, len(rows.values), *_sparse(rows))
 
+    def set_upper(self, row: int, upper: float) -> None:
+        """Of a row that has no lower side."""
+        self._highs.changeRowBounds(row, -math.inf, upper)
+
     def start_from(self, x: np.ndarray) -> None:
         self._highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
 

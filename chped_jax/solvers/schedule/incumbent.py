@@ -7,7 +7,7 @@ import numpy as np
 from chped_jax.checks.plan import PlanVerdict, judge_plan
 from chped_jax.checks.verdict import TOLERANCE
 from chped_jax.model.plan import Plan
-from chped_jax.solvers.schedule.components.curvature import with_true_squares
+from chped_jax.solvers.schedule.components.curvature import with_true_values
 from chped_jax.solvers.schedule.highs import Outcome, Stop
 from chped_jax.solvers.schedule.linear import solve_linear
 from chped_jax.solvers.schedule.model import Model
@@ -15,7 +15,7 @@ from chped_jax.solvers.schedule.programme import Programme
 from chped_jax.solvers.solution import relative_gap
 
 SMALLEST_GAP = 1e-9  # less is rounding
-_PLAN_ERROR = 1e-8  # $/h, in any one quadratic cost
+_PLAN_ERROR = 1e-8  # in any one curve: $/h of a cost
 
 
 class Incumbent:
@@ -52,7 +52,7 @@ class Incumbent:
     def offer(self, x: np.ndarray, *, rough: bool = False) -> bool:
         """Find the cheapest plan with the on/off states of `x`. Returns whether there is one that passes.
 
-        If `rough`, quadratic costs are followed as closely as the gap needs, not as prices do.
+        If `rough`, curves are followed as closely as the gap needs, not as prices do.
         """
         fixed = self.programme.with_fixed(self.programme.is_integer, x)
         outcome = self._solve(fixed, self._error_in_a_bound() if rough else _PLAN_ERROR, owed=True)
@@ -66,11 +66,11 @@ class Incumbent:
         return verdict.feasible
 
     def at_true_cost(self, x: np.ndarray) -> np.ndarray:
-        return with_true_squares(self.model.build, self.model.squares, x)
+        return with_true_values(self.model.build, self.model.curves, x)
 
     def _error_in_a_bound(self) -> float:
-        """A tenth of the gap, if every square were so far off; their largest values stand in for the cost."""
-        columns = [square.cost.terms[0][1][0] for square in self.model.squares]
+        """A tenth of the gap, if every curve were so far off; their largest values stand in for the cost."""
+        columns = [curve.columns[0] for curve in self.model.curves]
         return max(0.1 * self.gap * self.programme.upper[columns].mean(), _PLAN_ERROR) if columns else 0.0
 
     def _solve(self, programme: Programme, error: float, *, owed: bool) -> Outcome:

@@ -8,22 +8,24 @@ import numpy as np
 from chped_jax.runtime.programs import in_threads, usable_cores
 from chped_jax.solvers.schedule.components.curvature import tangents_at
 from chped_jax.solvers.schedule.highs import BASIC, NEVER, Outcome, Solver, Stop
-from chped_jax.solvers.schedule.model import Model
+from chped_jax.solvers.schedule.model import EMISSION_LIMIT, Model
 from chped_jax.solvers.schedule.programme import Programme, Rows, stacked
 
 _PERIODS_A_PIECE = 1_000
 _MOST_ROUNDS = 40  # of tangents; each quarters the error
 _TOLERANCE = 1e-9  # a plan is then checked at 1e-6
+_MOST_MARGINS = 8
+_NOISE = 1e-8  # t
 
 
 class Refined(NamedTuple):
     outcome: Outcome
-    tangents: Rows | None  # the new ones that bind
+    tangents: Rows | None  # the new ones that are worth keeping
 
 
 def solve_linear(model: Model, programme: Programme, stop: Stop, error: float, *, owed: bool) -> Refined:
-    """With tangents added until no quadratic cost is understated by more than `error` $/h. If a
-    solution is `owed`, `stop` cuts short only the tangents."""
+    """With tangents added until no curve is understated by more than `error`. If a solution is `owed`,
+    `stop` cuts short only the tangents, and its true emission is brought within the limit if it can be."""
     first = NEVER if owed else stop
     solver = Solver(programme, primal_feasibility_tolerance=_TOLERANCE)
     if programme.periods > 2 * _PERIODS_A_PIECE and not _start_from_pieces(solver, programme, first):
@@ -33,17 +35,39 @@ def solve_linear(model: Model, programme: Programme, stop: Stop, error: float, *
         solver = Solver(programme, presolve="off")
         outcome = solver.run(first)
     while outcome.x is not None and len(added) < _MOST_ROUNDS:
-        if not (tangents := tangents_at(model.build, model.squares, outcome.x, error)):
+        if not (tangents := tangents_at(model.build, model.curves_to_follow(outcome.x), outcome.x, error)):
             break
         solver.add(tangents)
-        if (closer := solver.run(stop)).x is None:
+        closer = solver.run(stop)
+        if closer.is_infeasible and model.limits_curves:  # any of them may be what rules these states out
+            return Refined(outcome, stacked([*added, tangents]))
+        if closer.x is None:
             break
         outcome, added = closer, [*added, tangents]
-    if not added or outcome.duals is None:
-        return Refined(outcome, None)
-    old, new = np.split(outcome.duals, [len(programme.rows.lower)])
-    binding = np.flatnonzero(new)
-    return Refined(outcome._replace(duals=np.append(old, new[binding])), stacked(added).take(binding))
+    kept = None
+    if added and outcome.duals is not None:
+        old, new = np.split(outcome.duals, [len(programme.rows.lower)])
+        binding = np.flatnonzero(new)
+        outcome, kept = outcome._replace(duals=np.append(old, new[binding])), stacked(added).take(binding)
+    if owed and model.limits_curves:
+        outcome = _within_the_limit(model, solver, outcome)
+    return Refined(outcome, kept)
+
+
+def _within_the_limit(model: Model, solver: Solver, outcome: Outcome) -> Outcome:
+    """Tangents understate every emission a little, so lower the limit by that much. That gives a plan, but
+    no bound."""
+    (row,) = np.flatnonzero(model.programme.is_under(EMISSION_LIMIT.constraint)).tolist()
+    limit = model.programme.rows.upper[row]
+    for attempt in range(_MOST_MARGINS):
+        if outcome.x is None or (excess := model.over_the_limit(outcome.x)) <= _NOISE:
+            break
+        limit -= 1.25 * 2**attempt * excess
+        solver.set_upper(row, limit)
+        if (lower := solver.run(NEVER)).x is None:
+            break
+        outcome = lower._replace(bound=outcome.bound)
+    return outcome
 
 
 def _start_from_pieces(solver: Solver, programme: Programme, stop: Stop) -> bool:

@@ -11,7 +11,12 @@ from chped_jax.model.plan import Plan, by_kind
 from chped_jax.model.system import Stores, System, group_of, hours_of, unit_count
 from chped_jax.solvers.schedule.builder import Builder, Sum
 from chped_jax.solvers.schedule.components.commitment import add_commitment, taking_turns
-from chped_jax.solvers.schedule.components.curvature import Square, add_curvature
+from chped_jax.solvers.schedule.components.curvature import (
+    Curve,
+    add_cost_curves,
+    add_emission_curves,
+    with_true_values,
+)
 from chped_jax.solvers.schedule.components.market import add_market
 from chped_jax.solvers.schedule.components.output import add_output
 from chped_jax.solvers.schedule.components.ramps import add_ramps
@@ -36,7 +41,7 @@ class _Outputs(NamedTuple):
 
 class Model:
     def __init__(self, system: System, units: list[Unit]) -> None:
-        self.system, self.units, self.squares = system, units, list[Square]()
+        self.system, self.units, self.curves = system, units, list[Curve]()
         self.build = build = Builder(period_count(system), hours_of(system))
         self._outputs, reach = [self._add_unit(unit) for unit in units], reach_of(system, units)
         self._stores: list[Storage] = []
@@ -56,7 +61,7 @@ class Model:
         build.require(system.power_demand, power + self._bought, system.power_demand, BALANCES[0])
         build.require(system.heat_demand, heat - self._dumped, system.heat_demand, BALANCES[1])
         self._add_reserve()
-        self._add_emission_limit()
+        self._emitted = self._add_emission()
         self.programme = build.programme()
 
     def _add_unit(self, unit: Unit) -> _Outputs:
@@ -64,7 +69,8 @@ class Model:
         outputs = _Outputs(commitment.on, *add_output(self.build, unit, commitment.on))
         add_ramps(self.build, unit, commitment, outputs.power)
         self.build.pay(self.build.hours * outputs.times(unit.cost))
-        self.squares += add_curvature(self.build, unit, *outputs)
+        self.curves += add_cost_curves(self.build, unit, *outputs)
+        self.curves += add_emission_curves(self.build, unit, *outputs)
         return outputs
 
     def _add_reserve(self) -> None:
@@ -83,11 +89,33 @@ class Model:
                 ready += np.minimum(available[..., place] * most[place], enough) * made.on
         self.build.require(needed, ready, np.inf, Rule("reserve"))
 
-    def _add_emission_limit(self) -> None:
-        if self.system.emission_limit is not None:
-            rates = (made.times(unit.emission) for unit, made in zip(self.units, self._outputs, strict=True))
-            limit = float(self.system.emission_limit)
-            self.build.require_total(self.build.hours * sum(rates, Sum()), limit, EMISSION_LIMIT)
+    def _add_emission(self) -> Sum:
+        """Returns the tonnes of each period. The units' costs have the price of all but the curves."""
+        system, build = self.system, self.build
+        curved = build.hours * sum((curve.tonnes * curve.value for curve in self.curves), Sum())
+        if system.emission_price is not None:
+            build.pay(system.emission_price * curved)
+        rates = (made.times(unit.emission) for unit, made in zip(self.units, self._outputs, strict=True))
+        emitted = build.hours * sum(rates, Sum()) + curved
+        if system.emission_limit is not None:
+            build.require_total(emitted, float(system.emission_limit), EMISSION_LIMIT)
+        return emitted
+
+    @property
+    def limits_curves(self) -> bool:
+        """Then a solution may pass the emission limit by what its tangents understate."""
+        return self.system.emission_limit is not None and any(curve.tonnes for curve in self.curves)
+
+    def over_the_limit(self, x: np.ndarray) -> float:
+        """The tonnes by which a solution's true emission passes the limit."""
+        true = with_true_values(self.build, self.curves, x)
+        return float(np.sum(self._emitted.at(true)) - self.system.emission_limit)
+
+    def curves_to_follow(self, x: np.ndarray) -> list[Curve]:
+        """An emission that has no price matters only while it passes the limit."""
+        if self.limits_curves and self.system.emission_price is None and self.over_the_limit(x) <= 0:
+            return [curve for curve in self.curves if not curve.tonnes]
+        return self.curves
 
     def plan(self, x: np.ndarray, duals: np.ndarray) -> Plan:
         """From a solution with whole numbers, and the duals of the first rows with those fixed."""

@@ -50,12 +50,16 @@ def _drawn_in(system: System, unit: Unit, need: float) -> Unit:
     """A unit never makes more than the plant needs and an outlet takes, or than it needs if that never
     pays."""
     low, high = unit.corners[:, unit.axis]
+    # More output may then mean less emission, which is worth any price under a limit.
+    cleans = unit.emission_shape.slope(max(low, 0)) < 0 or (
+        system.emission_limit is not None and min(unit.emission.power, unit.emission.heat) < 0
+    )
     if unit.axis and system.heat_dump_cost is not None:
         may_pay = np.any(unit.cost.heat + system.heat_dump_cost < 0) or np.isfinite(unit.cop).any()
-        need += np.inf if may_pay else 0
+        need += np.inf if may_pay or cleans else 0
     elif not unit.axis and (market := system.market):
         may_pay = np.any(unit.cost.power < market.price - market.sell_fee)
-        need += market.sell_max if may_pay or unit.has_ramps or unit.allowed else 0
+        need += market.sell_max if may_pay or cleans or unit.has_ramps or unit.allowed else 0
     most = _SLACK * max(need, low, unit.p_previous if unit.p_previous < np.inf else 0, 0) + 1
     if most >= high or (unit.allowed and unit.allowed[0][0] > most):
         return unit

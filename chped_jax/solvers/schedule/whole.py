@@ -7,12 +7,13 @@ _MOST_STALLS = 3
 
 
 def search_whole(best: Incumbent) -> None:
-    """Outer approximation: each plan adds the tangents that price its on/off states truly. Without quadratic
-    costs, one round is enough."""
+    """Outer approximation: each plan adds the tangents that price its on/off states truly. Without curves,
+    one round is enough."""
     is_linear = not best.programme.is_integer.any()
-    if (is_linear or best.model.squares) and (relaxed := best.relax().x) is not None and is_linear:
+    if (is_linear or best.model.curves) and (relaxed := best.relax().x) is not None and is_linear:
         best.offer(relaxed)
-    stalls, share = 0, 0.7 if best.model.squares else 0.99
+    stalls, share = 0, 0.7 if best.model.curves else 0.99
+    refused = set[bytes]()
 
     def watch(cost: float, bound: float) -> None:
         best.latest = min(best.cost, cost), max(best.bound, bound)
@@ -24,7 +25,10 @@ def search_whole(best: Incumbent) -> None:
         if best.x is not None:
             solver.start_from(best.x)
         outcome, before = solver.run(best.stop, watch), (best.cost, best.bound)
-        if outcome.x is not None:
-            best.offer(outcome.x)
+        is_cut_off = False  # states that prove to emit too much are progress, though no figure moves
+        if outcome.x is not None and not best.offer(outcome.x) and best.model.limits_curves:
+            states = outcome.x[best.programme.is_integer].round().astype(int).tobytes()
+            is_cut_off = states not in refused
+            refused.add(states)
         best.raise_bound(outcome.bound)
-        stalls += before == (best.cost, best.bound)
+        stalls += before == (best.cost, best.bound) and not is_cut_off

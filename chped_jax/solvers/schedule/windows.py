@@ -49,7 +49,7 @@ def search_windows(best: Incumbent, length: int) -> None:
         windows = search.solve(windows)
         if not best.is_proved:
             windows = search.joined(windows, search.make_plan(windows))
-    if best.x is not None and best.model.squares and best.stop.seconds_left:
+    if best.x is not None and best.model.curves and best.stop.seconds_left:
         best.offer(best.x)
 
 
