@@ -16,6 +16,7 @@ from chped_jax.files.tables.pairs import pair_readings, read_pairs
 from chped_jax.files.tables.separator import SPACE, WIDE_SPACE
 from chped_jax.files.tables.sheet import MergedCell, Report, Row, Sheet, squash
 from chped_jax.files.tables.vocabulary import (
+    EMISSION_MEASURES,
     FRACTIONS,
     FUEL_KEYS,
     MEASURED_IN,
@@ -26,6 +27,7 @@ from chped_jax.files.tables.vocabulary import (
 
 _OTHER_SCALE = re.compile(r"(?:\b[Ii]n |[(\[:] ?)([kKG]W(?:th|h|e)?|p\.?u|per.unit)\b")
 UNLIMITED = "inf", "infinity", "∞", "unlimited"
+_OF_FIGURES = {*MEASURED_IN, *FRACTIONS, *OTHER_MEASURES, *EMISSION_MEASURES}
 _SCALED_CELL = re.compile(r"[kg]w", re.IGNORECASE)
 
 
@@ -64,7 +66,7 @@ class Table(NamedTuple):
     def figures(self) -> Iterator[str]:
         """The cells that can show the file's decimal mark."""
         for column in self.columns:
-            if column.key in (*MEASURED_IN, *FRACTIONS, *OTHER_MEASURES) and column.key not in PAIR_KEYS:
+            if column.key in _OF_FIGURES and column.key not in PAIR_KEYS:
                 yield from (row.at(column.position) for row in self.rows)
 
     def figures_in_pairs(self) -> Iterator[str]:

@@ -9,7 +9,7 @@ from chped_jax.checks.wording import listing, shorten
 from chped_jax.files.choices import column_flags
 from chped_jax.files.tables.columns import Column, header_measure, read_number, unit_flag
 from chped_jax.files.tables.numbers import CellError, NumberReader
-from chped_jax.files.tables.vocabulary import DATA_SHEET_KEYS, FRACTIONS, FUEL_KEYS
+from chped_jax.files.tables.vocabulary import DATA_SHEET_KEYS, EMISSION_MEASURES, FRACTIONS, FUEL_KEYS
 
 _FALSE, _TRUE = {"false", "0", "no"}, {"true", "1", "yes"}
 _MOST_FUEL = 20  # MWh for each MWh: an efficiency of 5%
@@ -103,7 +103,8 @@ class DataSheet:
         ]
         if ends and (low > ends[0] or unit.keys() - _BESIDE_STEPS):
             raise CellError(
-                "has several steps of heat rate, which cannot go with ramps, zones or a p_min past the first"
+                "has several steps of heat rate, which cannot go with ramps, zones, an emission of its own "
+                "or a p_min past the first"
             )
         ends.append(capacity)
         costs = [unit["linear"] + slope for slope in dict.fromkeys(slopes)]
@@ -161,6 +162,10 @@ def _with_sign(unit: dict[str, Any], sign: float) -> dict[str, Any]:
     """In PyPSA a generator gives its bus `sign` times the output that its limits and costs are for."""
     if not abs(sign) > 1e-9:
         raise CellError("sign must not be 0")
+    if any(unit.get(key) for key in EMISSION_MEASURES):
+        raise CellError(
+            "a sign other than 1 cannot go with an emission; give the limits as they are at the bus"
+        )
     low, high = sorted(sign * unit.get(key, 0) + 0.0 for key in ("p_min", "p_max"))
     costs = {key: unit[key] / sign**power for key, power in (("linear", 1), ("quadratic", 2)) if key in unit}
     return unit | costs | {"p_min": low, "p_max": high}

@@ -12,10 +12,12 @@ from chped_jax.files.cases.schema import (
     uses_plant_keys,
     varying_values,
 )
+from chped_jax.files.tables.emission import as_columns
 from chped_jax.files.tables.measures import parse_measure, split_title
 from chped_jax.files.tables.settings import TEXT_SETTINGS
 from chped_jax.files.tables.sheet import squash
 from chped_jax.files.tables.vocabulary import (
+    EMISSION_MEASURES,
     MEASURED_IN,
     OTHER_MEASURES,
     PAIR_KEYS,
@@ -41,7 +43,10 @@ _TO_FILL_IN = {
 
 def as_sheets(document: dict[str, Any]) -> dict[str, Rows]:
     document, currency = _with_names(_with_lists_as_series(document)), document.get("currency", "$")
-    is_plant = uses_plant_keys(document)
+    # An emission alone calls for no sheets of a schedule.
+    is_plant = uses_plant_keys(
+        document | {kind: list(map(as_columns, document[kind])) for kind in UNIT_KINDS}
+    )
     sheets = {
         kind: _unit_rows(document[kind], currency, _TO_FILL_IN[kind] if is_plant else "")
         for kind in UNIT_KINDS
@@ -162,14 +167,14 @@ def _settings(document: dict[str, Any], currency: str | None) -> Rows:
 
 def _unit_rows(units: list[dict[str, Any]], currency: str | None, also: str) -> Rows:
     """With a column for each key that is given, and `also` for those."""
+    units = list(map(as_columns, units))
     given = {"name", *also.split()}.union(*units)
     if not given & {"linear", "p_linear"}:  # a table without it is refused, as it may be misspelt
         given.add("p_linear" if "region" in given else "linear")
     plain, newer = (list(dict.fromkeys(columns.values())) for columns in (UNIT_COLUMNS, PLANT_COLUMNS))
     first, running = plain.index("const"), newer.index("available")
-    keys = [
-        key for key in (*plain[:first], *newer[:running], *plain[first:], *newer[running:]) if key in given
-    ]
+    ordered = *plain[:first], *newer[:running], *plain[first:], *EMISSION_MEASURES, *newer[running:]
+    keys = [key for key in ordered if key in given]
     is_boilers = "h_max" in given and "p_max" not in given
 
     def cell(key: str, value: Any) -> Any:
@@ -179,6 +184,8 @@ def _unit_rows(units: list[dict[str, Any]], currency: str | None, also: str) -> 
         return (", ".join(map(str, value or ())) or None) if key in PAIR_KEYS else value
 
     measures = {key: MEASURED_IN.get(f"h_{key}", "") * is_boilers for key in keys}
+    for key, measure in EMISSION_MEASURES.items():
+        measures[key] = measure.replace("MWh", "MWth h").replace("MW²", "MWth²") if is_boilers else measure
     measures |= dict.fromkeys(("ramp_up", "ramp_down"), "MW/h" if also else "")
     titles = [_title(key, currency, measures[key]) for key in keys]
     return [titles, *([cell(key, unit.get(key)) for key in keys] for unit in units)]

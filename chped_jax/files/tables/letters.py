@@ -7,7 +7,7 @@ from itertools import pairwise
 from chped_jax.checks.wording import listing
 from chped_jax.files.choices import UNUSED, column_flags
 from chped_jax.files.tables.columns import Column, Table
-from chped_jax.files.tables.measures import parse_measure
+from chped_jax.files.tables.measures import Measure, parse_measure
 from chped_jax.files.tables.sheet import Report, squash
 from chped_jax.files.tables.vocabulary import COST_KEYS, UNIT_COLUMNS
 
@@ -64,6 +64,11 @@ def meaning_of(unit: str) -> str:
         return UNIT_COLUMNS.get(squash(unit), "")
     if not measure.currency:
         return "valve_frequency" if measure.exponent == -1 else ""
+    return term_of(measure)
+
+
+def term_of(measure: Measure) -> str:
+    """Of a polynomial, whose coefficient has this unit."""
     return _BY_MEASURE.get((measure.exponent, measure.heat_exponent), "")
 
 

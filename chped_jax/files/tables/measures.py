@@ -25,6 +25,11 @@ _CURRENCIES = {
 _CODES = "¥ ₩ ₽ eur gbp inr cny rmb jpy krw chf dkk sek nok isk pln czk huf ron cad aud nzd zar brl mxn"
 _CURRENCIES |= {name: name.upper() for name in _CODES.split()}
 _MONEY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
+TONNES = dict.fromkeys(("t", "tonne", "tonnes", "metricton", "metrictons"), Decimal(1))
+TONNES |= {"g": Decimal("1e-6"), "kg": Decimal("1e-3"), "kt": Decimal(1000)}
+TONNES |= dict.fromkeys(("lb", "lbs"), Decimal("0.00045359237"))
+TONNES |= dict.fromkeys(("shortton", "shorttons"), Decimal("0.90718474"))
+OF_A_POLLUTANT = re.compile(r"\s|co[2₂](-?eq?)?|no[xₓ]|so[2₂x]", re.IGNORECASE)
 _FACTOR = re.compile(
     rf"(?P<money>{_MONEY})|(?P<prefix>[kmg]?)w(?:(?P<heat>th|t)|el|e)?(?P<energy>h(?!r|our))?(?P<late>th|el)?"
     r"(?P<square>[23])?|(?P<reactive>[kmg])va(?:r)?|(?P<fuel>[kmgt]j|[kmg]cal|(?:mm|k)?btu)"
@@ -93,6 +98,14 @@ def parse_measure(text: str) -> Measure | None:
             elif found["hour"]:
                 hours += sign
     return Measure(currency, exponent, heat, hours, scale, is_reactive) if currency or has_size else None
+
+
+def parse_emission_measure(text: str) -> Measure | None:
+    """Of a mass for each hour, MWh or the like, such as lb/MW²h. Its scale takes the mass to tonnes too."""
+    mass, _, below = OF_A_POLLUTANT.sub("", text.casefold().replace(" per ", "/")).partition("/")
+    tonnes = TONNES.get("t" if mass in ("ton", "tons") else mass)
+    measure = parse_measure(f"$/{below}") if tonnes and below and not re.search(_MONEY, below) else None
+    return measure._replace(currency="", scale=measure.scale * tonnes) if measure and tonnes else None
 
 
 def currency_of(label: str) -> str:

@@ -6,7 +6,7 @@ from chped_jax.checks.findings import refusal
 from chped_jax.checks.wording import listing, nearest, shorten
 from chped_jax.files.choices import UNUSED, Choices
 from chped_jax.files.tables.columns import Column, Table, word_of
-from chped_jax.files.tables.measures import parse_measure, split_title
+from chped_jax.files.tables.measures import parse_emission_measure, parse_measure, split_title
 from chped_jax.files.tables.sheet import Report, Row, squash
 from chped_jax.files.tables.vocabulary import UNIT_COLUMNS
 
@@ -23,7 +23,8 @@ def find_heading(cells: Sequence[str], heading: str) -> tuple[list[int], str]:
         found := [index for index, cell in enumerate(cells) if squash(cell) == squash(heading)]
     ):
         return found, ""
-    if unit and not parse_measure(unit):  # brackets that hold something else are part of the name
+    # Brackets that hold something else are part of the name.
+    if unit and not (parse_measure(unit) or parse_emission_measure(unit)):
         return [], ""
     return [
         i for i, cell in enumerate(cells) if squash(name) and squash(name) in (word_of(cell), squash(cell))

@@ -12,6 +12,7 @@ from chped_jax.files.cases.schema import FORMAT
 from chped_jax.files.choices import Choices
 from chped_jax.files.tables.columns import Column, Table, check_header, make_table, measure_of
 from chped_jax.files.tables.demand_header import named_demand_table
+from chped_jax.files.tables.emission import PREFIX, as_a_table, check_emission_header
 from chped_jax.files.tables.format_2 import plant_keys_in, section_of
 from chped_jax.files.tables.losses import read_losses
 from chped_jax.files.tables.measures import currency_of, parse_measure
@@ -34,6 +35,7 @@ from chped_jax.files.tables.values import read_figure, read_value
 from chped_jax.files.tables.vocabulary import (
     DATA_SHEET_KEYS,
     DEMAND_COLUMNS,
+    EMISSION_MEASURES,
     MEASURED_IN,
     PLANT_COLUMNS,
     SHEETS,
@@ -47,6 +49,7 @@ _NO_DEMAND = (
     "'power_demand = 200' above the header"
 )
 PICKABLE_KEYS = *dict.fromkeys(UNIT_COLUMNS.values()), *sorted(DATA_SHEET_KEYS | set(PLANT_COLUMNS.values()))
+PICKABLE_KEYS += tuple(EMISSION_MEASURES)
 _PICK = "Say which is which, as in --column p_max=HEADING --column linear=HEADING"
 
 
@@ -170,6 +173,7 @@ class PlantReader:
             self._settings += below
             self._settings += _demands_in(table, table.rows)
             check_header(table, titles + notes, self._report)
+            check_emission_header(table, titles + notes, self._report)
             self._report.skipped(sheet, notes)
             if energy := [
                 c.title for c in table.columns if c.key and (m := parse_measure(c.unit)) and m.is_energy
@@ -213,8 +217,10 @@ class PlantReader:
                 self._report.fault("", f"the sheets {sheets} all hold {kind}; join them, or hide all but one")
         for unit in units:
             path = unit.kind, len(self.document.setdefault(unit.kind, []))
-            self.document[unit.kind].append(unit.values)
+            self.document[unit.kind].append(as_a_table(unit.values))
             self._places |= {(*path, key) if key else path: place for key, place in unit.places.items()}
+            for key in unit.places.keys() & EMISSION_MEASURES:
+                self._places[*path, "emission", key.removeprefix(PREFIX)] = unit.places[key]
             self._reported |= {(*path, key) for key in unit.reported}
         return units
 

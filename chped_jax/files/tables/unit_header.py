@@ -5,6 +5,7 @@ import re
 from chped_jax.checks.wording import listing, nearest
 from chped_jax.files.choices import UNUSED, Choices, column_flags
 from chped_jax.files.tables.columns import Column, Table, header_measure, untitled_columns, word_of
+from chped_jax.files.tables.emission import emission_hint, with_guessed_emission, with_own_emission_keys
 from chped_jax.files.tables.letters import is_letter, meaning_of, with_letters
 from chped_jax.files.tables.measures import parse_measure
 from chped_jax.files.tables.numbers import is_date, is_number, rough_value
@@ -12,6 +13,8 @@ from chped_jax.files.tables.picks import find_heading, with_picks
 from chped_jax.files.tables.sheet import Report, squash, words_of
 from chped_jax.files.tables.vocabulary import (
     COST_KEYS,
+    EMISSION_COLUMNS,
+    EMISSION_MEASURES,
     FUEL_COLUMNS,
     KINDS,
     PLANT_COLUMNS,
@@ -32,7 +35,7 @@ def is_header(cells: list[str], choices: Choices) -> bool:
     """Three headings that are known or picked make one, and so do two if one is an upper limit."""
     words = {word_of(cell) for cell in cells[:1000] if cell and not cell[0].isdigit()}
     known = {word: UNIT_COLUMNS.get(word) or _STAND_INS.get(word) or FUEL_COLUMNS.get(word) for word in words}
-    keys = [key or word for word, key in known.items() if key or is_letter(word)]
+    keys = [key or word for word, key in known.items() if key or is_letter(word) or word in EMISSION_COLUMNS]
     keys += [key for key, heading in choices.columns if key not in keys and find_heading(cells, heading)[0]]
     if len(keys) > 2:
         return sum(map(is_number, cells)) < 3
@@ -49,7 +52,9 @@ def with_keys(
     table: Table, choices: Choices, plant_keys: frozenset[str], report: Report
 ) -> tuple[Table, bool]:
     """The table with its columns named, and whether they all could be. Unused ones are mentioned."""
-    columns = [column._replace(key=_own_key(table, column)) for column in table.columns]
+    columns = [
+        with_own_emission_keys(column._replace(key=_own_key(table, column))) for column in table.columns
+    ]
     columns = [
         c._replace(key=PLANT_COLUMNS[c.word]) if PLANT_COLUMNS.get(c.word) in plant_keys else c
         for c in columns
@@ -61,6 +66,7 @@ def with_keys(
     def free(table: Table) -> list[Column]:
         return [column for column in table.columns if not column.key and column.position not in picked]
 
+    table = with_guessed_emission(table, free(table), report)
     if lettered := with_letters(table, free(table), report):
         table = _with_stand_ins(lettered, free(lettered), report)
         return table, _mention_unused(table, picked, plant_keys, report)
@@ -129,6 +135,8 @@ def _mention_unused(table: Table, passed_over: set[int], plant_keys: frozenset[s
     """To go on without a column that may be a key would solve another plant. Returns whether none is."""
     keys, faults = {column.key for column in table.columns}, len(report.findings)
     absent = sorted((plant_keys | set(UNIT_COLUMNS.values())) - keys)
+    has_emission = not keys.isdisjoint(EMISSION_MEASURES)
+    absent += sorted(EMISSION_MEASURES.keys() - keys) * has_emission
     unused = [column for column in table.columns if not column.key and column.title]
     doubtful = [column for column in unused if column.position not in passed_over and table.cells_of(column)]
     for column in doubtful:
@@ -157,20 +165,24 @@ def _mention_unused(table: Table, passed_over: set[int], plant_keys: frozenset[s
         cause += "; or list each fuel's name and price in a sheet fuels" * any(
             c.word == "fuel" for c in unused
         )
+        cause += "; a unit's emission goes in the same row as its limits" * (
+            has_emission and lacking == "p_max"
+        )
         report.fault(table.sheet.place(table.header), cause)
     if names := [repr(column.title) for column in unused] + untitled_columns(table):
         zeros = [key for key in ("const", "quadratic", "p_min") if figures and not _is_given(key, keys)]
         taken = f"; {listing(zeros)} {'is' if len(zeros) == 1 else 'are'} taken as 0" * bool(zeros)
         newer = [key for c in doubtful if not plant_keys and (key := PLANT_COLUMNS.get(c.word))]
         taken += f"; with the line 'format = 2', {listing(newer)} would count" * bool(newer)
+        taken += emission_hint(figures) * (not has_emission)
         report.warn(table.sheet.place(), f"columns that are not used: {listing(names, 200)}{taken}")
     return len(report.findings) == faults
 
 
 def _slip_for(table: Table, column: Column, absent: list[str], keys: set[str]) -> str | None:
     """A term that is 0 when absent is looked for harder: its loss would make a unit cheaper in silence."""
-    if column.word in UNIT_COLUMNS or column.word in PLANT_COLUMNS:  # its values, or a pick, ruled it out
-        return None
+    if any(column.word in known for known in (UNIT_COLUMNS, PLANT_COLUMNS, EMISSION_COLUMNS)):
+        return None  # its values, or a pick, ruled it out
     if slip := nearest(column.word, absent, 0.85):
         return slip if table.holds_figures(column) or slip not in _ZERO_IF_ABSENT else None
     zeros = [key for key in _ZERO_IF_ABSENT if key != "cubic" and not _is_given(key, keys)]

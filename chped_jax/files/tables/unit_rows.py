@@ -11,6 +11,7 @@ from chped_jax.files.cases.schema import UNIT_SCHEMAS
 from chped_jax.files.choices import UNUSED, column_flags
 from chped_jax.files.tables.columns import Column, Table, fits_header, read_number, read_pair_cell
 from chped_jax.files.tables.data_sheet import DataSheet
+from chped_jax.files.tables.emission import PREFIX, read_coefficient
 from chped_jax.files.tables.numbers import CellError, NumberReader, is_blank, require_value
 from chped_jax.files.tables.sheet import Report, Row, UncomputedCell, squash
 from chped_jax.files.tables.values import read_value
@@ -18,11 +19,12 @@ from chped_jax.files.tables.vocabulary import (
     COST_KEYS,
     DATA_SHEET_KEYS,
     EFFICIENCIES,
+    EMISSION_MEASURES,
     KINDS,
     PAIR_KEYS,
     PLANT_COLUMNS,
 )
-from chped_jax.model.system import DEMANDS
+from chped_jax.model.system import DEMANDS, EMISSION_OF_KIND
 
 # One column may serve several kinds, where it can mean only one thing for each.
 _SHARED = {
@@ -30,6 +32,8 @@ _SHARED = {
     "chp_units": {"linear": "p_linear", "quadratic": "p_quadratic"},
     "heat_units": {"h_linear": "linear", "h_quadratic": "quadratic", "heat_efficiency": "efficiency"},
 }
+for _twins in _SHARED.values():
+    _twins |= {PREFIX + key: PREFIX + twin for key, twin in _twins.items() if key in COST_KEYS}
 _LIMITS = "p_min", "p_max", "h_min", "h_max"
 _SEVERAL_UNITS = re.compile(r"[^\W\d]{0,4} ?(\d{1,4}) ?[-\u2013,] ?[^\W\d]{0,4}(\d{1,4})")
 _COMMENTED_OUT = re.compile(r"(#|//|%)(?!\s*\d)")
@@ -93,6 +97,7 @@ def read_units(
 def _keys_of(kind: str, cells: dict[Column, str], plant_keys: frozenset[str]) -> set[str]:
     """Those that a row may have."""
     keys = set(UNIT_SCHEMAS[kind].model_fields) - (set(PLANT_COLUMNS.values()) - plant_keys)
+    keys |= {PREFIX + key for key in EMISSION_OF_KIND[kind]._fields}
     if kind == "chp_units":
         given = {column.key for column, cell in cells.items() if not _is_padding(cell)}
         is_engine = "region" not in given and (
@@ -136,7 +141,7 @@ def _unit(
         if key in keys or (is_rectangle and key in _LIMITS):
             unit.places[key] = table.place(row, column)
             try:
-                _store(unit.values, key, cell, column, numbers)
+                _store(unit, key, cell, column, numbers)
             except CellError as error:
                 unit.reported.update([key, "region"] if key in _LIMITS else [key])
                 report.fault(unit.places[key], str(error), name)
@@ -167,7 +172,7 @@ def _remark(steps: list[dict[str, Any]], cells: dict[Column, str]) -> str:
     if "region" in steps[0] and "region" not in keys:
         return "the limits are read as a rectangular region, for {}; for back pressure, give a line"
     # A fixed cost, or a 0 that only fills its column, does not say that output is free.
-    is_typed = any(column.key.endswith("linear") for column in cells)
+    is_typed = any(column.key in ("linear", "p_linear", "h_linear") for column in cells)
     is_priced = any(steps[0].get(key) for key in (*COST_KEYS, "fuel", "cop") if key != "const")
     return "" if is_typed or is_priced else "no cost of output is given, so these run free: {}"
 
@@ -212,7 +217,8 @@ def _is_padding(cell: str) -> bool:
     return not cell.strip("0.,") or cell.lower() == "nan"
 
 
-def _store(values: dict[str, Any], key: str, cell: str, column: Column, numbers: NumberReader) -> None:
+def _store(unit: UnitRow, key: str, cell: str, column: Column, numbers: NumberReader) -> None:
+    values = unit.values
     if key == "name":
         # A library that writes the name '=1+1' stores it as a formula; its text is still the name.
         values[key] = str(cell)
@@ -223,6 +229,9 @@ def _store(values: dict[str, Any], key: str, cell: str, column: Column, numbers:
     elif key in PLANT_COLUMNS.values():
         if cell.lower() != "nan" and not (key in ("fuel", *EFFICIENCIES) and _is_padding(cell)):
             values[key] = read_value(cell, key, column, numbers)
+    elif key in EMISSION_MEASURES:
+        if cell.lower() != "nan" and (key not in values or not _is_padding(cell)):
+            values[key] = read_coefficient(cell, key, column, numbers, unit.kind)
     elif key not in values or not _is_padding(cell):
         values[key] = float(read_number(cell, column.key, column.unit, numbers))
 

@@ -1,6 +1,5 @@
 """The cells of format 2's keys: names, switches, shares, times, and amounts of energy, money or emission."""
 
-import re
 from decimal import Decimal
 from typing import Any
 
@@ -9,7 +8,7 @@ from chped_jax.checks.wording import shorten
 from chped_jax.files.cases.fields import is_name
 from chped_jax.files.cases.schema import VARYING_KEYS
 from chped_jax.files.tables.columns import UNLIMITED, Column, read_number
-from chped_jax.files.tables.measures import parse_measure
+from chped_jax.files.tables.measures import OF_A_POLLUTANT, TONNES, parse_measure
 from chped_jax.files.tables.numbers import (
     CellError,
     NumberReader,
@@ -25,10 +24,7 @@ _SWITCHES = dict.fromkeys(("yes", "y", "true", "1", "x", "on", "ja", "wahr"), Tr
 _SWITCHES |= dict.fromkeys(("no", "n", "false", "0", "off", "nein", "falsch"), False)
 _HOURS = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Decimal(1))
 _HOURS |= dict.fromkeys(("min", "minutes"), 1 / Decimal(60)) | dict.fromkeys(("d", "days"), Decimal(24))
-_TONNES = dict.fromkeys(("t", "tonne", "tonnes"), Decimal(1))
-_TONNES |= {"g": Decimal("1e-6"), "kg": Decimal("1e-3"), "kt": Decimal(1000)}
 _PLAIN = "", "-", "pu", "p.u.", "0-1", "0..1", "share", "fraction", "%", "1/h", "%/h"
-_OF_CARBON = re.compile(r"\s|co[2₂](-?eq?)?", re.IGNORECASE)
 
 
 def read_value(cell: str, key: str, column: Column, numbers: NumberReader) -> Any:
@@ -77,20 +73,20 @@ def read_figure(
 
 
 def _scale(wanted: str, unit: str, numbers: NumberReader) -> Decimal | None:
-    above, _, below = _OF_CARBON.sub("", unit).casefold().partition("/")
+    above, _, below = OF_A_POLLUTANT.sub("", unit).casefold().partition("/")
     measure = parse_measure(below if wanted == "t/MWh" else above)
     if wanted.endswith("MWh"):
         if not measure or not measure.is_energy or (below and wanted == "MWh"):
             return None
-        return measure.scale if wanted == "MWh" else _TONNES.get(above, Decimal(0)) / measure.scale or None
+        return measure.scale if wanted == "MWh" else TONNES.get(above, Decimal(0)) / measure.scale or None
     if wanted in ("h", "t"):
-        return None if below else (_HOURS if wanted == "h" else _TONNES).get(above)
+        return None if below else (_HOURS if wanted == "h" else TONNES).get(above)
     if not measure or not measure.currency or measure.exponent or measure.hours:
         return None
     numbers.currencies.add(measure.currency)
     if wanted == "$":
         return Decimal(1) if below in ("", "start") else None
-    return 1 / _TONNES[below] if below in _TONNES else None
+    return 1 / TONNES[below] if below in TONNES else None
 
 
 def _share(cell: str, key: str, column: Column, numbers: NumberReader) -> Decimal:

@@ -162,6 +162,17 @@ MEASURED_IN |= dict.fromkeys(("price", "buy_fee", "sell_fee", "heat_dump_cost"),
 OF_HEAT_OR_POWER = "charge_max", "discharge_max", "no_load_fuel", "flow"
 MEASURED_IN |= dict.fromkeys(("buy_max", "sell_max", *OF_HEAT_OR_POWER), "MW")
 
+# A unit's own emission, a column for each coefficient. These count in a table of any format.
+EMISSION_MEASURES = {
+    f"emission_{key}": MEASURED_IN[key].replace("$", "t") for key in MEASURED_IN if key in COST_KEYS
+}
+EMISSION_MEASURES |= {"emission_exp_amplitude": "t/h", "emission_exp_rate": "1/MW"}
+EMISSION_COLUMNS = by_spelling(
+    {f"emission_{key}": f"emissions_{key} {key}_emission" for key in COST_KEYS}
+    | {"emission_const": "emissions_const const_emission emission_constant constant_emission"}
+    | {"emission_exp_amplitude": "exp_amplitude", "emission_exp_rate": "exp_rate"}
+)
+
 # The keys whose measure is no rate, and which `values.py` reads. A share has none.
 OTHER_MEASURES = dict.fromkeys(("capacity", "initial", "final_min", "final_max", "level"), "MWh")
 OTHER_MEASURES |= dict.fromkeys(
