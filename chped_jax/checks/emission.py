@@ -30,7 +30,7 @@ def _as_columns(table: Any) -> Any:
     return type(table)(*(values[:, None] if values.ndim == 1 else values for values in columns))
 
 
-def has_tables(system: System) -> bool:
+def _says_something(system: System) -> bool:
     """A rate without an amplitude says nothing."""
     tables = (table._asdict() for table in system.emissions or ())
     return any(np.any(table[key]) for table in tables for key in table.keys() - {"exp_rate"})
@@ -63,7 +63,7 @@ def exponentials_stay_in_range(system: System) -> Iterator[Finding]:
 
 def emitting_earns_nothing(system: System) -> Iterator[Finding]:
     """A negative price would turn each convex curve into a concave cost."""
-    if system.emission_price is not None and has_tables(system):
+    if system.emission_price is not None and _says_something(system):
         price = system.emission_price
         for path, place in first_places(system, "", "emission_price", price < 0, is_series=True):
             cause = f"must be at least 0 where a unit has its own emission, not {price[place]:.12g}"
@@ -75,7 +75,7 @@ CHECKS = coefficients_are_in_range, exponentials_stay_in_range, emitting_earns_n
 
 def standard_tables(system: System) -> Emissions | None:
     """None if all is zero. A rate without an amplitude becomes 0, as its exponential might overflow."""
-    if not (tables := system.emissions) or not has_tables(system):
+    if not (tables := system.emissions) or not _says_something(system):
         return None
     power = tables.power_units
     rate = np.where(power.exp_amplitude == 0, 0.0, power.exp_rate)

@@ -1,7 +1,7 @@
 """The verdict on a plan, from the format's definitions. Arrays are shaped [periods, units or stores]."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,14 @@ from chped_jax.checks.emission import own_emission
 from chped_jax.checks.fuel import burnt
 from chped_jax.checks.plan_arrays import level_gain
 from chped_jax.checks.region import distance_to_region
-from chped_jax.checks.verdict import depth_in_zones, polynomial_costs, transmission_loss
+from chped_jax.checks.verdict import (
+    depth_in_zones,
+    first_violations,
+    polynomial_costs,
+    transmission_loss,
+    violation_columns,
+)
+from chped_jax.display import Summary, Table, data_frame, displayed, figure
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.names import all_unit_names, store_names
@@ -41,7 +48,14 @@ class Costs(NamedTuple):
     trade: float  # purchases less sales
     heat_dump: float
 
+    def _table(self) -> Table:
+        parts = {part: cost for part, cost in self._asdict().items() if cost}
+        return Table(
+            "Parts of the cost", {"part": list(parts), "cost": list(parts.values())}, {"cost": "z,.2f"}
+        )
 
+
+@displayed
 class PlanVerdict(NamedTuple):
     """What `check` found of a plan. `violations` has the first 1,000, and `emission` is in tonnes."""
 
@@ -51,6 +65,30 @@ class PlanVerdict(NamedTuple):
     violation_count: int
     emission: float
     costs: Costs
+
+    def to_pandas(self) -> Any:
+        """The violations as a DataFrame.
+
+        Returns:
+            One row for each of `violations`: `constraint`, `unit`, `amount`, and `period` from 0.
+
+        Example:
+            >>> system = chped.load_case("chp4")
+            >>> plan = chped.schedule(system).schedule
+            >>> chped.check(system._replace(heat_demand=100), plan).to_pandas().constraint.tolist()
+            ['heat_balance']
+        """
+        return data_frame(violation_columns(PlanViolation, self.violations))
+
+    def _summary(self) -> Summary:
+        facts = {
+            "cost": figure(self.cost, form="z,.2f"),
+            "emission": figure(self.emission or None, "t"),
+            "violations": first_violations(self.violations, self.violation_count),
+        }
+        columns = violation_columns(PlanViolation, self.violations)
+        tables = self.costs._table(), Table("Violations, in periods from 0", columns, {"amount": ".6g"})
+        return Summary(f"PlanVerdict: {'feasible' if self.feasible else 'infeasible'}", facts, tables)
 
 
 class _History(NamedTuple):

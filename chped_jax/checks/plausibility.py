@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from chped_jax.checks.emission import has_tables
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.wording import listing
 from chped_jax.model.names import unit_names
-from chped_jax.model.system import Losses, System
+from chped_jax.model.system import Losses, System, emits
 
 _PLAUSIBLE_LOSS = 0.2  # of the demand
 
@@ -19,7 +18,7 @@ def warn_of_slips(system: System, source: str, has_demand: bool = True) -> None:
             f"the region of {listing(swapped)} has no corner on H = 0 but two on P = 0: its corners may be "
             "written as [H, P], and are read as [P, H]",
         )
-    if not (has_tables(system) or (system.fuels and system.fuels.emission.any())):
+    if not emits(system):
         for key in ("emission_price", "emission_limit"):
             if getattr(system, key) is not None:
                 warn_about(source, f"{key} has no effect, as no unit and no fuel has an emission")

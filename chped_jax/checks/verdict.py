@@ -7,7 +7,7 @@ module, outputs are shaped [units, dispatches].
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,6 +21,8 @@ from chped_jax.checks.fuel import burnt
 from chped_jax.checks.intervals import lowest_by_ramp
 from chped_jax.checks.power_flow import NetworkState, assess_network
 from chped_jax.checks.region import distance_beyond, distance_to_region
+from chped_jax.checks.wording import shorten
+from chped_jax.display import Summary, Table, counted, data_frame, displayed, figure
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, outputs_of, sizes_by_block
 from chped_jax.model.names import names_of
@@ -28,6 +30,7 @@ from chped_jax.model.system import UNIT_KINDS, Emissions, Losses, System
 
 TOLERANCE = 1e-6  # MW or MWth
 _OUTPUTS_AT_A_TIME = 2**18  # NumPy's calls then outweigh Python's, which threads cannot share
+_NAMED_IN_A_REPR = 3
 EMISSION_LIMIT = "plant", "emission_limit"  # its key among the excesses
 _LIMITS = (
     "p_min",
@@ -60,6 +63,7 @@ class _VerdictTuple(NamedTuple):
     network: NetworkState | None = None
 
 
+@displayed
 class Verdict(_VerdictTuple):
     """What `check` found. `cost` is in $/h, with the price of the emission and no penalty.
 
@@ -84,6 +88,43 @@ class Verdict(_VerdictTuple):
 
     def _replace(self, **changes: Any) -> Verdict:
         return Verdict(**self._asdict() | changes)
+
+    def to_pandas(self) -> Any:
+        """The violations as a DataFrame.
+
+        Returns:
+            One row a violation, and none if the dispatch is feasible: `constraint`, `unit` and `amount`.
+
+        Example:
+            >>> dispatch = {"power": [2], "chp_power": [160, 40], "chp_heat": [40, 75], "heat": [0]}
+            >>> chped.check(chped.load_case("chp4"), dispatch).to_pandas().amount.tolist()
+            [2.0]
+        """
+        return data_frame(violation_columns(Violation, self.violations))
+
+    def _summary(self) -> Summary:
+        facts = {
+            "cost": figure(self.cost, "an hour"),
+            "emission": figure(self.emission or None, "t/h", ",.6f"),
+            "loss": figure(self.loss or None, "MW"),
+            "violations": first_violations(self.violations, len(self.violations)),
+        }
+        table = Table("Violations", violation_columns(Violation, self.violations), {"amount": ".6g"})
+        return Summary(f"Verdict: {'feasible' if self.feasible else 'infeasible'}", facts, [table])
+
+
+def violation_columns(kind: Any, violations: Sequence[Any]) -> dict[str, list]:
+    return {key: [getattr(violation, key) for violation in violations] for key in kind._fields}
+
+
+def first_violations(violations: Sequence[Any], count: int) -> str | None:
+    """In one line."""
+    named = [
+        f"{rule}{'' if unit is None else f' of {shorten(unit)}'} by {amount:.6g}"
+        for rule, unit, amount, *_ in violations[:_NAMED_IN_A_REPR]
+    ]
+    more = [counted(count - len(named), "other")] * (count > len(named))
+    return ", ".join(named + more) or None
 
 
 class Assessment(NamedTuple):

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _MEASURED_IN = {"h_min": "MWth", "h_max": "MWth", "heat_balance": "MWth", "region": "MW, MWth"}
 _MEASURED_IN |= dict.fromkeys(("v_min", "v_max", "shared_voltage", "tap_min", "tap_max"), "pu")
 _MEASURED_IN |= dict.fromkeys(("q_min", "q_max", "shunt_min", "shunt_max"), "MVAr")
-_MEASURED_IN |= {"rating": "MVA", "angle_min": "degrees", "angle_max": "degrees"}
+_MEASURED_IN |= {"rating": "MVA", "angle_min": "degrees", "angle_max": "degrees", "emission_limit": "t/h"}
 _CAUSES = {True: "rounding", False: "real"}
 
 
@@ -45,7 +45,8 @@ def check(
         ),
     ],
     tolerance: Annotated[
-        float, typer.Option(metavar="MW", help="How far a limit or a balance may be missed, in MW or MWth.")
+        float,
+        typer.Option(metavar="MW", help="How far a limit or a balance may be missed, in MW, MWth or t."),
     ] = 1e-6,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
@@ -78,7 +79,7 @@ def check(
         added = {"violations": violations, "within_rounding": all(excused), "currency": system.about.currency}
         print_json(verdict._asdict() | added)
     else:
-        _print_verdict(verdict, tolerance, excused, system.about.currency)
+        _print_verdict(system, verdict, tolerance, excused)
         _print_network(system, verdict)
     if not verdict.feasible:
         raise typer.Exit(1)
@@ -98,7 +99,9 @@ def _check_plan(system: System, path: str, choices: Choices, tolerance: float, a
         raise typer.Exit(1)
 
 
-def _print_verdict(verdict: Verdict, tolerance: float, excused: list[bool], currency: str) -> None:
+def _print_verdict(system: System, verdict: Verdict, tolerance: float, excused: list[bool]) -> None:
+    from chped_jax.model.system import emits
+
     headline = f"{'Feasible' if verdict.feasible else 'Infeasible'} at a tolerance of {tolerance:g}"
     if excused and all(excused):
         enough = 10.0 ** math.ceil(
@@ -110,7 +113,10 @@ def _print_verdict(verdict: Verdict, tolerance: float, excused: list[bool], curr
     elif excused:
         headline += ", by more than the printed digits can explain"
     say(headline)
-    say(f"Cost:             {verdict.cost:.4f} {currency}/h")
+    say(f"Cost:             {verdict.cost:.4f} {system.about.currency}/h")
+    if emits(system):
+        limit = "" if system.emission_limit is None else f" (the limit is {system.emission_limit:.12g})"
+        say(f"Emission:         {verdict.emission:z.6f} t/h{limit}")
     if math.isnan(verdict.loss):
         say_wrapped("The power flow does not converge, so the loss and the network's limits are unknown")
     else:

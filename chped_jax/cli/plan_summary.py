@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chped_jax.checks.fuel import burnt
-from chped_jax.checks.plan import Costs, starts_in
+from chped_jax.checks.plan import Costs, emitted_in, starts_in
 from chped_jax.cli.output import print_table, say, say_wrapped
 from chped_jax.model.names import all_unit_names, store_names
 from chped_jax.model.periods import horizon_label
 from chped_jax.model.plan import Plan, by_unit
 from chped_jax.model.system import System, group_of, hours_of
-from chped_jax.solvers.schedule.api import PlanSolution
+from chped_jax.solvers.schedule.solution import PlanSolution
 
 _PARTS = {"running": "units' own costs", "trade": "power bought less sold", "heat_dump": "heat dumped"}
 
@@ -28,7 +28,7 @@ def print_summary(system: System, solution: PlanSolution, plan: Plan) -> None:
     for table in _tables(system, solution, plan):
         shown = (
             [
-                _text(value, ".1e" if row[0] == "gap" else form)
+                _text(value, figure_format(row[0], value) if table.headers[0] == "figure" else form)
                 for value, form in zip(row, table.formats, strict=True)
             ]
             for row in table.rows
@@ -46,6 +46,13 @@ def summary_rows(system: System, solution: PlanSolution, plan: Plan) -> list[tup
 
 def cost_rows(costs: Costs, money: str) -> list[tuple]:
     return [(f"  {_PARTS.get(part, part)}", value, money) for part, value in costs._asdict().items() if value]
+
+
+def figure_format(name: str, value: Any) -> str:
+    """Of one of a plan's totals. Some pollutants come in small fractions of a tonne."""
+    if name == "emitted" and isinstance(value, float) and abs(value) < 100:
+        return "z.6f"
+    return ".1e" if name == "gap" else "z,.2f"
 
 
 def _text(value: Any, form: str) -> str | None:
@@ -79,6 +86,7 @@ def _tables(system: System, solution: PlanSolution, plan: Plan) -> Iterator[_Tab
         "power (MWh)": energy(power - heat / own.cop),
         "heat (MWh)": energy(heat),
         "fuel (MWh)": energy(burnt(system, on, power, heat).fuel),
+        "emitted (t)": energy(emitted_in(system, plan)) if system.emissions else [],
     }
     columns = {title: values for title, values in columns.items() if any(values)}
     rows = zip(
@@ -88,9 +96,9 @@ def _tables(system: System, solution: PlanSolution, plan: Plan) -> Iterator[_Tab
         starts_in(system, on).sum(0).tolist(),
         strict=True,
     )
-    yield _Table(
-        ("unit", *columns, "hours run", "starts"), list(rows), ("", *["z,.1f"] * len(columns), ",.10g", ",")
-    )
+    of_tonnes = figure_format("emitted", solution.emission)
+    formats = (of_tonnes if title == "emitted (t)" else "z,.1f" for title in columns)
+    yield _Table(("unit", *columns, "hours run", "starts"), list(rows), ("", *formats, ",.10g", ","))
     if system.stores:
         given, taken = both_ways(plan.store_flow)
         stores = zip(

@@ -4,7 +4,7 @@ import math
 
 from chped_jax.checks.plan import PlanVerdict
 from chped_jax.cli.output import print_table, say, say_wrapped
-from chped_jax.cli.plan_summary import cost_rows
+from chped_jax.cli.plan_summary import cost_rows, figure_format
 from chped_jax.model.periods import horizon_label, period_label
 from chped_jax.model.system import System
 
@@ -21,7 +21,9 @@ def print_plan_verdict(system: System, verdict: PlanVerdict, tolerance: float) -
     figures = [("cost", verdict.cost, money), *cost_rows(verdict.costs, money)]
     figures += [("emitted", verdict.emission, "t")] * bool(verdict.emission)
     print_table(
-        "", ("figure", "value", "unit"), [(name, f"{value:z,.2f}", unit) for name, value, unit in figures]
+        "",
+        ("figure", "value", "unit"),
+        [(name, format(value, figure_format(name, value)), unit) for name, value, unit in figures],
     )
     if verdict.feasible:
         return

@@ -24,7 +24,7 @@ from chped_jax.cli.values import parse_choices, with_series_flags
 
 if TYPE_CHECKING:
     from chped_jax.model.system import System
-    from chped_jax.solvers.schedule.api import PlanSolution
+    from chped_jax.solvers.schedule.solution import PlanSolution
 
 
 def schedule(

@@ -1,6 +1,7 @@
 """The units' own emission tables: what a System may hold, and the verdict on one hour."""
 
 import copy
+import json
 import math
 import pickle
 
@@ -12,6 +13,7 @@ from chped_jax.checks.system import valid_system
 from chped_jax.checks.verdict import TOLERANCE, check_many, judge_dispatch
 from chped_jax.model.system import emissions_of
 from tests.checks.plants import plant
+from tests.commands import run_command
 from tests.small_plant import assert_same
 
 POWER = {"const": 1, "linear": 0.1, "quadratic": 0.01, "cubic": 0.001, "exp_amplitude": 2, "exp_rate": 0.1}
@@ -118,3 +120,32 @@ def test_a_saved_plant_keeps_its_tables(suffix, tmp_path):
     for system in emitters(emission_limit=9, name="mine"), chped.load_case("eed6"):
         chped.save_case(system, tmp_path / f"mine.{suffix}")
         assert_same(chped.load_case(tmp_path / f"mine.{suffix}"), system)
+
+
+def test_a_price_or_a_limit_is_said_to_have_no_effect_only_where_nothing_emits(tmp_path, recwarn):
+    chped.save_case(chped.load_case("eed6")._replace(emission_price=5), file := tmp_path / "case.toml")
+    chped.load_case(file)
+    assert not recwarn
+    chped.save_case(chped.load_case("chp4")._replace(emission_price=5), file)
+    with pytest.warns(chped.InputWarning, match="emission_price has no effect"):
+        chped.load_case(file)
+
+
+def test_a_plans_verdict_counts_the_tables_of_the_units_that_run():
+    unit = {"p_max": 50, "can_stop": True, "emission": POWER}
+    system = plant([10, 0], power_units=[unit], period_hours=2, emission_price=[3, 9], emission_limit=10)
+    verdict, emitted = chped.check(system, {"power": [[10], [0]]}), 2 * (4 + 2 * math.e)
+    assert (verdict.emission, verdict.cost) == pytest.approx((emitted, 3 * emitted))
+    assert verdict.violations == (("emission_limit", None, pytest.approx(emitted - 10), 1),)
+
+
+@pytest.mark.parametrize(("over", "cause"), [(1e-4, "rounding"), (0.5, "real")])
+def test_the_command_prints_the_emission_and_a_broken_limit(over, cause, tmp_path, capsys):
+    chped.save_case(emitters(emission_limit=EMITTED - over), case := tmp_path / "case.toml")
+    (file := tmp_path / "dispatch.csv").write_text("Coal,10.000\nPp2,0\nPc1,20\nHc1,30\nHk1,40\n")
+    status, out, _ = run_command(capsys, "check", case, file)
+    assert status == 1 and f"Emission:         {EMITTED:.6f} t/h" in out
+    assert out.split()[-5:] == ["emission_limit", "-", f"{over:g}", "t/h", cause]
+    assert json.loads(run_command(capsys, "check", case, file, "--json")[1])["emission"] == pytest.approx(
+        EMITTED
+    )

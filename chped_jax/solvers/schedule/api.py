@@ -3,13 +3,10 @@
 import math
 import time
 from concurrent import futures
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import replace
 
 from chped_jax.checks.arguments import number_below
-from chped_jax.checks.plan import Costs
 from chped_jax.checks.system import valid_system
-from chped_jax.model.plan import Plan
 from chped_jax.model.system import System, hours_of
 from chped_jax.runtime.programs import Seconds
 from chped_jax.runtime.progress import status_line
@@ -20,6 +17,7 @@ from chped_jax.solvers.schedule.highs import Stop
 from chped_jax.solvers.schedule.incumbent import Incumbent
 from chped_jax.solvers.schedule.model import Model
 from chped_jax.solvers.schedule.reach import within_reach
+from chped_jax.solvers.schedule.solution import PlanSolution
 from chped_jax.solvers.schedule.whole import search_whole
 from chped_jax.solvers.schedule.windows import first_length, search_windows
 from chped_jax.solvers.solution import relative_gap
@@ -28,21 +26,6 @@ INTERRUPTED = "stopped by Ctrl-C"
 _IMPRECISE = "the solver's tolerances allow no more; limits or costs of very different sizes can cause that"
 _SECONDS_BETWEEN_LOOKS = 0.1
 _GAP_OF_SIX_DIGITS = 1e-7  # cheap where there is nothing to switch
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class PlanSolution:
-    """Costs are in $ over the whole horizon. What does not exist is None, and `reason` says why."""
-
-    status: Literal["optimal", "feasible", "infeasible", "unknown"]
-    cost: float | None = None
-    lower_bound: float | None = None  # no plan that keeps every rule costs less
-    gap: float | None = None  # (cost - lower_bound) / |cost|
-    emission: float | None = None  # t
-    costs: Costs | None = None
-    schedule: Plan | None = field(default=None, repr=False)
-    reason: str | None = None  # why the status is not "optimal"
-    seconds: Seconds = field(default=Seconds(0.0, 0.0))
 
 
 def schedule(
@@ -92,7 +75,7 @@ def schedule(
     finally:
         stop.asked.set()
         pool.shutdown(wait=False)
-    return replace(search.result(), seconds=Seconds(0.0, time.perf_counter() - started))
+    return replace(search.result(), seconds=Seconds(0.0, time.perf_counter() - started), system=system)
 
 
 def _model_of(system: System) -> Model:
