@@ -4,16 +4,19 @@ A result gives a `Summary`, and `@displayed` makes both displays from it. All te
 user's, so none can become markup, mathematics or a terminal's control code.
 """
 
+from __future__ import annotations
+
 import html
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_NUMBERS = 25, 14, 12
+_MOST_ROWS, _MOST_COLUMNS, _MOST_NUMBERS = 25, 14, 40
 _FIRST_SHOWN, _LAST_SHOWN = 8, 4  # of more than those
 _LONGEST_CELL, _LONGEST_FACT = 60, 400
 Class = TypeVar("Class", bound=type)
@@ -53,6 +56,8 @@ def abridged(arrays: Class) -> Class:
         return " ".join(repr(value).split())
 
     def text(self: Any) -> str:
+        import numpy as np  # not before, since `chped --help` loads this module
+
         with np.printoptions(threshold=_MOST_NUMBERS, edgeitems=3):
             fields = [f"{name}={brief(value)}" for name, value in self._asdict().items()]
         return f"{type(self).__name__}({', '.join(fields)})"

@@ -68,9 +68,10 @@ def plot_dispatch(system: System, dispatch: Dispatches, *, ax: Target = None) ->
         _draw_panel(axes, panels[index], rows[index // columns], looks)
 
     labels = [f"{label}: {cost}" for label, cost in zip(dispatch_labels(shown), costs, strict=True)]
-    subject = f"{len(shown)} dispatches and their fuel costs"
+    paid_for = "fuel" if system.emission_price is None else "fuel and emission"
+    subject = f"{len(shown)} dispatches and their {paid_for} costs"
     if len(shown) == 1:
-        labels, subject = ["dispatched"], f"fuel cost {costs[0]}"
+        labels, subject = ["dispatched"], f"{paid_for} cost {costs[0]}"
     entries: dict[str, Any] = {
         label: Line2D([], [], markersize=4, **look) for label, look in zip(labels, looks, strict=True)
     }

@@ -37,7 +37,7 @@ class PlainNumbers(Formatter):
         return [self(round(float(value), decimals)) for value in values]
 
 
-class _SelfShowing(Figure):
+class NotebookFigure(Figure):
     """IPython can show a plain Figure only once pyplot has set that up. From then on it prefers that way."""
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
@@ -64,7 +64,7 @@ def cost_label(currency: str) -> str:
 
 def new_figure(width: float, height: float) -> Figure:
     """In inches."""
-    return _SelfShowing(figsize=(width, height), layout="constrained")
+    return NotebookFigure(figsize=(width, height), layout="constrained")
 
 
 def finish(figure: Figure, *title_lines: str) -> Figure:

@@ -74,3 +74,9 @@ def test_a_limit_that_means_none_does_not_set_the_scale_and_costs_have_their_cur
     figure = plots.plot_dispatch(small_plant(30, power_units=units, currency="EUR"), {"power": [50, -20]})
     low, high = figure.axes[0].get_xlim()
     assert -50 < low < -20 and 50 < high < 100 and "100.00 EUR/h" in figure.get_suptitle()
+
+
+def test_a_cost_that_holds_the_price_of_emission_says_so():
+    units = [{"linear": 2, "p_max": 50, "emission": {"linear": 0.5}}]
+    figure = plots.plot_dispatch(small_plant(30, power_units=units, emission_price=10), {"power": [30]})
+    assert figure.get_suptitle().endswith("fuel and emission cost 210.00 $/h")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
-from chped_jax.runtime import programs
+from chped_jax.runtime import cache, programs
 
 ONES, TWOS = np.ones(3), np.full(3, 2.0)
 
@@ -14,9 +14,11 @@ ONES, TWOS = np.ones(3), np.full(3, 2.0)
 @pytest.fixture
 def compiled(monkeypatch, tmp_path):
     """Grows by one for each compilation."""
-    log, compile_with_known = [], programs._compile_with_known
+    log, compile_and_store = [], cache.Executable._compile_and_store
     monkeypatch.setenv("CHPED_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(programs, "_compile_with_known", lambda *a: log.append(a) or compile_with_known(*a))
+    monkeypatch.setattr(
+        cache.Executable, "_compile_and_store", lambda x: log.append(x) or compile_and_store(x)
+    )
     programs._compile_lowered.cache_clear()
     return log
 
