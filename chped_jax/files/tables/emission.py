@@ -28,14 +28,15 @@ _GREEK = re.compile(
 _POLLUTANT = "(?:co2(?:eq?)?|carbon|ghg|nox|so[2x]|emissions?)"
 _FACTOR = re.compile(rf"(?:specific)?{_POLLUTANT}{{1,2}}(?:factor|rate|intensity)?")
 _UNBRACKETED = re.compile(
-    r"(.*?\S)[\s_,]+(?:in )?((?:t|tonnes?|tons?|k?g|lbs?) ?(?:co2e?)?(?: ?/| per ).+)", re.IGNORECASE
+    r"(.*?\S)[\s_,\uff08]+(?:in )?((?:t|tonnes?|tons?|k?g|lbs?) ?(?:co2e?)?(?: ?/| per ).+?)\uff09?",
+    re.IGNORECASE,
 )
 _OTHER_MASS = re.compile(r"\b(?:kg|lbs?|g)(?: ?CO2)? ?/ ?(?:h|[kM]W)", re.IGNORECASE)
 _TON = re.compile(r"(?i)\s*tons?\b")
 
 
 def with_own_emission_keys(column: Column) -> Column:
-    """Also with the unit of a heading that has no brackets, such as 'CO2 kg/MWh'."""
+    """Also with the unit of a heading that has no brackets or full-width ones, such as 'CO2 kg/MWh'."""
     split = _UNBRACKETED.fullmatch(column.title) if len(column.title) < 300 else None
     if split and not column.key and parse_emission_measure(split[2]):
         word = squash(split[1])
