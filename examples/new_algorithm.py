@@ -1,4 +1,9 @@
-"""A new algorithm, swept against MBA at the same budget."""
+"""A new algorithm: a sweep tunes it, and a comparison under other seeds sets it against MBA.
+
+From this folder, the command takes it too:
+
+    chped compare chp7 --algorithm mba --algorithm new_algorithm:HillClimb
+"""
 
 from typing import NamedTuple
 
@@ -37,9 +42,9 @@ def fittest(system: chped.System, trials: jax.Array) -> State:
     return State(trials[fitness.argmin()], fitness.min(), trials)
 
 
-system = chped.load_case("chp7")
-climbs = chped.sweep(system, HillClimb, grid={"spread": [0.01, 0.05, 0.2]}, runs=30)
-bats = chped.sweep(system, "mba", r0=[0.5, 0.9], runs=30)
-for result in (climbs, bats):
-    for group in result.groups:
-        print(f"{result.algorithm} {group.params}: mean {group.mean:,.0f} $/h, {group.feasible} feasible")
+if __name__ == "__main__":
+    system = chped.load_case("chp7")
+    climbs = chped.sweep(system, HillClimb, grid={"spread": [0.01, 0.05, 0.2]}, runs=30)
+    tuned = min(climbs.groups, key=lambda group: group.mean or float("inf")).params
+    comparison = chped.compare(system, ["mba", (HillClimb, tuned)], evaluations=4020, seed=1)
+    print(comparison.to_markdown())

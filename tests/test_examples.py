@@ -12,7 +12,7 @@ CHP4_OPTIMUM = 9257.075
 
 
 def run(name):
-    return runpy.run_path(str(EXAMPLES / f"{name}.py"))
+    return runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
 
 
 def test_every_example_has_a_test():
@@ -34,6 +34,8 @@ def test_new_algorithm(tmp_path):
     system, climb, result = names["system"], names["HillClimb"], names["climbs"]
     verdict = chped.check(system, result.best.dispatch)
     assert verdict.feasible and 10111.05 < verdict.cost == result.best.cost < 10400
+    (pair,) = names["comparison"].cases[0].pairs
+    assert pair.better == pair.b and pair.b.startswith("HillClimb spread=")
 
     chped.sweep(system, climb, grid={"spread": [0.05]}, runs=5, out=tmp_path)
     stored = chped.load_results(tmp_path)

@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import inspect
 from typing import Any, NamedTuple
 
 import jax
@@ -66,14 +67,17 @@ def _adapted(make: Any, name: str, numbers: tuple[tuple[str, float], ...]) -> Al
     def evaluations(system: System, bats: int) -> int:
         return bats * (populations or 1)
 
-    def build(bats: int, like: Array, params: Any) -> tuple[Any, Any]:
-        strategy = make(population_size=bats, solution=jnp.zeros_like(like))
-        return strategy, strategy.default_params.replace(**params._asdict())
+    def build(system: System, bats: int, params: Any) -> tuple[Any, Any]:
+        # evosax makes arrays in JAX's default precision, so it gets all in that, and `fitness` the system's.
+        strategy, defaults = _constructed(make, bats, sum(system.dispatch_sizes), jnp.result_type(float))
+        for field in set(params._fields) - vars(defaults).keys():
+            raise InputError(f"it has no parameter {field}; choose from {', '.join(vars(defaults))}")
+        return strategy, defaults.replace(**params._asdict())
 
-    def init(key: RandomKey, system: System, params: Any, bats: int, iterations: int) -> tuple:
-        (low, _), (draw, begin) = bounds(system, flat=True), jax.random.split(key)
-        strategy, settings = build(bats, low, params)
-        points = jax.random.uniform(draw, (evaluations(system, bats), len(low)), low.dtype, -_REACH, _REACH)
+    def init(key: RandomKey, system: System, params: Any, bats: int, iterations: int) -> State:
+        (strategy, settings), (draw, begin) = build(system, bats, params), jax.random.split(key)
+        shape = evaluations(system, bats), sum(system.dispatch_sizes)
+        points = jax.random.uniform(draw, shape, float, -_REACH, _REACH)
         values, best = _evaluate(system, points)
         if hasattr(strategy, "get_population"):
             inner = strategy.init(begin, points, values, settings)
@@ -84,7 +88,7 @@ def _adapted(make: Any, name: str, numbers: tuple[tuple[str, float], ...]) -> Al
 
     def step(key: RandomKey, state: State, system: System, params: Any) -> tuple[State, None]:
         (bats, before), (ask, tell) = state.inner, jax.random.split(key)
-        strategy, settings = build(int(bats), state.best, params)
+        strategy, settings = build(system, int(bats), params)
         points, inner = strategy.ask(ask, before, settings)
         values, best = _evaluate(system, points)
         inner, _ = strategy.tell(tell, points, values, inner, settings)
@@ -99,6 +103,19 @@ def _adapted(make: Any, name: str, numbers: tuple[tuple[str, float], ...]) -> Al
     return Algorithm(name, fields, init, step, False, evaluations, evaluations)
 
 
+@functools.lru_cache(maxsize=64)
+def _constructed(make: Any, bats: int, variables: int, dtype: Any) -> tuple[Any, Any]:
+    """The strategy and its default parameters, outside any trace: some constructors need plain numbers."""
+    needs = {}
+    if (
+        sampler := inspect.signature(make).parameters.get("sampling_fn")
+    ) and sampler.default is sampler.empty:
+        needs["sampling_fn"] = lambda key: jax.random.uniform(key, (variables,), dtype, -_REACH, _REACH)
+    with jax.ensure_compile_time_eval():
+        strategy = make(population_size=bats, solution=jnp.zeros(variables, dtype), **needs)
+        return strategy, strategy.default_params
+
+
 @jax.tree_util.register_static
 class _Bats(int):
     """The population's size, which `step` needs as a plain number."""
@@ -108,7 +125,7 @@ def _evaluate(system: System, points: Points) -> tuple[Float[Array, " bats"], Fl
     """Each point's fitness, and the fittest as a position. Repair brings one outside the box back in."""
     low, high = bounds(system, flat=True)
     positions = (low + (points / (2 * _REACH) + 0.5) * (high - low)).astype(low.dtype)
-    values = fitness(system, positions)
+    values = fitness(system, positions).astype(float)
     return values, positions[values.argmin()]
 
 

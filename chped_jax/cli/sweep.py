@@ -138,7 +138,7 @@ def print_sweep(result: SweepResult) -> None:
         for group in result.groups
     )
     print_table(title, headers, rows)
-    say("Costs are those of the feasible runs. `chped solve` gives the optimum to compare.")
+    say("Costs cover the feasible runs. `chped solve` gives the optimum to compare.")
     if best := result.best:
         say()
         place = "".join(f"{name} = {value:.12g}, " for name, value in best.params.items())

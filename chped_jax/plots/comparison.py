@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator
 
 from chped_jax.checks.wording import listing
 from chped_jax.display import counted
@@ -151,7 +152,8 @@ def _on_axis(cost: np.ndarray, case: CaseSummary) -> np.ndarray:
 
 def _frame(axes: Axes, case: CaseSummary, wanted: np.ndarray) -> None:
     style.plain_axes(axes)
-    axes.set_title(fitted(case.case, 40), fontsize=10)
+    if not any(axes.get_title(side) for side in ("left", "center", "right")):  # the caller's stays
+        axes.set_title(fitted(case.case, 40), fontsize=10)
     if not len(wanted := wanted[np.isfinite(wanted)]):
         axes.set_ylim(0, 1)
         style.say_instead(axes, "No feasible run")
@@ -163,7 +165,11 @@ def _frame(axes: Axes, case: CaseSummary, wanted: np.ndarray) -> None:
     reference = "best known cost" if case.optimum is None else "optimum"
     style.number_axis(axes.yaxis, f"above the {reference} (%)")
     axes.axhline(100 * NEAR, color=style.GREY, linewidth=0.8, linestyle=":", zorder=0.6)
-    axes.set_ylim(min(2 * wanted.min(), -_LINEAR_BELOW / 2), 3 * max(wanted.max(), 100 * NEAR))
+    low, high = wanted.min(), max(wanted.max(), _LINEAR_BELOW)
+    low = low / 1.5 if low > 1.5 * _LINEAR_BELOW else min(2 * low, -_LINEAR_BELOW / 2)
+    axes.set_ylim(low, high * (1.5 if high < 100 * low else 3))
+    if high < 100 * low:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def _title(what: str, result: Comparison, cases: list[CaseSummary], case: str | None) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from chped_jax.algorithms import ba, mba, mba_plus
 from chped_jax.algorithms.evosax_adapter import from_evosax, is_evosax_strategy
 from chped_jax.algorithms.run import Algorithm
-from chped_jax.checks.wording import as_python, shorten
+from chped_jax.checks.wording import as_python, describe, shorten
 from chped_jax.errors import InputError
 from chped_jax.model.system import DEMANDS, Budget, System
 
@@ -47,7 +47,7 @@ def find_algorithm(given: Any, known_as: str = "") -> Algorithm:
     """
     if is_evosax_strategy(given):
         given = from_evosax(given)
-    if isinstance(given, Algorithm):
+    if isinstance(given, Algorithm) and (given.built_in or given.step is None):
         return given
     for name, module in ALGORITHMS.items():
         if given is module or (isinstance(given, str) and given == name):
@@ -67,6 +67,10 @@ def find_algorithm(given: Any, known_as: str = "") -> Algorithm:
     fallback = known_as.rpartition(":")[2] or type(given).__name__
     name = str(getattr(given, "name", None) or getattr(given, "__name__", fallback))
     declared = {key: as_python(getattr(given, key, None)) for key in DECLARATIONS}
+    for key, count in declared.items():
+        if not (count is None or callable(count) or isinstance(count, int)):
+            rule = "a whole number, or a function (system, bats) that gives one"
+            raise InputError(f"{place}: {key} must be {rule}, not {describe(count)}")
     name = f"own {name}" if name in ALGORITHMS else name
     return Algorithm(name, given.Params, given.init, given.step, **declared)
 

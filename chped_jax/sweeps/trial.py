@@ -1,6 +1,5 @@
 """A user's algorithm, traced before anything runs: is it of the right form, and what does it evaluate?"""
 
-import functools
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from chped_jax.algorithms.run import Algorithm, run, run_key
 from chped_jax.checks.findings import warn_about
 from chped_jax.model.dispatch import AnyDispatch
-from chped_jax.model.system import Budget, CostTerm, ExtraCost, System
+from chped_jax.model.system import CostTerm, ExtraCost, System
 from chped_jax.objective.api import as_blocks
 from chped_jax.runtime.fork import require_unforked
 from chped_jax.sweeps.own_code import OwnCodeError, failing_as
@@ -23,9 +22,7 @@ def require_sound_algorithm(plan: SweepPlan) -> None:
     if plan.algorithm.built_in:
         return
     if (seen := traced_evaluations(plan)) > plan.evaluations:
-        cause = (
-            f"calls cost or fitness on {seen:,} positions in a run, which is counted as {plan.evaluations:,}"
-        )
+        cause = f"calls cost or fitness on up to {seen:,} positions in a run, but counts {plan.evaluations:,}"
         remedy = "declare its evaluations_per_step and evaluations_in_init"
         warn_about(f"algorithm {plan.algorithm.name}", f"{cause}; {remedy}")
 
@@ -33,24 +30,17 @@ def require_sound_algorithm(plan: SweepPlan) -> None:
 def traced_evaluations(plan: SweepPlan) -> int:
     """Those of one run that its trace shows: none in a loop of unknown length, or by a formula of its own."""
     require_unforked()
+    algorithm, watched = plan.algorithm, _watched(plan.algorithm)
     (system, _), _ = tile_arguments(plan, np.zeros(1, int))
-    leaves, structure = jax.tree.flatten(system)
-    shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
-    return _trace(plan.algorithm, plan.budget, structure, shapes, plan.dtype)
-
-
-@functools.lru_cache(maxsize=64)
-def _trace(algorithm: Algorithm, budget: Budget, structure: Any, shapes: tuple, dtype: str) -> int:
-    watched = _watched(algorithm)
 
     @jax.jit
     def one_run(system: System, index: Any, numbers: Any) -> Any:
         system = system._replace(extra_cost=ExtraCost(CostTerm("count", _mark), {}))
         params = algorithm.Params(**dict(zip(algorithm.Params._fields, numbers, strict=True)))
-        return run(watched, run_key(0, index), system, params, budget)
+        return run(watched, run_key(0, index), system, params, plan.budget)
 
-    system, place = structure.unflatten(shapes), f"algorithm {algorithm.name}"
-    indices, table = np.zeros(2, np.uint32), np.zeros((2, len(algorithm.Params._fields)), dtype)
+    place = f"algorithm {algorithm.name}"
+    indices, table = np.zeros(2, np.uint32), np.zeros((2, len(algorithm.Params._fields)), plan.dtype)
     with jax.enable_x64(True):
         with failing_as(f"{place}: step must return a state with the structure, shapes and types of init's"):
             program = one_run.trace(system, indices[0], table[0]).jaxpr
@@ -105,7 +95,7 @@ def _marks_in(program: Any) -> int:
         if params.get("name") == "_one_evaluation":
             count += sum(output.aval.size for output in equation.outvars[:1])
         elif "branches" in params:
-            count += min(map(_marks_in, params["branches"]))
+            count += max(map(_marks_in, params["branches"]))
         elif hasattr(inner := params.get("jaxpr", params.get("call_jaxpr")), "eqns"):
             count += params.get("length", 1) * _marks_in(inner)
     return count

@@ -42,7 +42,7 @@ def saved(tmp_path):
     return save
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["sweep", "--help"], ["cases"]])
+@pytest.mark.parametrize("arguments", [["--help"], ["sweep", "--help"], ["compare", "--help"], ["cases"]])
 def test_help_and_the_listing_do_not_import_jax(arguments):
     script = f"import sys; sys.modules['jax'] = None; from chped_jax.cli import main; main({arguments})"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
@@ -203,6 +203,11 @@ def test_a_repeated_option_warns_unless_it_may_repeat(chped, saved):
     status, _, err = chped(*check, "--power-demand", 1, "--power-demand=200")
     assert (status, err) == (0, "Warning: --power-demand: is given 2 times, and only the last counts: 200\n")
     assert chped(*check, "--column", "unused=x", "--column", "unused=y")[::2] == (0, "")
+
+
+def test_a_repeated_algorithm_points_to_compare(chped):
+    err = chped("sweep", "chp4", "--algorithm", "ba", "--algorithm", "mba", "--runs", 0)[2]
+    assert "only the last counts: mba; `chped compare` takes several" in err
 
 
 @given(st.lists(st.tuples(st.text("ab 热", max_size=90), st.booleans()), min_size=1, max_size=14))

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from chped_jax.algorithms.run import Algorithm
@@ -114,7 +115,12 @@ def _named_systems(cases: Any) -> dict[str, System]:
             raise InputError(f"cases: each must be a System, as from chped.load_case, not {describe(case)}")
         systems.append(valid_hour(case, "compare"))
         names.append(key or case.about.name or f"case {number}")
-    return dict(zip(_numbered(names), systems, strict=True))
+    named, first_with = dict(zip(_numbered(names), systems, strict=True)), dict[tuple, str]()
+    for name, system in named.items():
+        numbers = tuple(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(system))
+        if (first := first_with.setdefault(numbers, name)) != name:
+            warn_about(name, f"is the same plant as {first}, so Friedman's test counts the same runs twice")
+    return named
 
 
 def _entrants(algorithms: Any, bats: int | None, seed: int) -> list[_Entrant]:

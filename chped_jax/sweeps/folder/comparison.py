@@ -4,6 +4,7 @@ import contextlib
 import csv
 import math
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any
 
@@ -112,7 +113,9 @@ class ComparisonFolder:
         if differences := differences or next(filter(None, self._differing_sweeps(wanted)), []):
             cause = f"holds a different comparison ({'; '.join(differences)})"
             raise refusal(str(self.path), f"{cause}; repeat its command, or name another folder")
-        return stored.references
+        # A case is known to be the one that was solved only by the manifest of one of its sweeps.
+        is_known = (self.sweep(case, 0).manifest.exists() for case in range(len(wanted.cases)))
+        return stored.references if all(is_known) else None
 
     def _differing_sweeps(self, wanted: ComparisonPlan) -> Iterator[list[str]]:
         for case, row in enumerate(wanted.sweeps):
@@ -139,7 +142,7 @@ def _inconsistency(plan: ComparisonPlan) -> str | None:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):  # a spreadsheet would run a name that starts so
-        return f"'{value}" if value[:1] in "=+-@'" or value[0].isspace() else value
+        return f"'{value}" if re.match(r"[-=+@'\s]", value) else value
     if isinstance(value, bool):
         return str(value).lower()
     return None if isinstance(value, float) and not math.isfinite(value) else value
