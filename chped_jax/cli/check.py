@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from chped_jax.cli.emission_options import EmissionLimit, EmissionPrice, with_emission_options
 from chped_jax.cli.options import (
     CaseArgument,
     Columns,
@@ -50,6 +51,8 @@ def check(
     ] = 1e-6,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
+    emission_price: EmissionPrice = None,
+    emission_limit: EmissionLimit = None,
     columns: Columns = None,
     encoding: Encoding = None,
     series: SeriesFiles = None,
@@ -68,6 +71,7 @@ def check(
     system = read_case(
         case, power_demand, heat_demand, with_series_flags(for_case, series, timezone, overlap)
     ).system
+    system = with_emission_options(system, emission_price, emission_limit)
     if schedule_keys(system):
         return _check_plan(system, dispatch, for_dispatch._replace(timezone=timezone), tolerance, as_json)
     outputs, rounding = load_printed_dispatch(dispatch, system, for_dispatch)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from chped_jax.cli.emission_options import EmissionLimit, EmissionPrice, with_emission_options
 from chped_jax.cli.interrupt import on_interrupt
 from chped_jax.cli.options import (
     CaseArgument,
@@ -46,6 +47,8 @@ def schedule(
     file_format: FigureFormat = Format.PNG,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
+    emission_price: EmissionPrice = None,
+    emission_limit: EmissionLimit = None,
     columns: Columns = None,
     encoding: Encoding = None,
     timezone: Timezone = None,
@@ -68,7 +71,7 @@ def schedule(
             None if out is None else writable_path(out, suffixes, inputs),
             plan_plotter(plot, file_format),
         )
-        system = source.system
+        system = with_emission_options(source.system, emission_price, emission_limit)
         solution = api.schedule(system, gap=gap, time_limit=time_limit, progress=True)
     if as_json:
         print_json(_as_json(system, solution))

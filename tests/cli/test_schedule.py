@@ -129,3 +129,22 @@ def test_an_engines_heat_follows_from_its_power_in_a_typed_plan(chped):
         "Engine-1 (MW),Engine-2 (MW),Wood boiler,Gas boiler,Heat pump,Tank,market\n4.3,0,0,1.5,0,-0.1,-4.3\n"
     )
     assert chped("check", "town", "mine.csv", "--series", "hour.csv")[0] == 0
+
+
+def test_flags_set_an_emission_limit_for_the_plan_and_for_its_check(chped):
+    status, out, _ = chped("schedule", "eed6", "--emission-limit", 0.2, "--out", "plan.csv")
+    assert status == 0 and "610.98" in out and "0.200000" in out and "emitted (t)" in out
+    assert chped("check", "eed6", "plan.csv", "--emission-limit", 0.2)[0] == 0
+    assert chped("check", "eed6", "plan.csv", "--emission-limit", 0.199)[0] == 1
+    status, _, err = chped("schedule", "eed6", "--emission-limit", 0.19)
+    assert status == 1 and "the least emission, 0.194203 t" in err
+    status, _, err = chped("schedule", "chp4", "--emission-price", 5)
+    assert status == 2 and "--emission-price: no unit and no fuel has an emission" in err
+
+
+def test_a_price_that_replaces_the_only_series_keeps_the_horizon(chped):
+    units = [BACKUP | {"emission": {"linear": 1}}]
+    case = {"format": 2, "power_demand": 10, "emission_price": [1, 2, 3], "power_units": units}
+    Path("plant.json").write_text(json.dumps(case))
+    best = json.loads(chped("schedule", "plant.json", "--emission-price", 5, "--json")[1])
+    assert (best["cost"], best["emission"]) == pytest.approx((3 * 10 * 105, 30))
