@@ -21,7 +21,8 @@ def named_algorithm(text: str) -> Any:
 
     source, colon, name = text.strip().rpartition(":")
     if "=" in text and "," in text:
-        raise InputError(f"--algorithm {text}: only `chped compare` takes settings after a comma")
+        remedy = "sweep has --set, and rerun takes those that are stored"
+        raise InputError(f"--algorithm {text}: settings after a comma are for `chped compare`; {remedy}")
     if not colon:
         return find_algorithm(name)
     module = _imported(source, f"--algorithm {text}")

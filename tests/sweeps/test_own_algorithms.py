@@ -7,12 +7,14 @@ import shutil
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from evosax import algorithms as evosax
 
 import chped_jax as chped
+from chped_jax.cli.sweep import print_sweep
 from chped_jax.sweeps.plan import make_plan
 from chped_jax.sweeps.trial import require_sound_algorithm, traced_evaluations
 from tests.commands import run_command
@@ -112,6 +114,12 @@ def test_a_sweep_counts_stores_and_reruns_what_an_algorithm_declares(capsys):
 def test_a_folder_of_format_2_opens_with_its_count():
     result = chped.load_results(FORMAT_2)
     assert (result.algorithm, result.evaluations) == ("climb", 228)
+
+
+def test_a_sweeps_heading_counts_in_the_singular_and_says_feasible(capsys):
+    print_sweep(replace(chped.load_results(FORMAT_2), bats=1, iterations=1))
+    title, heading, *_ = capsys.readouterr().out.splitlines()
+    assert title == "chp4: climb, 1 bat, 1 iteration, 4 runs a row, seed 0" and heading.endswith("feasible")
 
 
 def test_a_stored_name_is_never_imported(capsys):

@@ -95,9 +95,10 @@ def _numbered(names: Sequence[str]) -> list[str]:
 def _listed(what: str, given: Any, most: int) -> list[tuple[str | None, Any]]:
     """Each item, with its key if they came as a mapping."""
     items: list = [(None, given)]
+    is_record = hasattr(given, "_fields")  # a System is a tuple, and an algorithm may be one
     if isinstance(given, Mapping):
         items = [(str(key), item) for key, item in given.items()]
-    elif isinstance(given, Iterable) and not isinstance(given, str | System) and not _is_pair(given):
+    elif isinstance(given, Iterable) and not (isinstance(given, str) or is_record or _is_pair(given)):
         items = [(None, item) for item in given]
     if not 1 <= len(items) <= most:
         raise InputError(f"{what}: there must be from 1 to {most:,}, not {len(items):,}")
