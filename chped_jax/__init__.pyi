@@ -23,12 +23,14 @@ from .objective.api import flatten as flatten
 from .objective.api import repair as repair
 from .objective.api import unflatten as unflatten
 from .solvers.api import solve as solve
+from .solvers.front.api import front as front
+from .solvers.front.result import Front as Front
 from .solvers.layer.api import best_dispatch as best_dispatch
 from .solvers.layer.api import least_cost as least_cost
 from .solvers.profile import Schedule as Schedule
 from .solvers.profile import solve_profile as solve_profile
-from .solvers.schedule.api import PlanSolution as PlanSolution
 from .solvers.schedule.api import schedule as schedule
+from .solvers.schedule.solution import PlanSolution as PlanSolution
 from .solvers.solution import Solution as Solution
 from .sweeps.api import sweep as sweep
 from .sweeps.comparison.api import compare as compare

@@ -20,7 +20,11 @@ def disagreement(system: chped.System, ours: chped.Solution, theirs: Outcome) ->
     rival = verdict.cost if verdict and verdict.feasible else np.inf
     if ours.cost is None or ours.lower_bound is None:
         return None if ours.status == "infeasible" and rival == np.inf else f"{ours.status}; SCIP has {rival}"
-    if ours.lower_bound > rival:
+    # A bound is for dispatches that miss nothing, so SCIP's pays for what it misses at the marginal prices.
+    missed = (
+        sum(x.amount for x in chped.check(system, theirs.dispatch, 0).violations) if theirs.dispatch else 0
+    )
+    if ours.lower_bound > rival + missed * (abs(ours.power_price or 0) + abs(ours.heat_price or 0)):
         return f"our bound {ours.lower_bound} is above the feasible cost {rival}"
     if ours.cost > min(rival, np.inf if theirs.cost is None else theirs.cost) + 0.01:
         return f"our cost {ours.cost} is above SCIP's {theirs.cost}"

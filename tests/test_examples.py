@@ -77,12 +77,20 @@ def test_monte_carlo():
         assert cost == pytest.approx(chped.solve(names["scenario"](demand, price)).cost, rel=1e-3)
 
 
-def test_sensitivity():
-    names = run("sensitivity")
-    system, units = names["system"], names["system"].chp_units
-    down, up = (
-        chped.solve(system._replace(chp_units=units._replace(p_linear=units.p_linear + change))).cost
-        for change in ([-0.01, 0], [0.01, 0])
-    )
-    assert names["by_coefficient"].chp_units.p_linear[0] == pytest.approx((up - down) / 0.02, rel=1e-3)
+def test_size_a_unit():
+    names = run("size_a_unit")
+    system, unit, size = names["system"], names["new_unit"], float(names["size"])
+
+    def hourly_cost(size):
+        plant = system._replace(power_units=unit._replace(p_max=[size]))
+        return names["CAPITAL"] * size + chped.solve_profile(plant, np.asarray(names["demands"])).cost.mean()
+
+    assert hourly_cost(size) < min(map(hourly_cost, (0, size - 2, size + 2)))
     assert not jax.config.jax_enable_x64
+
+
+def test_train_a_forecaster():
+    """A shortfall loses 62 $/MWh and a surplus 18, so the best forecast is the 77% quantile."""
+    names = run("train_a_forecaster")
+    before, after = (names["mean_cost"](names[key], *names["test"]) for key in ("least_squares", "trained"))
+    assert after < before - 50 and names["trained"].tolist() == pytest.approx([220 + 6 * 0.74, 12], abs=2)

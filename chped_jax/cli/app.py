@@ -9,6 +9,7 @@ from chped_jax.cli.check import check
 from chped_jax.cli.command import Command, Commands
 from chped_jax.cli.compare import compare
 from chped_jax.cli.convert import convert
+from chped_jax.cli.front import front
 from chped_jax.cli.output import say
 from chped_jax.cli.plot import plot
 from chped_jax.cli.rerun import rerun
@@ -25,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (cases, convert, sweep, compare, rerun, solve, schedule, check, plot):
+for command in (cases, convert, sweep, compare, rerun, solve, front, schedule, check, plot):
     app.command(cls=Command)(command)
 
 

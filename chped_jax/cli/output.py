@@ -9,11 +9,11 @@ import math
 import os
 import shutil
 import sys
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
 from chped_jax.cli.folding import table_lines, wrapped
+from chped_jax.display import printable
 
 if TYPE_CHECKING:
     from chped_jax.model.dispatch import AnyDispatch
@@ -91,14 +91,7 @@ def _as_json(value: Any) -> Any:
 
 def _cell(value: Any) -> str:
     # Escaped before it is measured, so that columns line up in any encoding.
-    return "-" if value is None else _encodable(_printable(str(value)), sys.stdout)
-
-
-def _printable(line: str) -> str:
-    """With control characters spelled out, so that a name cannot move the cursor or forge a row."""
-    if line.isprintable():
-        return line
-    return "".join(c if c.isprintable() or unicodedata.category(c) == "Zs" else ascii(c)[1:-1] for c in line)
+    return "-" if value is None else _encodable(printable(str(value)), sys.stdout)
 
 
 def _encodable(text: str, stream: TextIO) -> str:
@@ -108,7 +101,7 @@ def _encodable(text: str, stream: TextIO) -> str:
 
 def _write(stream: TextIO, text: str) -> None:
     try:
-        print(_encodable("\n".join(map(_printable, text.split("\n"))), stream), file=stream, flush=True)
+        print(_encodable("\n".join(map(printable, text.split("\n"))), stream), file=stream, flush=True)
     except OSError as error:
         if not is_closed_pipe(error):
             raise

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from chped_jax.model.dispatch import AnyDispatch
-    from chped_jax.model.plan import Plan
     from chped_jax.model.system import System
     from chped_jax.sweeps.result import SweepResult
 
@@ -69,22 +68,22 @@ def solution_plotter(folder: str | None, file_format: Format) -> Callable[..., N
     return draw
 
 
-def plan_plotter(target: str | None, file_format: Format) -> Callable[[System, Plan], None]:
-    """The same for a plan. `target` is a folder, or a figure's file; a bad one is refused now."""
+def one_plotter(name: str, target: str | None, file_format: Format) -> Callable[..., None]:
+    """The same for the one figure `plot_NAME`. `target` is a folder or a file; a bad one is refused now."""
     from chped_jax.files.tables.target import writable_path
 
     suffixes = [f".{kind}" for kind in Format]
     path = None
     if target is not None:
         is_file = Path(target).suffix[1:].isalpha() and not os.path.isdir(target)
-        path = writable_path(target, suffixes) if is_file else _made(target) / f"plan.{file_format}"
+        path = writable_path(target, suffixes) if is_file else _made(target) / f"{name}.{file_format}"
 
-    def draw(system: System, plan: Plan) -> None:
+    def draw(*shown: Any) -> None:
         if path is not None:
-            from chped_jax.plots import plot_plan
+            from chped_jax import plots
             from chped_jax.plots.saving import save_figure
 
-            save_figure(plot_plan(system, plan), path)
+            save_figure(getattr(plots, f"plot_{name}")(*shown), path)
             say_aside(f"Wrote {path}")
 
     return draw

@@ -36,21 +36,21 @@ def solve_rows(
     device: str,
     as_json: bool,
     draw: Callable[..., None],
+    amended: Callable[[System], System],
 ) -> None:
     from chped_jax.files.load import read_case
     from chped_jax.files.tables.demands import load_demands
-    from chped_jax.files.tables.target import writable_path
+    from chped_jax.files.tables.target import ROWS_SUFFIXES, writable_path
     from chped_jax.model.system import DEMANDS, makes_heat
     from chped_jax.solvers.profile import solve_profile
 
     with on_interrupt("Nothing was written"):
         for_demands, for_case = choices.split(DEMANDS)
         source = read_case(case, power_demand, heat_demand, for_case, needs_demand=False)
+        source = source._replace(system=amended(source.system))
         is_open = power_demand is None, heat_demand is None and makes_heat(source.system)
         profile = load_demands(demand, for_demands, list(itertools.compress(DEMANDS, is_open)))
-        # Without a suffix, as a device or a pipe has, it is CSV.
-        suffixes = ".csv", ".tsv", ".xlsx", ".txt", ""
-        target = None if out is None else writable_path(out, suffixes, [source.path, demand])
+        target = None if out is None else writable_path(out, ROWS_SUFFIXES, [source.path, demand])
         demands = (
             _demands(key, option, profile, source, demand)
             for key, option in zip(DEMANDS, (power_demand, heat_demand), strict=True)
@@ -109,8 +109,7 @@ def _figures(schedule: Schedule) -> Iterator[tuple]:
 def _write(target: Path, system: System, profile: DemandTable, schedule: Schedule) -> None:
     import numpy as np
 
-    from chped_jax.files.atomic import replacing
-    from chped_jax.files.tables.target import write_text_table, write_workbook
+    from chped_jax.files.tables.target import write_rows
     from chped_jax.model.unit_tables import output_headings
     from chped_jax.solvers.profile import COLUMNS
 
@@ -123,11 +122,7 @@ def _write(target: Path, system: System, profile: DemandTable, schedule: Schedul
             cells = *figures, *values.tolist()
             yield [*labels, *(None if isinstance(x, float) and not math.isfinite(x) else x for x in cells)]
 
-    with replacing(target) as file:
-        if target.suffix.lower() == ".xlsx":
-            write_workbook(file, {"schedule": rows()})
-        else:
-            write_text_table(file, rows(), target.suffix)
+    write_rows(target, {"schedule": rows()})
 
 
 def _json_rows(profile: DemandTable, schedule: Schedule) -> Iterator[dict[str, Any]]:

@@ -20,7 +20,7 @@ from chped_jax.cli.options import (
     Timezone,
 )
 from chped_jax.cli.output import print_json, say, say_aside
-from chped_jax.cli.plot import FigureFormat, Format, plan_plotter
+from chped_jax.cli.plot import FigureFormat, Format, one_plotter
 from chped_jax.cli.values import parse_choices, with_series_flags
 
 if TYPE_CHECKING:
@@ -60,16 +60,15 @@ def schedule(
         from chped_jax.cli.plan_summary import print_summary, summary_rows
         from chped_jax.files.load import read_case
         from chped_jax.files.plan import save_plan
-        from chped_jax.files.tables.target import writable_path
+        from chped_jax.files.tables.target import ROWS_SUFFIXES, writable_path
         from chped_jax.solvers.schedule import api
 
         choices = with_series_flags(parse_choices(columns, encoding), series, timezone, overlap)
         source = read_case(case, power_demand, heat_demand, choices._replace(is_for_a_schedule=True))
-        # Without a suffix, as a device or a pipe has, it is CSV.
-        suffixes, inputs = (".xlsx", ".csv", ".tsv", ".txt", ""), [source.path, *(series or ())]
+        inputs = [source.path, *(series or ())]
         target, draw = (
-            None if out is None else writable_path(out, suffixes, inputs),
-            plan_plotter(plot, file_format),
+            None if out is None else writable_path(out, ROWS_SUFFIXES, inputs),
+            one_plotter("plan", plot, file_format),
         )
         system = with_emission_options(source.system, emission_price, emission_limit)
         solution = api.schedule(system, gap=gap, time_limit=time_limit, progress=True)

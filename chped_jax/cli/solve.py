@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from chped_jax.cli.emission_options import EmissionLimit, EmissionPrice, with_emission_options
 from chped_jax.cli.hosts import start_only
 from chped_jax.cli.options import CaseArgument, Columns, Encoding, HeatDemand, Json, PowerDemand
 from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside
@@ -18,17 +20,24 @@ if TYPE_CHECKING:
     from chped_jax.model.system import System
     from chped_jax.solvers.solution import Solution
 
+Gap = Annotated[
+    float | None,
+    typer.Option(metavar="FRACTION", help="Stop once (cost - bound) / cost is this small, such as 1e-4."),
+]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far. Compiling does not count.")
+]
+SolverDevice = Annotated[
+    str, typer.Option(metavar="KIND", help="cpu or gpu. The rounds are small, so the CPU is mostly faster.")
+]
+
 
 def solve(
     case: CaseArgument,
-    gap: Annotated[
-        float | None,
-        typer.Option(metavar="FRACTION", help="Stop once (cost - bound) / cost is this small, such as 1e-4."),
-    ] = None,
-    time_limit: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", help="Stop with the best so far. Compiling does not count."),
-    ] = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    emission_price: EmissionPrice = None,
+    emission_limit: EmissionLimit = None,
     demand: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Solve each row of a table with power_demand and heat_demand."),
@@ -44,10 +53,7 @@ def solve(
     heat_demand: HeatDemand = None,
     columns: Columns = None,
     encoding: Encoding = None,
-    device: Annotated[
-        str,
-        typer.Option(metavar="KIND", help="cpu or gpu. The rounds are small, so the CPU is mostly faster."),
-    ] = "cpu",
+    device: SolverDevice = "cpu",
     as_json: Json = False,
 ) -> None:
     """Find the cheapest dispatch, with a bound that proves it."""
@@ -56,13 +62,16 @@ def solve(
     from chped_jax.solvers.api import solve_hour
 
     draw, choices = solution_plotter(plot, file_format), parse_choices(columns, encoding)
+    amended = partial(with_emission_options, price=emission_price, limit=emission_limit)
     if demand is not None:
         if time_limit is not None:
             raise InputError("--time-limit is for one demand; with --demand, a wider --gap saves time")
-        return solve_rows(case, demand, out, gap, power_demand, heat_demand, choices, device, as_json, draw)
+        return solve_rows(
+            case, demand, out, gap, power_demand, heat_demand, choices, device, as_json, draw, amended
+        )
     if out is not None:
         raise InputError("--out writes the rows of --demand FILE; for one demand, use --json")
-    system = read_case(case, power_demand, heat_demand, choices).system
+    system = amended(read_case(case, power_demand, heat_demand, choices).system)
     solution = solve_hour(system, gap, time_limit, device, is_only_call=True)
     if as_json:
         print_json(vars(solution) | {"currency": system.about.currency})
@@ -80,6 +89,7 @@ def _print_solution(system: System, solution: Solution) -> None:
         ("cost", solution.cost, ",.4f", f"{money}/h"),
         ("lower bound", solution.lower_bound, ",.4f", f"{money}/h"),
         ("gap", solution.gap, ".1e", "of the cost"),
+        *[("emission", solution.emission, ",.6f", "t/h")] * (solution.emission is not None),
         ("power price", solution.power_price, "z,.4f", f"{money}/MWh"),
         ("heat price", solution.heat_price, "z,.4f", f"{money}/MWh"),
     )

@@ -8,7 +8,6 @@ import numpy as np
 
 from chped_jax.checks.findings import FindingsError, refusal
 from chped_jax.checks.plan_arrays import levels_from, valid_plan
-from chped_jax.files.atomic import replacing
 from chped_jax.files.choices import Choices
 from chped_jax.files.series.attach import time_labels
 from chped_jax.files.series.sources import from_sheets
@@ -18,7 +17,7 @@ from chped_jax.files.tables.demand_notes import split_notes
 from chped_jax.files.tables.periods import read_periods
 from chped_jax.files.tables.plan import heat_per_power, plan_rows, plan_titles, with_plan_keys
 from chped_jax.files.tables.sheet import Report, Sheet
-from chped_jax.files.tables.target import write_text_table, write_workbook
+from chped_jax.files.tables.target import write_rows
 from chped_jax.files.text import read_bytes
 from chped_jax.model.names import all_unit_names, store_names
 from chped_jax.model.periods import period_count
@@ -30,11 +29,7 @@ _MOST_BYTES = 256 * 2**20  # the JSON of the longest horizon
 
 def save_plan(path: Path, system: System, plan: Plan, summary: Sequence[Sequence[Any]]) -> None:
     """A workbook also gets the summary."""
-    with replacing(path) as file:
-        if path.suffix.lower() == ".xlsx":
-            write_workbook(file, {"plan": plan_rows(system, plan), "summary": summary})
-        else:
-            write_text_table(file, plan_rows(system, plan), path.suffix)
+    write_rows(path, {"plan": plan_rows(system, plan), "summary": summary})
 
 
 def load_plan(path: str, system: System, choices: Choices) -> Plan:

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from jaxtyping import Float
 
+from chped_jax.display import abridged
 from chped_jax.model.system import Network, System
 
 
+@abridged
 class Dispatch(NamedTuple):
     """Every unit's output in the case's order: power in MW and heat in MWth.
 
@@ -27,6 +29,7 @@ class Dispatch(NamedTuple):
     heat: Float[Any, " boilers"]
 
 
+@abridged
 class NetworkDispatch(NamedTuple):
     """The dispatch of a plant with a network: the outputs, and the network's controls."""
 

@@ -51,7 +51,11 @@ def with_fuel_in_costs(system: System) -> System:
     If emission has a limit or a curve of its own, `emissions` holds all of it and its price stays apart.
     Otherwise that is in the costs too, and only the keys of format 1 are left.
     """
-    if all(part is None for part in system[System._fields.index("fuels") :]):
+    keys = {
+        key for key in System._fields[System._fields.index("fuels") :] if getattr(system, key) is not None
+    }
+    is_apart = keys - {"emission_limit"} == {"emissions", "emission_price"}
+    if not keys or (is_apart and not getattr(system.emission_price, "ndim", 0)):
         return system
     require_one_period(system, "this call")
     rest: dict[str, Any] = dict.fromkeys(("fuels", "efficiencies", "operation", "emission_price"))

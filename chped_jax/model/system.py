@@ -15,6 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from chped_jax.display import Summary, abridged, displayed
+
 UNIT_KINDS = "power_units", "chp_units", "heat_units"
 DEMANDS = "power_demand", "heat_demand"
 # What an array holds where a case sets no limit.
@@ -27,6 +29,7 @@ ABSENT |= dict.fromkeys(("p_previous", "cold_start_cost", "cold_after_hours"), m
 SETTINGS = "period_hours", "reserve_fraction", "heat_dump_cost", "emission_price", "emission_limit"
 
 
+@abridged
 class PowerUnits(NamedTuple):
     """Units that make power alone."""
 
@@ -44,6 +47,7 @@ class PowerUnits(NamedTuple):
     ramp_down: Float[Any, " units"]
 
 
+@abridged
 class ChpUnits(NamedTuple):
     """Cogeneration units."""
 
@@ -58,6 +62,7 @@ class ChpUnits(NamedTuple):
     ]  # (P, H) of a polygon or a line, padded by repeating the last corner
 
 
+@abridged
 class HeatUnits(NamedTuple):
     """Boilers."""
 
@@ -68,6 +73,7 @@ class HeatUnits(NamedTuple):
     h_max: Float[Any, " units"]
 
 
+@abridged
 class PowerEmission(NamedTuple):
     """A polynomial in P, and exp_amplitude x exp(exp_rate x P)."""
 
@@ -79,6 +85,7 @@ class PowerEmission(NamedTuple):
     exp_rate: Float[Any, " units"]
 
 
+@abridged
 class ChpEmission(NamedTuple):
     const: Float[Any, " units"]
     p_linear: Float[Any, " units"]
@@ -88,6 +95,7 @@ class ChpEmission(NamedTuple):
     cross: Float[Any, " units"]
 
 
+@abridged
 class HeatEmission(NamedTuple):
     const: Float[Any, " units"]
     linear: Float[Any, " units"]
@@ -105,6 +113,7 @@ class Emissions(NamedTuple):
 EMISSION_OF_KIND: dict[str, Any] = dict(Emissions.__annotations__)
 
 
+@abridged
 class Efficiencies(NamedTuple):
     """What the power units, then the CHP units, then the boilers make of their fuel."""
 
@@ -115,6 +124,7 @@ class Efficiencies(NamedTuple):
     no_load_fuel: Float[Any, " all_units"]
 
 
+@abridged
 class Operation(NamedTuple):
     """The keys of units that only a schedule honours, in the order of `Efficiencies`."""
 
@@ -149,12 +159,14 @@ class FuelUse:
     of_unit: tuple[int | None, ...]  # each unit's fuel, in the order of `Efficiencies`
 
 
+@abridged
 class Fuels(NamedTuple):
     use: FuelUse
     price: Float[Any, "*periods fuels"]  # $ for a MWh of fuel
     emission: Float[Any, " fuels"]  # tonnes for a MWh of fuel
 
 
+@abridged
 class Stores(NamedTuple):
     """Tanks and batteries, in MWh and MW."""
 
@@ -170,6 +182,7 @@ class Stores(NamedTuple):
     loss_per_hour: Float[Any, " stores"]
 
 
+@abridged
 class Market(NamedTuple):
     """Power is bought at price + buy_fee and sold at price - sell_fee, in $/MWh."""
 
@@ -180,6 +193,7 @@ class Market(NamedTuple):
     sell_max: Float[Any, ""]
 
 
+@abridged
 class Losses(NamedTuple):
     """Loss coefficients in MW terms, over the power units and then the CHP units."""
 
@@ -202,6 +216,7 @@ class Wiring:
     shunt_bus: tuple[int, ...]
 
 
+@abridged
 class Network(NamedTuple):
     """An AC network in MW, MVAr, per unit and degrees. A limit that is absent is infinite."""
 
@@ -282,6 +297,7 @@ class BlockSizes(NamedTuple):
     heat: int
 
 
+@displayed
 class System(NamedTuple):
     """A plant with its demands, in MW, MWth and $/h. A kind of unit that is absent has arrays of length 0.
 
@@ -328,6 +344,11 @@ class System(NamedTuple):
             return self.block_sizes
         wiring = self.network.wiring
         return *self.block_sizes, len(wiring.unit_bus), len(wiring.tap_branch), len(wiring.shunt_bus)
+
+    def _summary(self) -> Summary:
+        from chped_jax.model.system_summary import summary_of  # which imports this module
+
+        return summary_of(self)
 
 
 def float_type(system: System) -> jnp.dtype:

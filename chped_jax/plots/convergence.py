@@ -14,7 +14,7 @@ from chped_jax.display import counted
 from chped_jax.errors import InputError
 from chped_jax.plots import style
 from chped_jax.plots.grid import describe_sweep, swept
-from chped_jax.plots.overlay import Entry, Sweeps, describe_shared, sweep_labels, sweeps_in
+from chped_jax.plots.overlay import Entry, Sweeps, describe_shared, results_in, sweep_labels
 from chped_jax.plots.page import Drawn, Page, Target
 from chped_jax.plots.text import fitted
 from chped_jax.sweeps.result import SweepResult
@@ -58,7 +58,7 @@ def plot_convergence(result: Sweeps, *, ax: Target = None) -> Drawn:
         >>> result = chped.sweep(chped.load_case("chp4"), runs=5, history=True)
         >>> chped.plots.plot_convergence(result).savefig("convergence.png")
     """
-    sweeps = sweeps_in(result, ax, "convergence")
+    sweeps = results_in(result, ax, "convergence")
     curves, heading, title = _of_grid(sweeps[0]) if len(sweeps) == 1 else _of_sweeps(sweeps)
     legend_lines = "\n".join([heading, *(curve.label for curve in curves)]).count("\n") + 3
     page = Page(ax, 9.2, max(4.8, 1.8 + 0.19 * legend_lines))

@@ -35,13 +35,13 @@ class Entry(NamedTuple):
     result: Any
 
 
-def sweeps_in(given: Sweeps, ax: Target, kind: Hashable) -> list[Entry]:
+def results_in(given: Any, ax: Target, kind: Hashable, expected: type = SweepResult) -> list[Entry]:
     """Those that `ax` shows already, and then the `given`."""
     entries = _entries(given) if isinstance(given, Mapping | list | tuple) else [Entry(None, given)]
     for entry in entries:
-        if not isinstance(entry.result, SweepResult):
+        if not isinstance(entry.result, expected):
             found = type(entry.result).__name__
-            raise InputError(f"result: must be a SweepResult, or a list or dict of them, not {found}")
+            raise InputError(f"result: must be a {expected.__name__}, or a list or dict of them, not {found}")
     entries = _joined(drawn_before(ax, kind), entries, "result")
     if len(currencies := {entry.result.system.about.currency for entry in entries}) > 1:
         raise InputError(f"result: costs in {' and '.join(sorted(currencies))} cannot share an axis")
@@ -55,6 +55,10 @@ def sweep_labels(entries: list[Entry]) -> list[str]:
     return _labels(entries, [", ".join(trait(result) for trait in telling) for result in results])
 
 
+def front_labels(entries: list[Entry]) -> list[str]:
+    return _labels(entries, [_TRAITS[0](entry.result) for entry in entries])
+
+
 def describe_shared(entries: list[Entry]) -> str:
     """The plant, algorithm and budget, as far as all sweeps have the same."""
     traits = [{trait(entry.result) for entry in entries} for trait in _TRAITS[:4]]
@@ -62,7 +66,7 @@ def describe_shared(entries: list[Entry]) -> str:
 
 
 def dispatches_in(given: Dispatches, system: System, ax: Target, kind: Hashable) -> list[Entry]:
-    """As `sweeps_in`, each valid for the system."""
+    """As `results_in`, each valid for the system."""
     parts = given.values() if isinstance(given, Mapping) else given if isinstance(given, list | tuple) else ()
     is_several = any(isinstance(part, AnyDispatch | Mapping) for part in parts)
     entries = _entries(given) if is_several else [Entry(None, given)]

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from chped_jax.plots import style
 from chped_jax.plots.grid import costs_by, describe_pool, describe_sweep, parameter_label, swept, value_labels
-from chped_jax.plots.overlay import Entry, Sweeps, describe_shared, sweep_labels, sweeps_in
+from chped_jax.plots.overlay import Entry, Sweeps, describe_shared, results_in, sweep_labels
 from chped_jax.plots.page import Drawn, Page, Target
 from chped_jax.sweeps.result import SweepResult
 
@@ -42,7 +42,7 @@ def plot_spread(result: Sweeps, parameter: str | None = None, *, ax: Target = No
     Example:
         >>> chped.plots.plot_spread(chped.sweep(chped.load_case("chp4"), runs=5), "r0").savefig("spread.png")
     """
-    sweeps = sweeps_in(result, ax, "spread")
+    sweeps = results_in(result, ax, "spread")
     results = [sweep.result for sweep in sweeps]
     names = [parameter] if parameter is not None else _first_shared(results)
     spreads = [_spread(one, names) for one in results]

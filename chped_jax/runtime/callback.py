@@ -1,5 +1,6 @@
 """A NumPy function inside a caller's JAX program, given all the members of a `vmap` at once."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -9,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxlib import xla_client
 
 from chped_jax.kernels.shapes import Tree
 
@@ -37,6 +39,13 @@ def on_the_host(function: Callable[[Any], Tree], argument: Any, like: Tree) -> T
         of_bytes, shape, lax.bitcast_convert_type(numbers, np.uint8), vmap_method="expand_dims"
     )
     return unpack_result(lax.bitcast_convert_type(found, dtype))
+
+
+@functools.cache
+def cpu_of_its_own() -> tuple:
+    """A device for programs that a callback runs. Callbacks can hold every thread of JAX's own CPU."""
+    client: Any = xla_client.make_cpu_client(asynchronous=False, num_devices=1)
+    return (client.local_devices()[0],)
 
 
 def _unpacker(example: Any) -> Callable:

@@ -1,12 +1,13 @@
 """What a table may call each value of a dispatch."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from chped_jax.files.tables.sheet import squash
-from chped_jax.model.names import OWNERS, names_of, unit_names
-from chped_jax.model.system import UNIT_KINDS, System
+from chped_jax.model.names import OWNERS, names_of
+from chped_jax.model.system import System
+from chped_jax.model.unit_tables import MEASURES, output_headings
 
 
 class Output(NamedTuple):
@@ -16,34 +17,27 @@ class Output(NamedTuple):
 
 class _Kind(NamedTuple):
     symbol: str  # as the paper has it
-    measure: str
     words: tuple[str, ...]  # which may stand before or after the owner's name
 
 
 _KINDS = {
-    "power": _Kind("Pp", "MW", ("", "p", "power")),
-    "chp_power": _Kind("Pc", "MW", ("", "p", "power")),
-    "chp_heat": _Kind("Hc", "MWth", ("", "h", "heat")),
-    "heat": _Kind("Hk", "MWth", ("", "h", "heat")),
-    "voltage": _Kind("", "pu", ("v", "voltage")),
-    "tap": _Kind("", "pu", ("t", "tap")),
-    "shunt": _Kind("", "MVAr", ("qc", "shunt")),
+    "power": _Kind("Pp", ("", "p", "power")),
+    "chp_power": _Kind("Pc", ("", "p", "power")),
+    "chp_heat": _Kind("Hc", ("", "h", "heat")),
+    "heat": _Kind("Hk", ("", "h", "heat")),
+    "voltage": _Kind("", ("v", "voltage")),
+    "tap": _Kind("", ("t", "tap")),
+    "shunt": _Kind("", ("qc", "shunt")),
 }
 
 
 def measure_of_block(block: str) -> str:
-    return _KINDS[block].measure
+    return MEASURES[block]
 
 
 def output_titles(system: System) -> dict[Output, str]:
     """A title for each value, which `OutputNames` knows again. Symbols stand in where names repeat."""
-    uses = Counter(name for kind in UNIT_KINDS for name in unit_names(system, kind))
-    titles = {}
-    for output, kind, name in _outputs(system):
-        if max(uses.values()) > 1 and kind.symbol:
-            name = f"{kind.symbol}{output.position + 1}"
-        titles[output] = f"{name if kind.symbol else f'{output.block} {name}'} ({kind.measure})"
-    return titles
+    return dict(zip((output for output, _, _ in _outputs(system)), output_headings(system), strict=True))
 
 
 class OutputNames:

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import IO, Any
 
 from chped_jax.checks.findings import refusal
+from chped_jax.files.atomic import replacing
 from chped_jax.files.tables.delimited import write_delimited
 
 DELIMITERS = {".csv": ",", ".tsv": "\t"}
+ROWS_SUFFIXES = ".csv", ".tsv", ".xlsx", ".txt", ""  # without one, as a device or a pipe has, it is CSV
 
 
 def writable_path(
@@ -29,6 +31,15 @@ def writable_path(
     if not os.path.exists(path) and not (os.path.isdir(path.parent) and os.access(path.parent, os.W_OK)):
         raise refusal(str(path), f"cannot be written: {path.parent} is not a folder that you can write in")
     return path
+
+
+def write_rows(path: Path, sheets: Mapping[str, Iterable[Sequence[Any]]]) -> None:
+    """In the format of the suffix. A text file takes the first sheet alone."""
+    with replacing(path) as file:
+        if path.suffix.lower() == ".xlsx":
+            write_workbook(file, sheets)
+        else:
+            write_text_table(file, next(iter(sheets.values())), path.suffix)
 
 
 def write_workbook(file: IO[bytes], sheets: Mapping[str, Iterable[Sequence[Any]]]) -> None:

@@ -82,12 +82,15 @@ def _prepared(system: System, call: str) -> System:
             name, f"{call} cannot honour a network, over which the optimum is not proved; `solve` can"
         )
     if known.power_demand.ndim or known.heat_demand.ndim:
-        raise refusal(name, f"{call} takes one number for each demand; for many, use jax.vmap")
+        raise refusal(
+            name,
+            f"{call} takes one number for a demand; for many use jax.vmap, or plan with `chped schedule`",
+        )
     require_one_period(known._replace(operation=system.operation), call)
     if not any(map(_is_traced, jax.tree.leaves(system))):
         system = valid_hour(system, call)
     system = jax.tree.map(jnp.asarray, system._replace(operation=None), is_leaf=lambda x: isinstance(x, list))
-    return cast(system, jnp.promote_types(float_type(system), np.float32))
+    return cast(system, np.promote_types(float_type(system), np.float32))
 
 
 def _is_traced(leaf: Any) -> bool:

@@ -11,6 +11,7 @@ from chped_jax.checks.findings import warn_about
 from chped_jax.checks.variants import faults_of_variants, standard_variants
 from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.system import System
+from chped_jax.runtime.callback import cpu_of_its_own
 from chped_jax.runtime.programs import in_threads
 from chped_jax.solvers.layer.holds import Holds, find_holds
 from chped_jax.solvers.period.polish import to_one_side
@@ -85,7 +86,7 @@ def _solver_for(members: System) -> tuple[PeriodSolver, np.ndarray, np.ndarray]:
     others = jax.tree.leaves(members._replace(power_demand=None, heat_demand=None, emission_limit=None))
     count = len(demands) if any((x != x[:1]).any() for x in others) else 1
     plants = [_rows(members, member) for member in range(count)]
-    return PeriodSolver(plants, demands), demands, np.arange(len(demands)) % count
+    return PeriodSolver(plants, demands, cpu_of_its_own()), demands, np.arange(len(demands)) % count
 
 
 def _rows(members: System, rows: Any) -> System:

@@ -42,7 +42,11 @@ class NetworkSolver:
 
     def _solve_one(self, demand: np.ndarray, plate: Solution, gap: float, deadline: float) -> Solution:
         if plate.status == "infeasible" and self._has_bound:
-            return plate
+            return (
+                replace(plate, reason=f"even without the network, {plate.reason}")
+                if len(demand) > 2
+                else plate
+            )
         bound = plate.lower_bound if self._has_bound else None
         best = self._search(demand, plate, bound, gap, deadline)
         if not np.isfinite(best.cost):

@@ -33,6 +33,7 @@ from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
 _MOST_WORK = 60_000_000
 _SEGMENTS_PER_ROUND = 2**18  # over the rows that are best solved together
 _CLEANEST_GAP = 1e-9
+_STIFFER = 100
 
 
 class Cleanest(NamedTuple):
@@ -81,6 +82,8 @@ class PeriodSolver:
         """The same without prices. `plants` says which plant each row is of."""
         trees = self._grown(self.problem, demands, gap, deadline, plants)
         bounds, closed = trees.lower_bound(), trees.closed()
+        if self.problem.form.has_limit:
+            bounds = np.maximum(bounds, self._with_stiffer_limit(trees, gap, deadline))
         late = time.perf_counter() >= deadline
         limit = "the time limit" if late else f"the limit of {self._most_nodes:,} nodes"
         found: Any = (abs(trees.imbalance) <= TOLERANCE).all(1)
@@ -142,6 +145,17 @@ class PeriodSolver:
         trees.grow(self._most_nodes, deadline)
         return trees
 
+    def _with_stiffer_limit(self, trees: BranchAndBound, gap: float | None, deadline: float) -> np.ndarray:
+        """Close to the least emission, a tonne can be worth more than the penalty. Gives further bounds."""
+        bounds, is_over = np.full(len(trees.value), -np.inf), trees.imbalance[:, 2] < -TOLERANCE
+        if len(rows := np.flatnonzero(is_over & (abs(trees.imbalance[:, :2]) <= TOLERANCE).all(1))):
+            stiffer = self.problem._replace(penalty=_STIFFER * self.problem.penalty)
+            again = self._grown(stiffer, trees.demands[rows], gap, deadline, trees.plants[rows])
+            bounds[rows] = again.lower_bound()
+            polish(again, np.flatnonzero(np.isfinite(again.imbalance[:, 0])))
+            trees.adopt(rows, again)
+        return bounds
+
     def _without_dispatch(self, trees: BranchAndBound, row: int, deadline: float) -> Solution | None:
         """The proof that a row is infeasible, or None, having given `trees` any dispatch that turned up."""
         (power, heat, *limit), plant = trees.demands[row], trees.plants[row]
@@ -180,7 +194,11 @@ def beyond_capacity(system: System) -> Solution | None:
 def beyond_limit(cleanest: Cleanest, limit: float) -> Solution | None:
     if cleanest.emission <= limit + TOLERANCE:
         return None
-    least, bound = f"{cleanest.emission:.9g}", f"{cleanest.lower_bound:.9g}"
+    # Rounded outwards, so that the first can serve as a limit.
+    least, bound = (
+        f"{rounded(1e6 * x) / 1e6:.6f}"
+        for rounded, x in zip((math.ceil, math.floor), cleanest[1:], strict=True)
+    )
     reason = (
         f"emission_limit is {limit:.12g} t/h, but the least emission that meets the demands is {least} t/h"
     )

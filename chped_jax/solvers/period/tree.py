@@ -1,6 +1,7 @@
 """Best-first branch and bound, for one demand or for many at once."""
 
 import time
+from typing import Self
 
 import jax
 import numpy as np
@@ -96,6 +97,11 @@ class BranchAndBound:
                 self._borrow(followers, leaders)
             while len(live := self._one_round(live, most_nodes)) and time.perf_counter() < deadline:
                 pass
+
+    def adopt(self, rows: np.ndarray, other: Self) -> None:
+        """The best points of another search of these rows, whatever they are worth here."""
+        self.value[rows], self.outputs[rows] = other.value, other.outputs
+        self.imbalance[rows], self.prices[rows] = other.imbalance, other.prices
 
     def evaluate(self, rows: np.ndarray, nodes: Nodes) -> Evaluation:
         return self._evaluate(self._problem, self.plants[rows], nodes)

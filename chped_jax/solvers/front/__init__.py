@@ -1,0 +1,1 @@
+"""The trade-off of cost and emission: the least cost under many limits, all solved together."""
