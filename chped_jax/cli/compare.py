@@ -14,7 +14,7 @@ from chped_jax.cli.hosts import start_only
 from chped_jax.cli.interrupt import on_interrupt
 from chped_jax.cli.options import Columns, Device, Encoding, HeatDemand, Json, PowerDemand, Precision, Seed
 from chped_jax.cli.output import print_json, print_table, say, say_aside, say_wrapped
-from chped_jax.cli.plot import FigureFormat, Format
+from chped_jax.cli.plot import FigureFormat, Format, comparison_figures
 from chped_jax.cli.values import parse_choices
 from chped_jax.errors import InfeasibleError, InputError
 
@@ -121,11 +121,10 @@ def _figure_paths(target: str, file_format: Format) -> dict[str, Path]:
 def _draw(result: Comparison, paths: dict[str, Path]) -> None:
     if not paths:
         return
-    from chped_jax.plots.comparison import plot_comparison_convergence, plot_comparison_spread
     from chped_jax.plots.saving import save_figure
 
-    for name, draw in (("convergence", plot_comparison_convergence), ("spread", plot_comparison_spread)):
+    for name, figure in comparison_figures(result):
         with contextlib.suppress(OSError):  # saving then says why
             paths[name].parent.mkdir(parents=True, exist_ok=True)
-        save_figure(draw(result), paths[name])
+        save_figure(figure, paths[name])
         say_aside(f"Wrote {paths[name]}")

@@ -35,7 +35,7 @@ Device = Annotated[
 Seed = Annotated[int, typer.Option(help="From 0 to 4294967295.")]
 Precision = Annotated[str, typer.Option(metavar="TYPE", help="float64, or float32 for the search alone.")]
 FolderArgument = Annotated[
-    str, typer.Argument(metavar="DIR", help="A folder that `chped sweep --out` wrote.")
+    str, typer.Argument(metavar="DIR", help="A folder that `--out` of `chped sweep` or `compare` wrote.")
 ]
 SeriesFiles = Annotated[
     list[str] | None,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from chped_jax.model.dispatch import AnyDispatch
     from chped_jax.model.system import System
+    from chped_jax.sweeps.comparison.result import Comparison
     from chped_jax.sweeps.result import SweepResult
 
 _MOST_MAPPED_PARAMETERS = 4  # six pairs
@@ -39,15 +40,19 @@ def plot(
     folder: FolderArgument,
     out: Annotated[
         str | None,
-        typer.Option(metavar="DIR", help="Write the figures here.", show_default="the sweep's DIR"),
+        typer.Option(metavar="DIR", help="Write the figures here.", show_default="the results' DIR"),
     ] = None,
     file_format: FigureFormat = Format.PNG,
 ) -> None:
-    """Draw the figures of a stored sweep."""
+    """Draw the figures of a stored sweep or comparison."""
     import chped_jax as chped
+    from chped_jax.sweeps.folder.comparison import ComparisonFolder
 
-    result = chped.load_results(folder)
-    for path in _write(folder if out is None else out, _sweep_figures(result), file_format):
+    if ComparisonFolder(folder).record.exists():
+        figures = comparison_figures(chped.load_comparison(folder))
+    else:
+        figures = _sweep_figures(chped.load_results(folder))
+    for path in _write(folder if out is None else out, figures, file_format):
         say(str(path))
 
 
@@ -87,6 +92,13 @@ def one_plotter(name: str, target: str | None, file_format: Format) -> Callable[
             say_aside(f"Wrote {path}")
 
     return draw
+
+
+def comparison_figures(result: Comparison) -> Iterator[tuple[str, Figure]]:
+    from chped_jax import plots
+
+    yield "convergence", plots.plot_comparison_convergence(result)
+    yield "spread", plots.plot_comparison_spread(result)
 
 
 def _sweep_figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:

@@ -25,7 +25,7 @@ def headline_table(study: Study) -> str:
         cells = map(number, (*costs, measured.least, measured.optimum.lower_bound))
         rows.append([f"{measured.paper.number}: `{measured.case}`", *cells])
     runs = study[0].trials["mba"].cost.size
-    method = f"The searches show the best, or the mean, of {runs:,} successful runs at the paper's budget."
+    method = f"The searches show the best, or the mean, of {runs:,} feasible runs at the paper's budget."
     return blocks(table(headers, rows), paragraph(method, unproved(study)))
 
 

@@ -1,10 +1,8 @@
 """A comparison's folder: its record, a results folder for each of its sweeps, and its tables."""
 
 import contextlib
-import csv
 import math
 import os
-import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any
 
@@ -15,6 +13,7 @@ from chped_jax.checks.limits import MAX_ALGORITHMS, MAX_CASES
 from chped_jax.checks.wording import listing
 from chped_jax.files.atomic import replacing
 from chped_jax.files.cases.fields import Count, Number, Section
+from chped_jax.files.tables.delimited import write_delimited
 from chped_jax.sweeps.comparison.plan import ComparisonPlan
 from chped_jax.sweeps.comparison.result import Comparison
 from chped_jax.sweeps.comparison.summary import Reference
@@ -97,7 +96,7 @@ class ComparisonFolder:
         options = {"encoding": "utf-8" if "".join(words).isascii() else "utf-8-sig", "errors": "replace"}
         for name, rows in records(result.cases, result.friedman, result.sweeps).items():
             with replacing(self.path / f"{name}.csv", "w", GO_ON, newline="", **options) as file:
-                csv.writer(file).writerows(map(_cell, row) for row in rows)
+                write_delimited(file, (list(map(_cell, row)) for row in rows), ",")
 
     def _stored_if_same(self, wanted: ComparisonPlan) -> list[Reference] | None:
         if not os.path.lexists(self.record):
@@ -141,8 +140,6 @@ def _inconsistency(plan: ComparisonPlan) -> str | None:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str):  # a spreadsheet would run a name that starts so
-        return f"'{value}" if re.match(r"[-=+@'\s]", value) else value
     if isinstance(value, bool):
         return str(value).lower()
     return None if isinstance(value, float) and not math.isfinite(value) else value
