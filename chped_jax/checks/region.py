@@ -1,4 +1,4 @@
-"""How far CHP units are outside. Corners are [units, corners, 2, 1], outputs [units, dispatches]."""
+"""How far CHP units are outside. Outputs are [units, N], and corners [units, corners, 2, 1 or N]."""
 
 import numpy as np
 
@@ -33,5 +33,6 @@ def distance_beyond(negligible: float, region: np.ndarray, power: np.ndarray, he
     distance = np.zeros(power.shape)
     if len(units):
         doubtful = power[units, rows, None], heat[units, rows, None]
-        distance[units, rows] = distance_to_region(region[units], *doubtful)[:, 0]
+        own = region[units, :, :, rows % region.shape[3], None]
+        distance[units, rows] = distance_to_region(own, *doubtful)[:, 0]
     return distance

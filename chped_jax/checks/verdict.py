@@ -32,17 +32,7 @@ TOLERANCE = 1e-6  # MW or MWth
 _OUTPUTS_AT_A_TIME = 2**18  # NumPy's calls then outweigh Python's, which threads cannot share
 _NAMED_IN_A_REPR = 3
 EMISSION_LIMIT = "plant", "emission_limit"  # its key among the excesses
-_LIMITS = (
-    "p_min",
-    "p_max",
-    "prohibited_zones",
-    "p_previous",
-    "ramp_up",
-    "ramp_down",
-    "region",
-    "h_min",
-    "h_max",
-)
+_AXES = {"prohibited_zones": 3, "region": 3, "B": 2, "B00": 0}  # of a plant's arrays that have other than one
 
 
 class Violation(NamedTuple):
@@ -170,7 +160,7 @@ def check_many(
     """`check`'s cost and feasibility, each [N], for a valid system and blocks shaped [N, units].
 
     A demand is a number or [N]. A row with a NaN is infeasible. No row's result depends on the others.
-    Cost and emission coefficients may be [units, N], and `emission_price` and `emission_limit` [N].
+    The arrays of the units, the losses and the emission may have a further last axis, of length N.
     """
     tolerance = number_below("tolerance", tolerance)
     blocks = _valid_blocks(_for_rows(system, 0), dispatches)
@@ -211,7 +201,7 @@ def assess(
     heat_demand: np.ndarray,
     negligible: float = 0,
 ) -> Assessment:
-    """An excess that is `negligible` may be given as 0. Coefficients may vary as for `check_many`."""
+    """An excess that is `negligible` may be given as 0. Arrays may vary as for `check_many`."""
     np.setbufsize(256)  # until `errstate` ends; with more, NumPy copies each unit's numbers out to a full row
     power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
     p, pc, hc, h = outputs_of(outputs)
@@ -269,9 +259,10 @@ def _for_rows(system: System, rows: slice | int) -> System:
 
     def cut(group: Any) -> Any:
         varying = (key for key in group._fields if _varies(group, key))
-        return group._replace(**{key: getattr(group, key)[:, rows] for key in varying})
+        return group._replace(**{key: getattr(group, key)[..., rows] for key in varying})
 
     parts = {kind: cut(getattr(system, kind)) for kind in UNIT_KINDS}
+    parts["losses"] = system.losses and cut(system.losses)
     for key in "emission_price", "emission_limit":
         if np.ndim(values := getattr(system, key)):
             parts[key] = values[rows]
@@ -279,7 +270,7 @@ def _for_rows(system: System, rows: slice | int) -> System:
 
 
 def _varies(group: Any, key: str) -> bool:
-    return key not in _LIMITS and np.ndim(getattr(group, key)) > 1
+    return np.ndim(getattr(group, key)) > _AXES.get(key, 1)
 
 
 def polynomial_costs(system: System, outputs: AnyDispatch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -316,7 +307,7 @@ def _total(terms: np.ndarray) -> np.ndarray:
 
 def transmission_loss(losses: Losses, generation: np.ndarray) -> np.ndarray:
     """Equation 7."""
-    matrix, linear, constant = (np.asarray(field, np.float64)[..., None] for field in losses)
+    matrix, linear, constant = _as_columns(losses)
     weights = sum((row * output for row, output in zip(matrix, generation, strict=True)), linear)
     return _total(weights * generation) + constant
 

@@ -27,26 +27,26 @@ def net_power(system: System, power: PerUnitAndNode) -> tuple[PerNode, PerUnitAn
 
 
 def nearest_allowed(problem: Problem, power: PerUnitAndNode, heat: PerUnitAndNode) -> PerUnitAndNode:
-    def of_plant(box: Any, zones: Any, corners: Any, outputs: Any) -> Any:
-        pure, chp_power, chp_heat, boilers = split_kinds(problem.form, outputs)
-        low, high = box[:, 0, : len(pure)]
-        floor, roof = box[:, 1, len(pure) : len(pure) + len(chp_heat), None]
-        chp_power = nearest_power_in_region(
-            trace_regions(corners), chp_power, lambda: jnp.clip(chp_heat, floor, roof)
-        )
-        return jnp.concatenate(
-            [nearest_allowed_power(pure, low, high, zones), chp_power, jnp.zeros_like(boilers)]
-        )
+    def in_regions(corners: Any, power: Any, heat: Any) -> Any:
+        floor, roof = corners[..., 1].min(1, keepdims=True), corners[..., 1].max(1, keepdims=True)
+        return nearest_power_in_region(trace_regions(corners), power, lambda: jnp.clip(heat, floor, roof))
 
-    shapes = problem.box, problem.system.power_units.prohibited_zones, problem.system.chp_units.region
-    return _by_plant(of_plant, shapes, jnp.stack([power, heat]))
+    system, (pure, chp_power, chp_heat, boilers) = (
+        problem.system,
+        split_kinds(problem.form, jnp.stack([power, heat])),
+    )
+    limits = *problem.box[:, 0, : len(pure)], system.power_units.prohibited_zones
+    pure = _by_plant(lambda low, high, zones, x: nearest_allowed_power(x, low, high, zones), limits, pure)
+    chp_power = _by_plant(in_regions, (system.chp_units.region,), chp_power, chp_heat)
+    return jnp.concatenate([pure, chp_power, jnp.zeros_like(boilers)])
 
 
-def _by_plant(function: Callable, own: tuple, outputs: Elementwise) -> PerUnitAndNode:
+def _by_plant(function: Callable, own: tuple, *outputs: PerUnitAndNode) -> PerUnitAndNode:
     """For a function of one plant's arrays, and of its outputs at any number of nodes."""
-    if own[0].shape[-1] == 1:
-        return function(*(x[..., 0] for x in own), outputs)
-    return jax.vmap(function, -1, -1)(*own, outputs[..., None, :])[:, 0]
+    if all(x.shape[-1] == 1 for x in own):
+        return function(*(x[..., 0] for x in own), *outputs)
+    own = tuple(jnp.broadcast_to(x, (*x.shape[:-1], outputs[0].shape[1])) for x in own)
+    return jax.vmap(function, -1, -1)(*own, *(x[:, None] for x in outputs))[:, 0]
 
 
 def costs_and_emissions(problem: Problem, outputs: Outputs) -> tuple[PerUnitAndNode, PerUnitAndNode | None]:

@@ -66,7 +66,10 @@ def make_problem(plants: Sequence[System], has_spare_units: bool = False) -> Pro
         np.stack([region.min(2), region.max(2)], 2),
         np.stack([boilers.h_min, boilers.h_max], 2)[..., None] * [0, 1],
     )
-    box = np.concatenate(boxes, 1).transpose(0, 2, 3, 1)
+    plants_in_box = max(map(len, boxes))
+    box = np.concatenate([np.broadcast_to(x, (plants_in_box, *x.shape[1:])) for x in boxes], 1).transpose(
+        0, 2, 3, 1
+    )
     low, high, largest = (
         jax.tree.map(np.transpose, split_kinds(form, np.moveaxis(outputs, 0, -1)))
         for outputs in (box[:, 0], box[:, 1], abs(box).max(1))

@@ -15,6 +15,7 @@ from chped_jax.solvers.period.prices import StoppingRule
 from chped_jax.solvers.period.problem import BALANCE_OVER_LIMIT, Problem, above_any_emission, of_plants
 
 _BATCHES_PER_ROUND = 4  # fixed, so that the search takes the same course on any number of cores
+_MOST_BATCHES_PER_ROUND = 16  # for many trees, whose last few would otherwise take many small rounds
 _MOST_RETRIES = 6
 _COARSE = 2e-3  # of the price scale
 _WAVE_STRIDE = 8
@@ -87,10 +88,11 @@ class BranchAndBound:
         """Until every tree is closed or has `most_nodes`, or the time is up; the roots in any case.
 
         Rows go in waves. A good dispatch at the start saves a third of a tree, and a row that is done
-        has one for its neighbours.
+        has one for its neighbours, if they have its costs.
         """
         by_power = np.argsort(self.demands[:, 0], kind="stable")
-        stride = _WAVE_STRIDE if len(by_power) >= self._evaluate.batch else 1
+        has_waves = len(by_power) >= self._evaluate.batch and len(self._problem.system.power_units.const) == 1
+        stride = _WAVE_STRIDE if has_waves else 1
         leaders, followers = by_power[::stride], np.delete(by_power, np.s_[::stride])
         for live in (leaders, followers):
             if live is followers:
@@ -172,7 +174,9 @@ class BranchAndBound:
             return live
         # Many hard trees at once would fill the memory, so then they are finished one by one.
         active = live if len(self._queue) <= most_nodes // 4 else live[:1]
-        share = max(_BATCHES_PER_ROUND * self._evaluate.batch // len(active), 4)
+        batches = min(_BATCHES_PER_ROUND + len(self.value) // 8, _MOST_BATCHES_PER_ROUND)
+        batch = self._evaluate.batch
+        share = min(max(batches * batch // len(active), 4), _BATCHES_PER_ROUND * batch)
         rows, nodes = self._queue.take(active, cutoff[active], share)
         coarse = np.maximum(_COARSE * self.own.price_scale[rows] * 0.02**nodes.retries, self.precision(rows))
         stop = StoppingRule(cutoff[rows], np.minimum(0.1 * tolerance[rows], coarse), coarse)

@@ -8,17 +8,17 @@ import numpy as np
 
 from chped_jax.checks.verdict import check_many
 from chped_jax.model.dispatch import Dispatch
-from chped_jax.model.system import DEMANDS, UNIT_KINDS, System
+from chped_jax.model.system import DEMANDS, System
 
 # What says where a unit may run, and where its cost is smooth.
 SHAPE_KEYS = {"p_min", "p_max", "prohibited_zones", "p_previous", "ramp_up", "ramp_down", "valve_frequency"}
 SHAPE_KEYS |= {"region", "h_min", "h_max"}
-_GROUP_OF_KEY = dict.fromkeys(SHAPE_KEYS, "shape") | dict.fromkeys(("B", "B0", "B00"), "losses")
-_GROUP_OF_KEY |= dict.fromkeys((*DEMANDS, "emission_limit"), "demands")
+_GROUP_OF_KEY = dict.fromkeys(SHAPE_KEYS, "limits") | dict.fromkeys(("B", "B0", "B00"), "losses")
+_GROUP_OF_KEY |= dict.fromkeys((*DEMANDS, "emission_limit"), "demands") | {"region": "regions"}
 
 
 def stacked(plants: Sequence[System]) -> System:
-    """The axis has length 1 in a group of arrays (shapes, losses, demands, costs) that no variant changes.
+    """The axis has length 1 in a group of arrays, such as the limits or the costs, that no variant changes.
 
     By groups, since each choice of arrays that vary is a compiled program of its own.
     """
@@ -42,24 +42,11 @@ def check_variants(
     plants: Sequence[System], places: np.ndarray, dispatches: Dispatch, demands: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """`check`'s cost and feasibility for each row, on the plant at its place."""
-
-    def checked(plant: System, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        power, heat, *limit = demands[rows].T
-        plant, own = plant._replace(emission_limit=limit[0] if limit else None), [x[rows] for x in dispatches]
-        return check_many(plant, Dispatch(*own), power_demand=power, heat_demand=heat)
-
-    if len(plants) == 1:
-        return checked(plants[0], slice(None))
-    system = stacked([plants[place] for place in places])
-    if len(system.power_units.p_min) == 1 and (system.losses is None or len(system.losses.B) == 1):
-        kept = {key: getattr(system, key) for key in (*UNIT_KINDS, "losses", "emissions", "emission_price")}
-        return checked(
-            plants[0]._replace(**jax.tree.map(lambda x: x[0] if len(x) == 1 else x.T, kept)), slice(None)
-        )
-    costs, feasible = zip(
-        *(checked(plants[x], slice(row, row + 1)) for row, x in enumerate(places)), strict=True
-    )
-    return np.concatenate(costs), np.concatenate(feasible)
+    power, heat, *limit = demands.T
+    system = stacked([plants[place] for place in places] if len(plants) > 1 else plants)
+    system = jax.tree.map(lambda x: np.moveaxis(x, 0, -1) if len(x) > 1 else x[0], system)
+    system = system._replace(emission_limit=limit[0] if limit else None)
+    return check_many(system, dispatches, power_demand=power, heat_demand=heat)
 
 
 def _stack(key: str, arrays: tuple[np.ndarray, ...]) -> np.ndarray:

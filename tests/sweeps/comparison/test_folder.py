@@ -150,3 +150,10 @@ def test_without_pieces_the_figures_stay_and_no_time_is_made_up(stored, folder):
     shutil.rmtree(folder / "sweeps" / "case-1-algorithm-1" / "pieces")
     own = chped.load_comparison(folder).cases[0].algorithms[0]
     assert own == stored[0].cases[0].algorithms[0]._replace(seconds=None)
+
+
+def test_plot_draws_a_stored_comparison(capsys, tmp_path):
+    status, text, _ = run_command(capsys, "plot", FORMAT_1, "--out", tmp_path, "--format", "svg")
+    assert status == 0 and text.split() == [
+        str(tmp_path / name) for name in ("convergence.svg", "spread.svg")
+    ]
