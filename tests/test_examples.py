@@ -29,6 +29,7 @@ def test_evosax_objective():
     assert verdict.feasible and verdict.cost == pytest.approx(CHP4_OPTIMUM, abs=0.1)
 
 
+@pytest.mark.slow
 def test_new_algorithm(tmp_path):
     names = run("new_algorithm")
     system, climb, result = names["system"], names["HillClimb"], names["climbs"]
@@ -71,6 +72,7 @@ def test_emission_price(tmp_path):
             call()
 
 
+@pytest.mark.slow
 def test_monte_carlo():
     names = run("monte_carlo")
     for demand, price, cost in np.transpose([names["demands"], names["fuel_prices"], names["costs"]])[:10]:

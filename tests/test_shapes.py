@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 PROGRAM = """
 import jax, jaxtyping, numpy as np, pytest
 parts = "kernels model objective algorithms".split()
@@ -37,6 +39,7 @@ for plant in chped.load_case("chp7"), limited:
 """
 
 
+@pytest.mark.slow
 def test_the_annotated_shapes_hold():
     done = subprocess.run(
         [sys.executable, "-Bc", PROGRAM], capture_output=True, text=True, cwd=Path(__file__).parents[1]

@@ -22,6 +22,7 @@ def start(program, cache):
 
 
 @pytest.mark.smoke
+@pytest.mark.slow
 def test_a_later_process_gives_the_same_bits_without_tracing_and_survives_damage(tmp_path):
     cache = tmp_path / "cache"
     first = start(COMMAND, cache)
@@ -31,6 +32,7 @@ def test_a_later_process_gives_the_same_bits_without_tracing_and_survives_damage
     assert start(WITHOUT_TRACING, cache) == first
 
 
+@pytest.mark.slow
 def test_a_python_caller_uses_the_cache_and_keeps_jaxs_settings(tmp_path):
     call = (
         "import jax, json, chped_jax as chped; before = dict(jax.config.values);"
@@ -117,6 +119,7 @@ def run():
 
 
 @pytest.mark.smoke
+@pytest.mark.slow
 def test_jaxs_own_cache_beside_ours_breaks_no_later_process(tmp_path):
     both = {
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),

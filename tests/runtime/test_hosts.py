@@ -20,6 +20,7 @@ hosts.exchange(b"")
 
 
 @pytest.mark.smoke
+@pytest.mark.slow
 def test_two_slurm_tasks_keep_all_their_gpus_and_exchange_100_megabytes():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])

@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 # `signal_at` makes the process signal itself just before the n-th file would be put in its place.
 PROGRAM = """
 import itertools, os, signal, sys

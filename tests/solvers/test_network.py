@@ -66,6 +66,7 @@ def test_sweeps_give_dispatches_that_pypower_accepts(algorithm):
 
 
 @pytest.mark.smoke
+@pytest.mark.slow
 def test_a_new_process_runs_a_stored_program_that_calls_lapack():
     here = chped.sweep(chped.load_case("ieee14"), r0=0.5, runs=16, bats=20)
     program = f"""

@@ -21,6 +21,7 @@ def assert_lowers_with_no_callback(function, *arguments):
     assert "stablehlo.while" in module and not [call for call in calls if "callback" in call.lower()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["mba", "ba", "mba-plus"])
 @pytest.mark.parametrize("case", ["chp7", "ieee14"])
 def test_the_search_lowers_for_cuda_and_tpu(x64, case, algorithm):
