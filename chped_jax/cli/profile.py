@@ -101,9 +101,9 @@ def _shown(profile: DemandTable, labels: list[str]) -> list[str]:
 
 
 def _figures(schedule: Schedule) -> Iterator[tuple]:
-    from chped_jax.solvers.profile import COLUMNS
+    from chped_jax.solvers.profile import columns_of
 
-    return zip(*(getattr(schedule, field).tolist() for field in COLUMNS), strict=True)
+    return zip(*(getattr(schedule, field).tolist() for field in columns_of(schedule)), strict=True)
 
 
 def _write(target: Path, system: System, profile: DemandTable, schedule: Schedule) -> None:
@@ -111,12 +111,14 @@ def _write(target: Path, system: System, profile: DemandTable, schedule: Schedul
 
     from chped_jax.files.tables.target import write_rows
     from chped_jax.model.unit_tables import output_headings
-    from chped_jax.solvers.profile import COLUMNS
+    from chped_jax.solvers.profile import columns_of
 
     def rows() -> Iterator[list[Any]]:
         # A label such as 'cost' must not be taken for the result of that name.
-        titles = [f"{title} (given)" if title in COLUMNS else title for title in profile.label_titles]
-        yield [*titles, *COLUMNS, *output_headings(system)]
+        titles = [
+            f"{title} (given)" if title in columns_of(schedule) else title for title in profile.label_titles
+        ]
+        yield [*titles, *columns_of(schedule), *output_headings(system)]
         outputs = np.concatenate(schedule.dispatch, axis=1)
         for labels, figures, values in zip(profile.labels, _figures(schedule), outputs, strict=True):
             cells = *figures, *values.tolist()
@@ -126,12 +128,16 @@ def _write(target: Path, system: System, profile: DemandTable, schedule: Schedul
 
 
 def _json_rows(profile: DemandTable, schedule: Schedule) -> Iterator[dict[str, Any]]:
-    from chped_jax.solvers.profile import COLUMNS
+    from chped_jax.solvers.profile import columns_of
 
     for row, (labels, figures) in enumerate(zip(profile.labels, _figures(schedule), strict=True)):
         blocks = {key: block[row] for key, block in schedule.dispatch._asdict().items()}
         dispatch = None if math.isnan(schedule.cost[row]) else blocks
-        yield {"labels": labels, **dict(zip(COLUMNS, figures, strict=True)), "dispatch": dispatch}
+        yield {
+            "labels": labels,
+            **dict(zip(columns_of(schedule), figures, strict=True)),
+            "dispatch": dispatch,
+        }
 
 
 def _print_schedule(system: System, profile: DemandTable, schedule: Schedule, out: str | None) -> None:
@@ -143,8 +149,14 @@ def _print_schedule(system: System, profile: DemandTable, schedule: Schedule, ou
         costs_in = f"cost ({money}/h)", f"power ({money}/MWh)", f"heat ({money}/MWh)"
         headers = "power (MW)", "heat (MWth)", "status", *costs_in
         rows = (
-            (*_shown(profile, labels), f"{power:.12g}", f"{heat:.12g}", status, *map(figure, (cost, *prices)))
-            for labels, (power, heat, status, cost, _, _, *prices, _) in zip(
+            (
+                *_shown(profile, labels),
+                f"{power:.12g}",
+                f"{heat:.12g}",
+                status,
+                *map(figure, (cost, power_price, heat_price)),
+            )
+            for labels, (power, heat, status, cost, _, _, power_price, heat_price, *_) in zip(
                 profile.labels, _figures(schedule), strict=True
             )
         )

@@ -9,17 +9,19 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import numpy as np
 
 from chped_jax.checks.arguments import number_below
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_SCHEDULE_VALUES
 from chped_jax.checks.system import valid_hour
+from chped_jax.checks.verdict import assess
 from chped_jax.checks.wording import listing
 from chped_jax.display import Summary, Table, counted, data_frame, displayed, figure
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch, split_blocks
-from chped_jax.model.system import System
+from chped_jax.model.system import System, emits
 from chped_jax.model.unit_tables import output_headings, title_of
 from chped_jax.runtime.devices import solver_device
 from chped_jax.runtime.programs import Seconds, in_threads
@@ -29,7 +31,6 @@ from chped_jax.solvers.of_system import OfSystem
 from chped_jax.solvers.period.variants import demands_of
 
 _FIGURES = "cost", "lower_bound", "gap", "power_price", "heat_price"
-COLUMNS = "power_demand", "heat_demand", "status", *_FIGURES, "reason"
 
 
 @displayed
@@ -48,6 +49,7 @@ class Schedule(OfSystem):
     dispatch: AnyDispatch  # blocks are [rows, units]
     reason: np.ndarray  # why the status is not "optimal", or None
     seconds: Seconds
+    emission: np.ndarray | None = None  # t/h, if the plant has any
 
     def to_pandas(self) -> Any:
         """The rows as a DataFrame.
@@ -67,7 +69,7 @@ class Schedule(OfSystem):
         else:
             headings = output_headings(self.system)
         outputs = zip(headings, np.concatenate(self.dispatch, axis=1).T, strict=True)
-        return data_frame([*((name, getattr(self, name)) for name in COLUMNS), *outputs])
+        return data_frame([*((name, getattr(self, name)) for name in columns_of(self)), *outputs])
 
     def _summary(self) -> Summary:
         money, is_solved = self._currency, ~np.isnan(self.cost)
@@ -88,6 +90,11 @@ class Schedule(OfSystem):
         }
         title = f"{title_of('Schedule', self.system)}: {counted(len(self.cost), 'row')}"
         return Summary(title, facts, [Table("Demands, costs and prices", columns)])
+
+
+def columns_of(schedule: Schedule) -> tuple[str, ...]:
+    emission = ["emission"] * (schedule.emission is not None)
+    return "power_demand", "heat_demand", "status", *_FIGURES, "reason", *emission
 
 
 def solve_profile(
@@ -149,6 +156,10 @@ def solve_profile(
     with progress_of("demands", len(demands), shown=progress) as advance:
         # While the host branches for one part, the cores evaluate the other's nodes.
         in_threads(solve_part, range(0, count, step), 2 if system.network is None else 1)
+    if emits(system):
+        columns["emission"] = assess(
+            system, jax.tree.map(np.transpose, split_blocks(system, outputs)), *distinct.T[:2]
+        ).emission
     return Schedule(
         system=system,
         power_demand=demands[:, 0],

@@ -49,4 +49,4 @@ def test_solve_takes_a_price_and_a_limit_for_one_demand_or_many(capsys, tmp_path
     assert (best["cost"], best["emission"]) == pytest.approx((610.9788 + 20, 0.2), abs=5e-5)
     (tmp_path / "load.csv").write_text("power_demand\n283.4\n")
     (row,) = json.loads(run_command(capsys, *options, "--demand", str(tmp_path / "load.csv"))[1])["rows"]
-    assert row["cost"] == pytest.approx(best["cost"])
+    assert (row["cost"], row["emission"]) == pytest.approx((best["cost"], 0.2))

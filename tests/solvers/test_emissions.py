@@ -43,6 +43,13 @@ def test_valve_points_and_regions_agree_with_scip_under_a_limit(seed):
     assert ours.cost is None or ours.cost >= theirs.lower_bound - 0.01
 
 
+def test_the_least_emission_itself_can_be_the_limit():
+    """On this plant a tonne is there worth more than the search's first penalty."""
+    system = with_emissions(random_plant(1, (3, 2, 1), losses=False)[0], 1)
+    cleanest = chped.front(system, 2).points[1]
+    assert cleanest.status == "optimal" and chped.check(system, cleanest.dispatch).feasible
+
+
 def test_a_fuel_and_a_table_emit_together():
     coal = {"fuel": "coal", "efficiency": 0.5, "p_max": 100, "emission": {"const": 2, "linear": 0.1}}
     system = plant(80, coal, {"linear": 50, "p_max": 100}, fuels={"coal": {"price": 10, "emission": 0.2}})
@@ -53,6 +60,7 @@ def test_a_fuel_and_a_table_emit_together():
     assert chped.solve(system._replace(emission_price=61.0)).dispatch.power == pytest.approx([0, 80])
     rows = chped.solve_profile(system._replace(emission_limit=22.0), [30, 80, 150])
     assert rows.cost == pytest.approx([600, 2800, np.nan], nan_ok=True)
+    assert rows.to_pandas().emission.tolist() == pytest.approx([17, 22, np.nan], nan_ok=True)
 
 
 @pytest.mark.parametrize(("algorithm", "excess"), [("mba", 0.01), ("mba-plus", 0.002)])

@@ -5,6 +5,7 @@ import numpy as np
 from chped_jax.solvers.period.evaluator import nodes_at
 from chped_jax.solvers.period.nodes import Evaluation, Nodes
 from chped_jax.solvers.period.prices import StoppingRule
+from chped_jax.solvers.period.problem import BALANCE_OVER_LIMIT
 from chped_jax.solvers.period.tree import BranchAndBound
 
 _RADII = np.array([1, 0.1, 0.01])  # MW and MWth. The last is small enough for its prices to be derivatives
@@ -46,6 +47,7 @@ def _nudged(trees: BranchAndBound, rows: np.ndarray, nudges: np.ndarray) -> tupl
     reach = np.maximum(_RADII[-1], 20 * abs(nudges[:, :2]).max())
     found = trees.evaluate(rows, _around(trees, rows, reach, trees.demands[rows] + nudges, start))
     is_met = abs(found.imbalance[:, :2]).sum(1) < _NUDGE / 2
+    is_met &= (found.prices[:, 2:] < 0.99 * trees.own.penalty[rows, None] / BALANCE_OVER_LIMIT).all(1)
     return found, is_met[:, None] & (abs(found.prices) < too_dear)
 
 

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,12 +82,12 @@ class PeriodSolver:
         """The same without prices. `plants` says which plant each row is of."""
         trees = self._grown(self.problem, demands, gap, deadline, plants)
         bounds, closed = trees.lower_bound(), trees.closed()
+        polish(trees, np.flatnonzero(trees.has_dispatch()))
         if self.problem.form.has_limit:
             bounds = np.maximum(bounds, self._with_stiffer_limit(trees, gap, deadline))
         late = time.perf_counter() >= deadline
         limit = "the time limit" if late else f"the limit of {self._most_nodes:,} nodes"
-        found: Any = (abs(trees.imbalance) <= TOLERANCE).all(1)
-        polish(trees, np.flatnonzero(found))
+        found = trees.has_dispatch()
         verdicts = {
             row: self._without_dispatch(trees, row, deadline) for row in np.flatnonzero(~found).tolist()
         }
@@ -98,7 +98,7 @@ class PeriodSolver:
             reason = (
                 "the search ended at the gap asked for" if closed[row] else f"the search ended at {limit}"
             )
-            if closed[row] and not found[row]:
+            if closed[row] and gap is None and self.problem.form.has_limit:
                 reason = "the emission limit leaves too little room for the bound to close"
             if not feasible[row]:
                 reason = (
@@ -127,7 +127,7 @@ class PeriodSolver:
         own = of_plants(self.problem, plants := np.array([plant]))
         unlimited, scale = np.r_[demand[:2], above_any_emission(own)][None], own.emission_scale.item()
         tree = self._grown(emitting_alone(self.problem), unlimited, _CLEANEST_GAP, deadline, plants)
-        if not (abs(tree.imbalance) <= TOLERANCE).all():
+        if not tree.has_dispatch().all():
             return None
         bound = tree.lower_bound().item()
         polish(tree, np.zeros(1, int))

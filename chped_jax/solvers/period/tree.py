@@ -6,6 +6,7 @@ from typing import Self
 import jax
 import numpy as np
 
+from chped_jax.checks.verdict import TOLERANCE
 from chped_jax.solvers.period.branching import UnitOrder, order_units, split
 from chped_jax.solvers.period.candidate import BALANCED
 from chped_jax.solvers.period.evaluator import NodeEvaluator, nodes_at
@@ -80,6 +81,9 @@ class BranchAndBound:
     def lower_bound(self) -> np.ndarray:
         waiting = self._queue.least_bounds(np.arange(len(self.value)))
         return np.minimum(np.minimum(waiting, self._given_up), self.value - self.tolerance())
+
+    def has_dispatch(self) -> np.ndarray:
+        return np.asarray((abs(self.imbalance) <= TOLERANCE).all(1))
 
     def closed(self) -> np.ndarray:
         return self.lower_bound() >= self.value - self.tolerance()
