@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from chped_jax.cli.algorithms import algorithm_with_settings, own_prints_aside
+from chped_jax.cli.emission_options import EmissionLimit, EmissionPrice, with_emission_options
 from chped_jax.cli.hosts import start_only
 from chped_jax.cli.interrupt import on_interrupt
 from chped_jax.cli.options import Columns, Device, Encoding, HeatDemand, Json, PowerDemand, Precision, Seed
@@ -59,6 +60,8 @@ def compare(
     file_format: FigureFormat = Format.PNG,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
+    emission_price: EmissionPrice = None,
+    emission_limit: EmissionLimit = None,
     columns: Columns = None,
     encoding: Encoding = None,
     as_json: Json = False,
@@ -75,6 +78,7 @@ def compare(
     with on_interrupt(advice), own_prints_aside():
         choices = parse_choices(columns, encoding)
         systems = [read_case(case, power_demand, heat_demand, choices).system for case in cases]
+        systems = [with_emission_options(system, emission_price, emission_limit) for system in systems]
         if algorithms:
             options["algorithms"] = list(map(algorithm_with_settings, algorithms))
         result = chped.compare(systems, dtype=dtype, device=device, out=out, progress=True, **options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -74,7 +75,8 @@ def front(
 def _print_front(found: Front, compromise: int) -> None:
     per_hour = f"{found.system.about.currency}/h"
     headers = "point", f"cost ({per_hour})", "emission (t/h)", f"lower bound ({per_hour})", "status", ""
-    decimals = 6 if abs(found.points[0].emission or 0) < 100 else 4
+    largest = max(abs(point.emission or 0) for point in found.points) or 1
+    decimals = max(5 - math.floor(math.log10(largest)), 4)
     rows = (
         (
             place + 1,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from chped_jax.cli.algorithms import named_algorithm, own_prints_aside
+from chped_jax.cli.emission_options import EmissionLimit, EmissionPrice, with_emission_options
 from chped_jax.cli.hosts import Coordinator, Distributed, Processes, ProcessId, join_processes, start_only
 from chped_jax.cli.interrupt import on_interrupt
 from chped_jax.cli.options import (
@@ -67,6 +68,8 @@ def sweep(
     process_id: ProcessId = None,
     power_demand: PowerDemand = None,
     heat_demand: HeatDemand = None,
+    emission_price: EmissionPrice = None,
+    emission_limit: EmissionLimit = None,
     columns: Columns = None,
     encoding: Encoding = None,
     as_json: Json = False,
@@ -88,6 +91,7 @@ def sweep(
         own_prints_aside(),
     ):
         system = read_case(case, power_demand, heat_demand, parse_choices(columns, encoding)).system
+        system = with_emission_options(system, emission_price, emission_limit)
         prints = join_processes(distributed, coordinator, processes, process_id)
         result = chped.sweep(
             system,
@@ -108,8 +112,9 @@ def sweep(
         if out is not None:
             say_aside(f"Results are in {out}")
     if result.best is None:
+        wanted = "The demands" + " or the emission limit" * (system.emission_limit is not None)
         raise InfeasibleError(
-            f"no feasible run among {result.cost.size:,}. The demands may be out of the plant's reach; "
+            f"no feasible run among {result.cost.size:,}. {wanted} may be out of the plant's reach; "
             "if not, try more --iterations or --bats"
         )
 

@@ -55,7 +55,7 @@ def plot_front(result: Front | Sequence[Front] | Mapping[Any, Front], *, ax: Tar
     style.plain_axes(axes, "both")
     style.number_axis(axes.xaxis, "emission (t/h)")
     style.number_axis(axes.yaxis, style.cost_label(money))
-    style.add_legend(axes, entries, loc="upper right")
+    style.add_legend(axes, entries, loc="upper right", frameon=True)
     name = fitted(one.system.about.name, 48) if len(shown) == 1 else ""
     return page.finish(
         f"{name}: cost against emission" if name else "Cost against emission", kind="front", results=shown

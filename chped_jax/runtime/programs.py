@@ -212,7 +212,9 @@ def _lower(recipe: _Recipe, *, is_users: bool = False) -> Any:
         )
     if is_users:
         function = _as_new(function)
-    with jax.enable_x64(True), traced_for(recipe.platform):
+    # A caller's strictness is for its own arrays, and must not fail on ours.
+    promotion = jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard")
+    with jax.enable_x64(True), traced_for(recipe.platform), promotion[0], promotion[1]:
         lowered = jax.jit(function, keep_unused=is_users).lower(*shared, *rows)
     getattr(_this_thread, "when_traced", lambda: None)()
     return lowered

@@ -9,6 +9,7 @@ from functools import partial
 import jax
 import numpy as np
 
+from chped_jax.checks.findings import warn_about
 from chped_jax.checks.verdict import check_many
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
@@ -86,6 +87,9 @@ class TileRunner:
         cost, feasible = self._check(dispatches, inputs)
         if len(outside := np.flatnonzero(~feasible)):
             demands, resting = jax.tree.map(lambda x: x[outside], (_demands(inputs), dispatches))
+            if not all(np.isfinite(block).all() for block in resting):
+                cause = "a run's `best` is not finite, so its cost is that of wherever repair puts it"
+                warn_about(f"algorithm {self._plan.algorithm.name}", cause)
             settled = self._settle((self._system,), (demands, resting))
             cost[outside], feasible[outside] = self._check(settled, demands)
             for block, new in zip(dispatches, settled, strict=True):

@@ -57,7 +57,9 @@ def _watched(algorithm: Algorithm) -> Algorithm:
         with failing_as(f"{place}: init(key, system, params, bats, iterations) fails"):
             state = algorithm.init(key, system, *rest)
         if not (hasattr(state, "best") and hasattr(state, "best_fitness")):
-            raise OwnCodeError(f"{place}: the state that init returns must have `best` and `best_fitness`")
+            raise OwnCodeError(
+                f"{place}: the state that init returns must have `best` and `best_fitness` as attributes"
+            )
         with failing_as(f"{place}: the state must be a pytree of arrays, such as a NamedTuple"):
             jax.tree.map(jax.typeof, state)
         with failing_as(f"{place}: the state's `best` must be one position"):

@@ -35,6 +35,8 @@ def test_the_json_the_table_and_the_figure_hold_the_same_front(capsys, tmp_path)
         ("solve eed6 --emission-limit 0.19", 1, "is 0.194203"),
         ("solve eed6 --emission-limit nan", 2, "--emission-limit: must be a finite number"),
         ("solve eed6 --emission-price -1", 2, "must be at least 0"),
+        ("compare eed6 --emission-limit 0.19", 1, "is 0.194203"),
+        ("sweep eed6 --emission-price -1", 2, "must be at least 0"),
         ("solve chp4 --emission-price 30", 2, "no unit and no fuel has an emission"),
     ],
 )

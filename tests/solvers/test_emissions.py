@@ -122,6 +122,12 @@ def test_a_front_of_few_points_gives_them_all_and_says_so():
     assert figures(single).tolist() == [[500, 0]] and "the cheapest is the cleanest" in single.reason
 
 
+def test_a_jump_in_the_cost_takes_no_points_from_the_rest():
+    dirty = {"linear": 10, "p_max": 100, "emission": {"linear": 1}, "prohibited_zones": [[20, 80]]}
+    costs = figures(chped.front(plant(100, dirty, {"linear": 20, "p_max": 100}), 6))[:, 0]
+    assert costs == pytest.approx([1000, 1100, 1200, 1800, 1900, 2000], abs=25)
+
+
 def test_a_front_keeps_the_limit_and_says_that_it_leaves_out_the_price():
     with pytest.warns(chped.InputWarning, match="emission_price is left out"):
         front = chped.front(EED6._replace(emission_limit=0.21, emission_price=900.0), 2)

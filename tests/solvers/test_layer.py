@@ -11,6 +11,7 @@ import pytest
 
 import chped_jax as chped
 from chped_jax.files.cases.read import system_from_document
+from chped_jax.model.system import DEMANDS
 from experiments.plants import random_plant
 from experiments.slopes import outcomes
 from experiments.solve_against_scip import under_a_limit
@@ -24,6 +25,12 @@ STEPS = system_from_document(
         "power_units": [{"linear": cost, "p_max": size} for cost, size in [(10, 100), (20, 0), (50, 100)]],
     }
 )
+
+
+@jax.jit
+def by_demands(system):
+    outputs = jax.jacrev(lambda plant: chped.flatten(chped.best_dispatch(plant)))
+    return jax.grad(chped.least_cost)(system), outputs(system)
 
 
 def at_demand(demand):
@@ -57,17 +64,35 @@ def test_a_member_with_no_dispatch_is_nan_and_spoils_no_other(x64):
 
 
 def test_at_a_switch_slopes_are_one_sided():
-    @jax.jit
-    def slopes(demand):
-        system = jax.tree.map(jnp.asarray, STEPS._replace(power_demand=demand))
-        moves = jax.jacrev(lambda plant: chped.best_dispatch(plant).power)(system)
-        return jax.grad(chped.least_cost)(system), moves.power_demand
-
     for demand, price, moves in (100.0, 50, [0, 0, 1]), (200.0, 50, [0, 0, 1]), (0.0, 10, [1, 0, 0]):
-        of_cost, of_power = slopes(demand)
-        assert of_cost.power_demand == pytest.approx(price) and of_power.tolist() == pytest.approx(moves)
+        of_cost, of_power = by_demands(STEPS._replace(power_demand=demand))
+        assert of_cost.power_demand == pytest.approx(
+            price
+        ) and of_power.power_demand.tolist() == pytest.approx(moves)
+        assert of_cost.heat_demand == 0
         assert of_cost.power_units.p_max.tolist() == pytest.approx([10 - price, min(20 - price, 0), 0])
         assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(of_cost))
+
+
+@pytest.mark.parametrize(("power", "heat"), [(287.0, 75.0), (121.0, 179.8)])
+def test_where_every_unit_is_held_each_demand_has_the_slopes_of_its_own_side(x64, power, heat):
+    best = chped.solve(system := CHP4._replace(power_demand=power, heat_demand=heat))
+    of_cost, of_outputs = by_demands(system)
+    assert of_cost[:2] == pytest.approx((best.power_price, best.heat_price), rel=1e-4)
+    for key in DEMANDS:
+        more = chped.solve(system._replace(**{key: getattr(system, key) + 0.01}))
+        moves = (np.concatenate(more.dispatch) - np.concatenate(best.dispatch)) / 0.01
+        assert np.asarray(getattr(of_outputs, key)) == pytest.approx(moves, abs=0.01)
+
+
+def test_a_unit_close_to_its_limit_is_still_free_and_float32_reaches_full_load():
+    def cost(demand):
+        units = STEPS.power_units._replace(p_max=np.array([33.3, 0, 66.6]))
+        return chped.least_cost(STEPS._replace(power_demand=demand, power_units=units))
+
+    costs, prices = jax.jit(jax.vmap(jax.value_and_grad(cost)))(jnp.array([33.2995, 99.9, 99.901]))
+    assert costs.tolist() == pytest.approx([332.995, 3663, np.nan], nan_ok=True)
+    assert prices[:2].tolist() == pytest.approx([10, 50])
 
 
 def test_second_derivatives_inside_a_scan():

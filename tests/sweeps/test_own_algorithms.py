@@ -155,6 +155,14 @@ def test_evaluating_more_than_is_counted_warns(declared, count):
     )
 
 
+def test_a_best_that_is_not_finite_warns():
+    broken = own.variant(
+        step=lambda key, state, system, params: (state._replace(best=state.best / 0 * 0), None)
+    )
+    with pytest.warns(chped.InputWarning, match="`best` is not finite"):
+        chped.sweep(chped.load_case("chp4"), broken, runs=2, bats=4, iterations=5)
+
+
 def test_an_own_algorithm_is_never_stored_under_one_of_our_names():
     for algorithm in own.variant(name="mba"), chped.from_evosax(evosax.PSO, name="mba"):
         assert plan_of(algorithm).algorithm.name == "own mba"

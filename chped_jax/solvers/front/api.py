@@ -25,7 +25,7 @@ from chped_jax.solvers.period.solver import PeriodSolver
 from chped_jax.solvers.period.variants import demands_of
 from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
 
-_MOST_POINTS, _MOST_PASSES = 200, 6
+_MOST_POINTS, _MOST_PASSES = 200, 8
 _TIE_BREAK = 1e-3  # of the cost that the front spans, for the emission that it spans
 
 

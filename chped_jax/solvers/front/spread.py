@@ -11,6 +11,7 @@ from chped_jax.solvers.solution import Solution
 
 _SAME = 1e-7  # of a span
 _NEAR_ENOUGH = 0.04  # of the distance between two points
+_STEEPEST = 10  # times the count: a stretch that rises more steeply is taken for a jump in the cost
 
 
 class Point(NamedTuple):
@@ -42,7 +43,8 @@ def next_limits(front: list[Point], count: int) -> np.ndarray:
     emissions, limits = np.array([point[1:3] for point in front]).T
     unknown = emissions[:-1] - limits[1:]
     share = unknown / np.ptp(emissions)
-    lengths = np.where(share > 10 * _SAME, np.hypot(np.diff(_scaled(front)[:, 0]), share), 0)
+    rise = np.diff(_scaled(front)[:, 0])
+    lengths = np.where(share > np.maximum(10 * _SAME, rise / (_STEEPEST * count)), np.hypot(rise, share), 0)
     reached = np.r_[0, lengths.cumsum()]
     places = np.linspace(0, reached[-1], count)
     places = places[abs(places[:, None] - reached).min(1) > _NEAR_ENOUGH * places[1]]

@@ -19,7 +19,7 @@ from chped_jax.kernels.arrays import cast
 from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.periods import require_one_period
-from chped_jax.model.system import System, float_type
+from chped_jax.model.system import DEMANDS, System, float_type
 from chped_jax.runtime.callback import on_the_host
 from chped_jax.runtime.fork import require_unforked
 from chped_jax.solvers.layer.batch import Optimum, no_optimum, solve_members
@@ -99,8 +99,12 @@ def _is_traced(leaf: Any) -> bool:
 
 @partial(jax.jit, static_argnums=0)
 def _optimum(field: str, system: System) -> Any:
-    system = cast(with_fuel_in_costs(system), system.power_demand.dtype)
-    return _read(field, system, on_the_host(solve_members, system, no_optimum(system)))
+    system = cast(with_fuel_in_costs(system), dtype := system.power_demand.dtype)
+    return _read(
+        field,
+        system,
+        on_the_host(partial(solve_members, float(jnp.finfo(dtype).eps)), system, no_optimum(system)),
+    )
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -112,10 +116,21 @@ def _read(field: str, system: System, found: Optimum) -> Any:
 def _read_with_slope(field: str, given: tuple[System, Optimum], changes: tuple[System, Optimum]) -> tuple:
     (system, found), exists = given, ~jnp.isnan(given[1].cost)
     slope_of: Callable = cost_slope if field == "cost" else dispatch_slope
-    slope = slope_of(system, found, jax.tree.map(lambda x: jnp.where(exists, x, 0), changes[0]))
+    by_side = _by_side(jax.tree.map(lambda x: jnp.where(exists, x, 0), changes[0]))
+    slope = jax.tree.map(lambda x: x.sum(0), jax.vmap(slope_of, (None, 0, 0))(system, found.sides, by_side))
     every_change = sum(x.sum() for x in jax.tree.leaves(changes[0]))
     missing = _nan_unless_zero(jnp.where(exists, 0, every_change))
     return _read(field, system, found), jax.tree.map(lambda x: jnp.where(exists, x, missing), slope)
+
+
+def _by_side(change: System) -> System:
+    """As three changes: of the power demand, of the heat demand, and of every other number."""
+
+    def spread(path: tuple, leaf: Array) -> Array:
+        side = DEMANDS.index(path[0].name) if path[0].name in DEMANDS else len(DEMANDS)
+        return jnp.pad(leaf[None], [(side, len(DEMANDS) - side), *[(0, 0)] * leaf.ndim])
+
+    return jax.tree.map_with_path(spread, change)
 
 
 def _nan_unless_zero(change: Float[Array, ""]) -> Float[Array, ""]:

@@ -9,16 +9,19 @@ from jaxtyping import Float
 
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.variants import faults_of_variants, standard_variants
+from chped_jax.checks.verdict import TOLERANCE
 from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.system import System
 from chped_jax.runtime.callback import cpu_of_its_own
 from chped_jax.runtime.programs import in_threads
-from chped_jax.solvers.layer.holds import Holds, find_holds
-from chped_jax.solvers.period.polish import to_one_side
+from chped_jax.solvers.layer.holds import Holds
+from chped_jax.solvers.layer.sides import Side, find_sides
 from chped_jax.solvers.period.solver import PeriodSolver
+from chped_jax.solvers.period.tree import BranchAndBound
+from chped_jax.solvers.solution import Solution
 
 _FEWEST_ROWS_A_PART = 64
-_NO_PRICE = 1e-7  # of the price scale
+_ROUNDINGS = 4
 
 
 class Optimum(NamedTuple):
@@ -26,9 +29,7 @@ class Optimum(NamedTuple):
 
     cost: Float[Any, ""]
     dispatch: Dispatch
-    point: Dispatch  # where derivatives are taken: the dispatch, or at a switch one just to a side of it
-    prices: Float[Any, " 3"]  # of power, of heat, and of a tonne under the limit
-    holds: Holds
+    sides: Side  # three, as `find_sides` gives them
 
 
 def no_optimum(system: System, *members: int) -> Optimum:
@@ -36,13 +37,13 @@ def no_optimum(system: System, *members: int) -> Optimum:
         return np.full((*members, *shape), value, float)
 
     power, chp, _, heat = sizes = system.block_sizes
-    holds = Holds(filled(0, 2, power), filled(0, 2, chp), filled(0, 2, heat), filled(0, power))
-    dispatch, point = (Dispatch(*(filled(value, size) for size in sizes)) for value in (np.nan, 0))
-    return Optimum(filled(np.nan), dispatch, point, filled(0, 3), holds)
+    holds = Holds(filled(0, 3, 2, power), filled(0, 3, 2, chp), filled(0, 3, 2, heat), filled(0, 3, power))
+    sides = Side(Dispatch(*(filled(0, 3, size) for size in sizes)), filled(0, 3, 3), holds)
+    return Optimum(filled(np.nan), Dispatch(*(filled(np.nan, size) for size in sizes)), sides)
 
 
-def solve_members(members: System) -> Optimum:
-    """For plants without a network or fuels, which may not be valid."""
+def solve_members(eps: float, members: System) -> Optimum:
+    """For plants without a network or fuels, which may not be valid, and were rounded to `eps`."""
     count, name = len(members.power_demand), members.about.name or "system"
     found, faults = no_optimum(members, count), faults_of_variants(members)
     _warn(name, "not valid, so the result is NaN", faults, count)
@@ -56,27 +57,38 @@ def solve_members(members: System) -> Optimum:
     def solve_part(start: int) -> None:
         part = slice(start, start + step)
         trees, solutions = solver.search(demands[part], None, math.inf, plants[part])
+        if (eased := _as_meant(solver, trees, solutions, eps)) is not None:
+            trees, solutions = solver.search(eased, None, math.inf, plants[part])
         for member, solution in zip(valid[part].tolist(), solutions, strict=True):
             if solution.status in ("feasible", "unknown"):
                 doubts[member] = str(solution.reason)
         if not len(rows := np.flatnonzero([solution.dispatch is not None for solution in solutions])):
             return
-        own, (nudged, prices) = _rows(members, start + rows), to_one_side(trees, rows)
-        dispatch, beside = solver.dispatches(trees.outputs[rows]), solver.dispatches(nudged)
-        holds = find_holds(own, beside)
-        pairs = zip(holds[:3], find_holds(own, dispatch)[:3], strict=True)
-        power, chp, heat = ((new != old).any(1) for new, old in pairs)
-        point = jax.tree.map(np.where, Dispatch(power, chp, chp, heat), beside, dispatch)
-        prices = np.where(np.c_[power, chp, heat].any(1, keepdims=True), prices, trees.prices[rows])
-        binds = prices[:, 2:].sum(1) > _NO_PRICE * trees.own.price_scale[rows]
-        prices = np.c_[prices[:, :2], binds * prices[:, 2:].sum(1) / trees.own.emission_scale[rows]]
-        optima = Optimum(np.array([solutions[row].cost for row in rows]), dispatch, point, prices, holds)
+        costs, sides = (
+            [solutions[row].cost for row in rows],
+            find_sides(solver, trees, rows, _rows(members, start + rows)),
+        )
+        optima = Optimum(np.array(costs), solver.dispatches(trees.outputs[rows]), sides)
         jax.tree.map(lambda whole, new: whole.__setitem__(valid[start + rows], new), found, optima)
 
     # While the host branches for one part, the cores evaluate the other's nodes.
     in_threads(solve_part, range(0, len(valid), step), 2)
     _warn(name, "not solved to a proved optimum", doubts, count)
     return found
+
+
+def _as_meant(
+    solver: PeriodSolver, trees: BranchAndBound, solutions: list[Solution], eps: float
+) -> np.ndarray | None:
+    """Demands that can be met, if rounding alone has put any out of reach, as at full load in float32."""
+    rounding = _ROUNDINGS * eps * abs(trees.demands)
+    reach, is_out = rounding[:, :2].sum(1), [solution.status == "infeasible" for solution in solutions]
+    if not len(rows := np.flatnonzero(is_out & (rounding.max(1) > TOLERANCE))):
+        return None
+    misses = solver.nearest(trees.demands[rows], math.inf, trees.plants[rows]).imbalance[:, :2]
+    is_near, eased = abs(misses).sum(1) <= reach[rows], trees.demands.copy()
+    eased[rows[is_near]] += np.c_[misses, rounding[rows, 2:]][is_near]
+    return eased if is_near.any() else None
 
 
 def _solver_for(members: System) -> tuple[PeriodSolver, np.ndarray, np.ndarray]:

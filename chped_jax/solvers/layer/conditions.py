@@ -20,8 +20,8 @@ from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.losses import transmission_loss
 from chped_jax.model.system import System
 from chped_jax.runtime.callback import on_the_host
-from chped_jax.solvers.layer.batch import Optimum
 from chped_jax.solvers.layer.holds import FREE, heat_stops, power_stops
+from chped_jax.solvers.layer.sides import Side
 
 
 class Unknowns(NamedTuple):
@@ -29,16 +29,16 @@ class Unknowns(NamedTuple):
     prices: Float[Array, " 3"]
 
 
-def cost_slope(system: System, found: Optimum, change: System) -> Scalar:
+def cost_slope(system: System, side: Side, change: System) -> Scalar:
     """The envelope theorem: the unknowns' own change adds nothing."""
-    unknowns = _stationary(system, found)
-    return jax.jvp(lambda plant: _held_lagrangian(plant, found, unknowns), (system,), (change,))[1]
+    unknowns = _stationary(system, side)
+    return jax.jvp(lambda plant: _held_lagrangian(plant, side, unknowns), (system,), (change,))[1]
 
 
-def dispatch_slope(system: System, found: Optimum, change: System) -> Dispatch:
-    return jax.jvp(
-        lambda plant: _outputs(plant, found, _stationary(plant, found).free), (system,), (change,)
-    )[1]
+def dispatch_slope(system: System, side: Side, change: System) -> Dispatch:
+    return jax.jvp(lambda plant: _outputs(plant, side, _stationary(plant, side).free), (system,), (change,))[
+        1
+    ]
 
 
 def _lagrangian(system: System, dispatch: Dispatch, prices: Float[Array, " 3"]) -> Scalar:
@@ -51,20 +51,20 @@ def _lagrangian(system: System, dispatch: Dispatch, prices: Float[Array, " 3"]) 
     return value + prices[2] * (emission(system.emissions, dispatch) - system.emission_limit)
 
 
-def _held_lagrangian(system: System, found: Optimum, unknowns: Unknowns) -> Scalar:
-    prices = jnp.where((np.arange(3) < 2) | (found.prices[2] > 0), unknowns.prices, 0)
-    return _lagrangian(system, _outputs(system, found, unknowns.free), prices)
+def _held_lagrangian(system: System, side: Side, unknowns: Unknowns) -> Scalar:
+    prices = jnp.where((np.arange(3) < 2) | (side.prices[2] > 0), unknowns.prices, 0)
+    return _lagrangian(system, _outputs(system, side, unknowns.free), prices)
 
 
-def _outputs(system: System, found: Optimum, free: Dispatch) -> Dispatch:
+def _outputs(system: System, side: Side, free: Dispatch) -> Dispatch:
     # A unit whose limits are equal follows the one that it presses against.
-    pull = jax.grad(_lagrangian, 1)(lax.stop_gradient(system), found.point, found.prices)
+    pull = jax.grad(_lagrangian, 1)(lax.stop_gradient(system), side.point, side.prices)
 
     def at_stops(stops: Float[Array, "2 units stops"], holds: Array, pull: PerUnit, free: PerUnit) -> PerUnit:
         place = jnp.where(pull < 0, holds[1], holds[0]).astype(np.int32)
         return jnp.where(place == FREE, free, jnp.concatenate(list(stops), 1)[np.arange(len(free)), place])
 
-    holds, (start, edge) = found.holds, _edges(system, found)
+    holds, (start, edge) = side.holds, _edges(system, side)
     chp = jnp.where(
         holds.chp[:1] == FREE, jnp.stack([free.chp_power, free.chp_heat]), start + free.chp_power[None] * edge
     )
@@ -74,23 +74,23 @@ def _outputs(system: System, found: Optimum, free: Dispatch) -> Dispatch:
     )
 
 
-def _edges(system: System, found: Optimum) -> tuple[Float[Array, "2 units"], Float[Array, "2 units"]]:
+def _edges(system: System, side: Side) -> tuple[Float[Array, "2 units"], Float[Array, "2 units"]]:
     """Where each CHP unit's edge starts, and how far it goes: nowhere, at a corner."""
     region = system.chp_units.region
-    start, end = (region[np.arange(len(region)), corner.astype(np.int32)].T for corner in found.holds.chp)
+    start, end = (region[np.arange(len(region)), corner.astype(np.int32)].T for corner in side.holds.chp)
     return start, end - start
 
 
-def _stationary(system: System, found: Optimum) -> Unknowns:
+def _stationary(system: System, side: Side) -> Unknowns:
     """The unknowns as they were found, with the derivatives of the implicit function theorem."""
-    point, (start, edge) = found.point, _edges(lax.stop_gradient(system), found)
+    point, (start, edge) = side.point, _edges(lax.stop_gradient(system), side)
     length = (edge**2).sum(0)
     along = ((jnp.stack([point.chp_power, point.chp_heat]) - start) * edge).sum(0) / jnp.where(
         length > 0, length, 1
     )
-    free = point._replace(chp_power=jnp.where(found.holds.chp[0] == FREE, point.chp_power, along))
-    known, unflatten = ravel_pytree(Unknowns(free, found.prices))
-    residual = jax.grad(lambda flat: _held_lagrangian(system, found, unflatten(flat)))
+    free = point._replace(chp_power=jnp.where(side.holds.chp[0] == FREE, point.chp_power, along))
+    known, unflatten = ravel_pytree(Unknowns(free, side.prices))
+    residual = jax.grad(lambda flat: _held_lagrangian(system, side, unflatten(flat)))
     return unflatten(lax.custom_root(residual, known, lambda _, known: known, _solve_symmetric))
 
 

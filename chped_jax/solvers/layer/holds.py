@@ -47,6 +47,12 @@ def find_holds(variants: System, dispatch: Dispatch) -> Holds:
     return Holds(power, chp, _stops_at(heat_stops(variants.heat_units), dispatch.heat), arches)
 
 
+def freedoms(holds: Holds) -> np.ndarray:
+    """In how many directions each unit can move, [variants, units]."""
+    start, end = holds.chp.swapaxes(0, 1)
+    return np.c_[holds.power[:, 0] == FREE, 2 * (start == FREE) + (start != end), holds.heat[:, 0] == FREE]
+
+
 def _stops_at(stops: np.ndarray, outputs: np.ndarray) -> np.ndarray:
     """Counted through both sides. Of several at one output the last counts, so a valve point yields."""
     count, touches = stops.shape[-1], abs(stops - outputs[:, None, :, None]) <= _TOUCHING

@@ -12,8 +12,6 @@ _RADII = np.array([1, 0.1, 0.01])  # MW and MWth. The last is small enough for i
 _MOST_ROUNDS = 20
 _NUDGE = 1e-4  # MW or MWth
 _SAME_PRICE = 1e-5
-# MW and MWth, in the order of trying. Unequal, so that a unit on a line of slope 1 does not meet both alone.
-_SIDES = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)]) * [1e-3, 0.7e-3]
 
 
 def polish(trees: BranchAndBound, rows: np.ndarray) -> None:
@@ -38,7 +36,7 @@ def _around(
     return nodes_at(demands, box, centre[:, 0], prices, StoppingRule(np.inf, precision, precision))
 
 
-def _nudged(trees: BranchAndBound, rows: np.ndarray, nudges: np.ndarray) -> tuple[Evaluation, np.ndarray]:
+def nudged(trees: BranchAndBound, rows: np.ndarray, nudges: np.ndarray) -> tuple[Evaluation, np.ndarray]:
     """The optimum near each row's best at slightly other demands, and whether it meets each."""
     # Where the demand cannot be met, the price runs up to the penalty.
     too_dear, at_demand = 0.01 * trees.own.penalty[rows, None], trees.prices[rows]
@@ -62,7 +60,7 @@ def marginal_prices(trees: BranchAndBound, rows: np.ndarray) -> np.ndarray:
         if not len(places):
             break
         each = rows[places]
-        found, is_met = _nudged(trees, each, nudge * np.eye(trees.demands.shape[1])[products])
+        found, is_met = nudged(trees, each, nudge * np.eye(trees.demands.shape[1])[products])
         new, old = found.prices[np.arange(len(each)), products], trees.prices[each, products]
         # Then the nudge only adds an error.
         is_smooth = abs(new - old) < _SAME_PRICE * np.maximum(abs(new), 1)
@@ -70,21 +68,3 @@ def marginal_prices(trees: BranchAndBound, rows: np.ndarray) -> np.ndarray:
             is_met[np.arange(len(each)), products], np.where(is_smooth, old, new), np.nan
         )
     return prices
-
-
-def to_one_side(trees: BranchAndBound, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The outputs and prices at slightly larger demands or, where those cannot be met, at smaller ones.
-
-    At a kink, that frees the unit which would follow a change. An emission limit is eased to leave it room.
-    """
-    outputs, prices, places = trees.outputs[rows], trees.prices[rows], np.arange(len(rows))
-    can_move = (trees.own.box[rows, 1] > trees.own.box[rows, 0]).any((0, 2))
-    for side in _SIDES[((_SIDES == 0) | can_move).all(1)]:
-        each = rows[places]
-        eased = np.c_[np.tile(side, (len(each), 1)), 2 * abs(side).sum() * trees.own.emission_scale[each]]
-        found, meets = _nudged(trees, each, eased[:, : prices.shape[1]])
-        is_met = np.asarray(meets[:, np.flatnonzero(side)].all(1))
-        outputs[places[is_met]], prices[places[is_met]] = found.outputs[is_met], found.prices[is_met]
-        if not len(places := places[~is_met]):
-            break
-    return outputs, prices

@@ -133,6 +133,11 @@ class PeriodSolver:
         polish(tree, np.zeros(1, int))
         return Cleanest(tree.outputs[0], scale * tree.value.item(), scale * bound)
 
+    def nearest(self, demands: np.ndarray, deadline: float, plants: np.ndarray) -> BranchAndBound:
+        """The search for each row's least imbalance, whatever its emission."""
+        unlimited = np.c_[demands[:, :2], np.ones_like(demands[:, 2:])]
+        return self._grown(free_of_cost(self.problem), unlimited, 1e-7, deadline, plants)
+
     def _grown(
         self,
         problem: Problem,
@@ -164,8 +169,7 @@ class PeriodSolver:
         if limit and (cleanest := self.cleanest(trees.demands[row], deadline, plant)):
             trees.outputs[row] = cleanest.outputs
             return beyond_limit(cleanest, limit[0])
-        demand = np.r_[power, heat, np.ones_like(limit)][None]
-        nearest = self._grown(free_of_cost(self.problem), demand, 1e-7, deadline, trees.plants[[row]])
+        nearest = self.nearest(trees.demands[[row]], deadline, trees.plants[[row]])
         if (least := nearest.lower_bound()[0]) <= TOLERANCE:
             trees.outputs[row] = nearest.outputs[0]
             return None
