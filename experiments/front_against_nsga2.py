@@ -1,12 +1,13 @@
 """`front` against pymoo's NSGA-II, on chp24 with made-up emissions. Exit 1 unless ours dominates.
 
-NSGA-II gets ten times our time, our compiled repair and cost, and each of a few set-ups and seeds.
+NSGA-II gets ten times our time and our compiled repair and cost, with as many points as ours and with more.
 """
 
 from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -23,6 +24,8 @@ from chped_jax.cli.output import print_table, say
 from chped_jax.model.cost import emission
 from experiments.machine import describe_machine
 from experiments.plants import with_emissions
+
+_LARGE_POPULATION = 200
 
 
 class Dispatching(Problem):
@@ -43,43 +46,48 @@ class Dispatching(Problem):
         out["F"], out["G"] = map(np.asarray, self.figures(x))
 
 
+def race(system: chped.System, problem: Dispatching, points: int, seed: int) -> Iterator[tuple[tuple, bool]]:
+    """Rows, each with whether ours lost. Hypervolume grows with the points, so it counts only for as many."""
+    found = chped.front(system, points)
+    ours, seconds = np.array([(point.cost, point.emission) for point in found.points]), found.seconds.run
+    least_cost = jax.vmap(lambda limit: chped.least_cost(system._replace(emission_limit=limit)))
+
+    def volume(figures: np.ndarray) -> float:
+        return HV(ref_point=np.full(2, 1.1))((figures - ours.min(0)) / np.ptp(ours, 0))
+
+    yield ("front", len(ours), f"{seconds:.1f}", f"{volume(ours):.4f}", None, None, None), False
+    for population in points, _LARGE_POPULATION:
+        problem.figures(np.tile(problem.xl, (population, 1)))  # compiled outside its time
+        result = minimize(problem, NSGA2(population), TimeBasedTermination(10 * seconds), seed=seed)
+        theirs = result.F
+        beaten, beats = (ours[:, None] <= theirs).all(2).any(0), (theirs[:, None] < ours).all(2).any(0)
+        # Some of its points lie between two of ours, so each also meets the least cost at its own emission.
+        excess = 100 * (theirs[:, 0] / np.asarray(least_cost(theirs[:, 1])) - 1)
+        figures = (
+            f"{volume(theirs):.4f}",
+            f"{beaten.mean():.0%}",
+            beats.sum(),
+            f"{excess.min():.3f} / {np.median(excess):.2f}",
+        )
+        has_lost = (
+            beats.any() or not excess.min() >= 0 or (population == points and volume(theirs) >= volume(ours))
+        )
+        yield ("NSGA-II", len(theirs), f"{result.exec_time:.1f}", *figures), bool(has_lost)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--points", type=int, default=20)
-    parser.add_argument("--seeds", type=int, default=2)
-    options = parser.parse_args()
+    parser.add_argument("--seed", type=int, default=0, help="NSGA-II's")
+    seed = parser.parse_args().seed
     jax.config.update("jax_enable_x64", True)
-    system = with_emissions(chped.load_case("chp24"), 0)
-    found, problem = chped.front(system, options.points), Dispatching(system)
-    ours, seconds = np.array([(point.cost, point.emission) for point in found.points]), found.seconds.run
-    volume = HV(ref_point=np.full(2, 1.1))
-
-    def covered(points: np.ndarray) -> str:
-        return f"{volume((points - ours.min(0)) / np.ptp(ours, 0)):.3f}"
-
-    rows: list[tuple] = [("front", f"{seconds:.1f}", len(ours), covered(ours), None, None, None)]
-    has_lost = False
-    for population in 50, 100, 200:
-        problem.figures(np.tile(problem.xl, (population, 1)))  # compiled outside its time
-        for seed in range(options.seeds):
-            result = minimize(problem, NSGA2(population), TimeBasedTermination(10 * seconds), seed=seed)
-            theirs = result.F
-            beaten = (ours[:, None] <= theirs).all(2).any(0).mean()
-            beats = (theirs[:, None] < ours).all(2).any(0).sum()
-            # Some of its points lie between two of ours. Those meet the least cost at their own emission.
-            least = jax.vmap(lambda limit: chped.least_cost(system._replace(emission_limit=limit)))(
-                theirs[:, 1]
-            )
-            excess = 100 * (theirs[:, 0] / np.asarray(least) - 1)
-            figures = covered(theirs), f"{beaten:.0%}", beats, f"{excess.min():.2f} / {np.median(excess):.2f}"
-            rows.append(
-                (f"NSGA-II of {population}, seed {seed}", f"{result.exec_time:.1f}", len(theirs), *figures)
-            )
-            has_lost |= bool(beats or not excess.min() >= 0 or float(covered(theirs)) >= float(covered(ours)))
+    problem = Dispatching(system := with_emissions(chped.load_case("chp24"), 0))
+    rows, losses = zip(
+        *(row for points in (20, 100) for row in race(system, problem, points, seed)), strict=True
+    )
     headers = "hypervolume", "dominated by ours", "of ours dominated", "least / median % above the front"
-    print_table("", ("by", "time (s)", "points", *headers), rows)
+    print_table("", ("by", "points", "time (s)", *headers), rows)
     say(describe_machine())
-    sys.exit(has_lost)
+    sys.exit(any(losses))
 
 
 if __name__ == "__main__":

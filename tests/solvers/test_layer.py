@@ -37,7 +37,9 @@ def at_demand(demand):
     return chped.least_cost(CHP4._replace(power_demand=demand))
 
 
-@pytest.mark.parametrize(("seed", "losses", "limit"), [(1, True, False), (6, True, False), (2, False, True)])
+@pytest.mark.parametrize(
+    ("seed", "losses", "limit"), [(1, True, False), (6, True, False), (2, False, True), (27, False, True)]
+)
 def test_slopes_match_central_differences_of_solve(seed, losses, limit):
     system, _ = random_plant(seed, (3, 2, 1), losses=losses, corners=5)
     found = dict(outcomes(under_a_limit(system, seed) if limit else system, seed))

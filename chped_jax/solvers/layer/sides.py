@@ -9,16 +9,13 @@ from jaxtyping import Float
 from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.system import System
 from chped_jax.solvers.layer.holds import Holds, find_holds, freedoms
-from chped_jax.solvers.period.polish import nudged
+from chped_jax.solvers.period.polish import NO_PRICE, nudged
 from chped_jax.solvers.period.solver import PeriodSolver
 from chped_jax.solvers.period.tree import BranchAndBound
 
-# MW, MWth, and emission as so many MW. The first two differ, so that no line of slope 1 meets both alone.
-_NUDGE = np.array([1e-3, 0.7e-3, 4e-3])
-_OF_POWER, _OF_HEAT = [(1, 0, 0), (-1, 0, 0)], [(0, 1, 0), (0, -1, 0)]
-_OF_THE_REST = [(power, heat, 1) for power, heat in [(1, 1), (1, -1), (-1, 1), (-1, -1)]]
-_OF_THE_REST += [(power, heat, 1) for power, heat, _ in _OF_POWER + _OF_HEAT]
-_NO_PRICE = 1e-7  # of the price scale
+_NUDGE = np.array([1e-3, 0.7e-3])  # MW and MWth. Unequal, so that no line of slope 1 meets both alone
+_OF_POWER, _OF_HEAT = [(1, 0), (-1, 0)], [(0, 1), (0, -1)]
+_OF_THE_REST = [(1, 1), (1, -1), (-1, 1), (-1, -1), *_OF_POWER, *_OF_HEAT]
 
 
 class Side(NamedTuple):
@@ -32,12 +29,12 @@ def find_sides(solver: PeriodSolver, trees: BranchAndBound, rows: np.ndarray, pl
 
     A nudge frees the unit that would follow it. A demand that cannot move alone takes the third side.
     """
-    makes = np.r_[(trees.own.box[rows, 1] > trees.own.box[rows, 0]).any((0, 2)), True]
+    makes = (trees.own.box[rows, 1] > trees.own.box[rows, 0]).any((0, 2))
 
     def side_at(outputs: np.ndarray, prices: np.ndarray) -> Side:
         point, of_limit = solver.dispatches(outputs), prices[:, 2:].sum(1)
-        of_limit *= (of_limit > _NO_PRICE * trees.own.price_scale[rows]) / trees.own.emission_scale[rows]
-        return Side(point, np.c_[prices[:, :2] * makes[:2], of_limit], find_holds(plants, point))
+        of_limit *= (of_limit > NO_PRICE * trees.own.price_scale[rows]) / trees.own.emission_scale[rows]
+        return Side(point, np.c_[prices[:, :2] * makes, of_limit], find_holds(plants, point))
 
     def towards(directions: list[tuple], otherwise: Side) -> Side:
         nudges = [_NUDGE * way for way in np.array(directions) if (makes | (way == 0)).all()]
@@ -56,9 +53,8 @@ def _first_met(trees: BranchAndBound, rows: np.ndarray, nudges: list[np.ndarray]
     for nudge in nudges:
         if not len(places := np.flatnonzero(~is_met)):
             break
-        each = np.c_[np.tile(nudge[:2], (len(places), 1)), nudge[2] * trees.own.emission_scale[rows[places]]]
-        found, meets = nudged(trees, rows[places], each[:, : prices.shape[1]])
-        is_met[places] = meets[:, np.flatnonzero(nudge[:2])].all(1)
+        found, meets = nudged(trees, rows[places], np.append(nudge, 0)[None, : prices.shape[1]])
+        is_met[places] = meets[:, np.flatnonzero(nudge)].all(1)
         outputs[places], prices[places] = found.outputs, found.prices
     return outputs, prices, is_met
 

@@ -12,6 +12,7 @@ _RADII = np.array([1, 0.1, 0.01])  # MW and MWth. The last is small enough for i
 _MOST_ROUNDS = 20
 _NUDGE = 1e-4  # MW or MWth
 _SAME_PRICE = 1e-5
+NO_PRICE = 1e-7  # of the price scale
 
 
 def polish(trees: BranchAndBound, rows: np.ndarray) -> None:
@@ -45,7 +46,12 @@ def nudged(trees: BranchAndBound, rows: np.ndarray, nudges: np.ndarray) -> tuple
     reach = np.maximum(_RADII[-1], 20 * abs(nudges[:, :2]).max())
     found = trees.evaluate(rows, _around(trees, rows, reach, trees.demands[rows] + nudges, start))
     is_met = abs(found.imbalance[:, :2]).sum(1) < _NUDGE / 2
-    is_met &= (found.prices[:, 2:] < 0.99 * trees.own.penalty[rows, None] / BALANCE_OVER_LIMIT).all(1)
+    if nudges.shape[1] > 2:
+        is_met &= found.prices[:, 2] < 0.99 * trees.own.penalty[rows] / BALANCE_OVER_LIMIT
+        # Under a limit, units of like emission may have to trade more output than the box allows.
+        is_boxed = (abs(found.outputs - trees.outputs[rows]) > 0.99 * reach).any((1, 2))
+        binds = np.maximum(found.prices, at_demand)[:, 2] > NO_PRICE * trees.own.price_scale[rows]
+        is_met &= ~(is_boxed & binds) | np.isclose(found.prices, at_demand, rtol=1e-3).all(1)
     return found, is_met[:, None] & (abs(found.prices) < too_dear)
 
 
