@@ -1,11 +1,11 @@
 """The units' own `emission` tables: what they give, from the format's definitions, and what they may hold."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from chped_jax.checks.arguments import number_fault
+from chped_jax.checks.columns import as_columns
 from chped_jax.checks.components import first_places
 from chped_jax.checks.findings import Finding
 from chped_jax.checks.limits import MAX_MAGNITUDE
@@ -15,7 +15,7 @@ from chped_jax.model.system import Emissions, System
 
 def own_emission(tables: Emissions, outputs: AnyDispatch) -> np.ndarray:
     """t/h of running units, [all units, dispatches], for outputs shaped [units, dispatches]."""
-    power, chp, heat = map(_as_columns, tables)
+    power, chp, heat = map(as_columns, tables)
     p, pc, hc, h = outputs_of(outputs)
     of_power = power.const + power.linear * p + (power.quadratic + power.cubic * p) * p * p
     if power.exp_amplitude.any():
@@ -23,11 +23,6 @@ def own_emission(tables: Emissions, outputs: AnyDispatch) -> np.ndarray:
     of_chp = chp.const + chp.p_linear * pc + chp.p_quadratic * pc * pc
     of_chp += chp.h_linear * hc + chp.h_quadratic * hc * hc + chp.cross * pc * hc
     return np.concatenate([of_power, of_chp, heat.const + heat.linear * h + heat.quadratic * h * h])
-
-
-def _as_columns(table: Any) -> Any:
-    columns = (np.asarray(values, np.float64) for values in table)
-    return type(table)(*(values[:, None] if values.ndim == 1 else values for values in columns))
 
 
 def _says_something(system: System) -> bool:

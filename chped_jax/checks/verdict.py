@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chped_jax.checks.arguments import number_below
+from chped_jax.checks.columns import as_columns, varies
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.emission import own_emission
 from chped_jax.checks.fuel import burnt
@@ -32,7 +33,6 @@ TOLERANCE = 1e-6  # MW or MWth
 _OUTPUTS_AT_A_TIME = 2**18  # NumPy's calls then outweigh Python's, which threads cannot share
 _NAMED_IN_A_REPR = 3
 EMISSION_LIMIT = "plant", "emission_limit"  # its key among the excesses
-_AXES = {"prohibited_zones": 3, "region": 3, "B": 2, "B00": 0}  # of a plant's arrays that have other than one
 
 
 class Violation(NamedTuple):
@@ -203,7 +203,7 @@ def assess(
 ) -> Assessment:
     """An excess that is `negligible` may be given as 0. Arrays may vary as for `check_many`."""
     np.setbufsize(256)  # until `errstate` ends; with more, NumPy copies each unit's numbers out to a full row
-    power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
+    power, chp, heat = map(as_columns, (system.power_units, system.chp_units, system.heat_units))
     p, pc, hc, h = outputs_of(outputs)
     loss = (
         np.zeros(p.shape[1])
@@ -258,7 +258,7 @@ def _for_rows(system: System, rows: slice | int) -> System:
     """With those rows of whatever has an entry for each dispatch."""
 
     def cut(group: Any) -> Any:
-        varying = (key for key in group._fields if _varies(group, key))
+        varying = (key for key in group._fields if varies(group, key))
         return group._replace(**{key: getattr(group, key)[..., rows] for key in varying})
 
     parts = {kind: cut(getattr(system, kind)) for kind in UNIT_KINDS}
@@ -269,13 +269,9 @@ def _for_rows(system: System, rows: slice | int) -> System:
     return system._replace(**parts, emissions=system.emissions and Emissions(*map(cut, system.emissions)))
 
 
-def _varies(group: Any, key: str) -> bool:
-    return np.ndim(getattr(group, key)) > _AXES.get(key, 1)
-
-
 def polynomial_costs(system: System, outputs: AnyDispatch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Equations 2 to 5, for each kind of unit. Stored sweeps' costs fix the order of the operations."""
-    power, chp, heat = map(_as_columns, (system.power_units, system.chp_units, system.heat_units))
+    power, chp, heat = map(as_columns, (system.power_units, system.chp_units, system.heat_units))
     p, pc, hc, h = outputs_of(outputs)
     power_cost, term = power.linear * p, p * p  # and on in place, as these are the largest arrays
     power_cost += power.const
@@ -292,11 +288,6 @@ def polynomial_costs(system: System, outputs: AnyDispatch) -> tuple[np.ndarray, 
     return power_cost, chp_cost, heat.const + heat.linear * h + heat.quadratic * h * h
 
 
-def _as_columns(units: Any) -> Any:
-    arrays = {key: np.asarray(field, np.float64) for key, field in units._asdict().items()}
-    return type(units)(*(x if _varies(units, key) else x[..., None] for key, x in arrays.items()))
-
-
 def _total(terms: np.ndarray) -> np.ndarray:
     """Unit by unit. NumPy's sum and BLAS choose their order, and so their rounding, by the shape."""
     total = np.zeros(terms.shape[1])
@@ -307,7 +298,7 @@ def _total(terms: np.ndarray) -> np.ndarray:
 
 def transmission_loss(losses: Losses, generation: np.ndarray) -> np.ndarray:
     """Equation 7."""
-    matrix, linear, constant = _as_columns(losses)
+    matrix, linear, constant = as_columns(losses)
     weights = sum((row * output for row, output in zip(matrix, generation, strict=True)), linear)
     return _total(weights * generation) + constant
 

@@ -384,11 +384,13 @@ def group_of(system: System, name: str) -> Any:
 
 def emissions_of(system: System) -> Emissions:
     """With zeros if no unit has a table."""
-    zeros = {
-        kind: np.zeros(x.shape[-1], x.dtype) for kind in UNIT_KINDS for x in [getattr(system, kind).const]
-    }
-    blank = (table(*(zeros[kind].copy() for _ in table._fields)) for kind, table in EMISSION_OF_KIND.items())
-    return system.emissions or Emissions(*blank)
+    if system.emissions is not None:
+        return system.emissions
+    tables = []
+    for kind, table in EMISSION_OF_KIND.items():
+        const = getattr(system, kind).const
+        tables.append(table(*np.zeros((len(table._fields), const.shape[-1]), const.dtype)))
+    return Emissions(*tables)
 
 
 def hours_of(system: System) -> float:
