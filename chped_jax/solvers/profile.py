@@ -130,9 +130,12 @@ def solve_profile(
     gap, system = None if gap is None else number_below("gap", gap, 1), valid_hour(system, "solve")
     demands = _rows(system, power_demand, system.heat_demand if heat_demand is None else heat_demand)
     units = system.power_units
-    if (np.isfinite([units.ramp_up, units.ramp_down]) & np.isfinite(units.p_previous)).any():
-        cause = "ramp limits are not applied between rows: in every row they count from the case's p_previous"
-        warn_about(system.about.name or "system", cause)
+    if (has_ramp := np.isfinite([units.ramp_up, units.ramp_down])).any():
+        cause = "ramp limits are not applied between rows"
+        if (has_ramp & np.isfinite(units.p_previous)).any():
+            cause += ": in every row they count from the case's p_previous"
+        remedy = "`chped schedule CASE --series FILE` keeps them (chped.schedule in Python)"
+        warn_about(system.about.name or "system", f"{cause}; {remedy}")
 
     distinct, places = np.unique(demands, axis=0, return_inverse=True)
     distinct = demands_of(system, distinct)

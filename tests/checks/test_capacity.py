@@ -9,11 +9,12 @@ from chped_jax.checks.capacity import require_capacity
 from chped_jax.errors import InfeasibleError
 from chped_jax.files.cases.bundled import bundled_cases
 from chped_jax.files.load import load_case
+from chped_jax.model.periods import schedule_keys
 from chped_jax.model.system import Losses
 from tests.checks.plants import FREE, FREE_CHP, one_generator, plant
 
 
-@pytest.mark.parametrize("case", sorted(bundled_cases().keys() - {"town", "uc10"}))
+@pytest.mark.parametrize("case", [name for name in bundled_cases() if not schedule_keys(load_case(name))])
 def test_bundled_demands_are_within_reach(case):
     require_capacity(load_case(case))
 

@@ -79,7 +79,7 @@ def test_rows_over_a_network():
 
 def test_ramps_count_from_the_case_in_every_row_and_say_so():
     system = system_from_document(plant((G, {"p_previous": 50, "ramp_up": 10})))
-    with pytest.warns(chped.InputWarning, match="not applied between rows"):
+    with pytest.warns(chped.InputWarning, match="not applied between rows.*`chped schedule"):
         schedule = chped.solve_profile(system, [170, 190])
     assert schedule.status.tolist() == ["optimal", "infeasible"]
 
