@@ -25,7 +25,7 @@ def main() -> None:
     if model.curves:
         parser.error("one programme cannot hold a quadratic cost")
     solver = Solver(model.programme, mip_rel_gap=arguments.gap, threads=0, **dict.fromkeys(TURNED_OFF, True))
-    x, bound, _ = solver.run(Stop(time.perf_counter() + arguments.time_limit))
+    x, bound, *_ = solver.run(Stop(time.perf_counter() + arguments.time_limit))
     cost = None if x is None else model.programme.cost @ x
     print(json.dumps({"cost": cost, "lower_bound": bound if math.isfinite(bound) else None}))
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
-from chped_jax.checks.verdict import judge_dispatch
 from chped_jax.files.cases.read import system_from_document
 from chped_jax.solvers.schedule import api
 from chped_jax.solvers.schedule.pieces import look_back
@@ -99,9 +98,14 @@ def test_a_unit_makes_more_than_is_needed_if_that_emits_less():
         {"quadratic": 0.08, "cubic": -1e-3, "exp_amplitude": 0.1, "exp_rate": 0.1},  # convex at both ends
     ],
 )
-def test_an_emission_that_is_not_convex_is_refused_only_where_it_bears_on_the_plan(table):
-    system = plant(power_demand=50, power_units=[CHEAP | {"emission": table}])
-    assert optimum(system).emission == judge_dispatch(system, {"power": [50]}, 0).emission != 0
-    for key in "emission_price", "emission_limit":
-        with pytest.raises(chped.InputError, match=r"an emission that is not convex \(Cheap\)"):
-            chped.schedule(system._replace(**{key: 5.0}))
+def test_an_emission_that_is_not_convex_is_priced_and_limited_as_on_a_grid(table):
+    units = [{"linear": 10, "p_max": 100, "emission": table}, {"linear": 9, "p_max": 100, "efficiency": 1}]
+    units[1] |= {"fuel": "gas"}
+    system = plant(power_demand=80, power_units=units, fuels={"gas": {"price": 0, "emission": 0.1}})
+    own = np.linspace(0, 80, 800_001)
+    emission = 0.1 * (80 - own) + (table["quadratic"] + table.get("cubic", 0) * own) * own**2
+    emission += table.get("exp_amplitude", 0) * np.exp(table.get("exp_rate", 0) * own)
+    cost, limit = 720 + own, (emission[0] + emission.min()) / 2
+    priced, limited = (system._replace(emission_price=5.0), system._replace(emission_limit=limit))
+    assert optimum(priced).cost == pytest.approx((cost + 5 * emission).min(), abs=1e-3)
+    assert optimum(limited).cost == pytest.approx(cost[emission <= limit].min(), abs=1e-3)

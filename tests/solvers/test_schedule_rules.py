@@ -213,20 +213,6 @@ def test_an_impossible_plan_names_the_period_the_rule_and_the_amount(keys, reaso
     assert reason in best.reason
 
 
-@pytest.mark.parametrize(
-    ("keys", "named"),
-    [
-        ({"valve_amplitude": 5, "valve_frequency": 0.1}, r"valve points \(Cheap\)"),
-        ({"cubic": 1e-4}, "a cubic cost"),
-        ({"quadratic": -1e-3}, "not convex"),
-    ],
-)
-def test_a_cost_that_cannot_be_honoured_is_refused_by_name(keys, named):
-    with pytest.raises(chped.InputError, match=named):
-        chped.schedule(beside_a_backup([50, 60], **keys))
-
-
-@pytest.mark.parametrize(("case", "named"), [("ieee14", "network"), ("chp7", "losses")])
-def test_a_network_and_losses_are_refused_by_name(case, named):
-    with pytest.raises(chped.InputError, match=f"cannot honour {named}.*chped solve"):
-        chped.schedule(chped.load_case(case))
+def test_a_network_is_refused_by_name():
+    with pytest.raises(chped.InputError, match=r"cannot honour a network.*chped solve"):
+        chped.schedule(chped.load_case("ieee14"))

@@ -24,6 +24,9 @@ from chped_jax.solvers.solution import relative_gap
 
 INTERRUPTED = "stopped by Ctrl-C"
 _IMPRECISE = "the solver's tolerances allow no more; limits or costs of very different sizes can cause that"
+_OUT_OF_WORK = (
+    "the problem is not convex, and the search did its fixed amount of work; a time limit lets it go on"
+)
 _SECONDS_BETWEEN_LOOKS = 0.1
 _GAP_OF_SIX_DIGITS = 1e-7  # cheap where there is nothing to switch
 
@@ -46,7 +49,7 @@ def schedule(
         A `PlanSolution`. A plant that has no plan gives the status "infeasible", not an error.
 
     Raises:
-        InputError: The system or an argument is not valid, or the plant has a key that is for `solve` alone.
+        InputError: The system or an argument is not valid, or the plant has a network.
 
     Example:
         >>> best = chped.schedule(chped.load_case("uc10"), gap=1e-6)
@@ -89,7 +92,7 @@ def _search(best: Incumbent) -> PlanSolution:
         search_whole(best)
     if best.found is None and best.is_proved:
         return _without_a_plan(best)
-    reason = _IMPRECISE
+    reason = _OUT_OF_WORK if best.is_out_of_work else _IMPRECISE
     if not best.stop.seconds_left:
         reason = INTERRUPTED if best.stop.asked.is_set() else "the time limit was reached"
     bound = best.bound if math.isfinite(best.bound) else None

@@ -28,6 +28,11 @@ class Sum:
     def __rmul__(self, factor: Any) -> "Sum":
         return Sum((factor * weight, columns) for weight, columns in self.terms if np.any(factor))
 
+    @property
+    def columns(self) -> np.ndarray:
+        """Of a sum that is one variable."""
+        return self.terms[0][1]
+
     def earlier(self, steps: int = 1) -> "Sum":
         def shifted(array: np.ndarray, fill: float) -> np.ndarray:
             return np.append(np.full(steps, fill, array.dtype), array)[: len(array)]

@@ -11,7 +11,7 @@ from chped_jax.solvers.schedule.components.commitment import must_and_may_run, w
 from chped_jax.solvers.schedule.fleet import Unit
 from chped_jax.solvers.schedule.highs import Solver, Stop
 from chped_jax.solvers.schedule.model import Model
-from chped_jax.solvers.schedule.programme import Programme, Rows, Rule
+from chped_jax.solvers.schedule.programme import Programme, Rule
 
 _NOTICEABLE = 1e-7
 _MOST_NODES = 2_000
@@ -74,7 +74,7 @@ def _least_breach(model: Model, period: int, stop: Stop) -> str:
         )
         if not len(rows):
             continue
-        outcome = Solver(_with_slack(part, rows), mip_rel_gap=1e-4, mip_max_nodes=_MOST_NODES).run(stop)
+        outcome = Solver(part.with_slack(rows, 1.0), mip_rel_gap=1e-4, mip_max_nodes=_MOST_NODES).run(stop)
         if outcome.x is None and not stop.seconds_left:
             raise _NoTimeLeft
         if outcome.x is not None:
@@ -87,21 +87,6 @@ def _least_breach(model: Model, period: int, stop: Stop) -> str:
             ]:
                 return ", and ".join(found)
     return "the plant's rules cannot all hold, though none is missed by more than rounding"
-
-
-def _with_slack(programme: Programme, rows: np.ndarray) -> Programme:
-    """Two more columns for each of the sorted rows, which make up for too little and too much. They alone
-    cost."""
-    old, count = programme.rows, 2 * len(rows)
-    ends = np.repeat(old.starts[rows + 1], 2)
-    wider: Rows = old._replace(
-        starts=old.starts + 2 * np.searchsorted(rows, np.arange(len(old.starts))),
-        columns=np.insert(old.columns, ends, len(programme.cost) + np.arange(count)),
-        values=np.insert(old.values, ends, np.tile([1, -1], len(rows))),
-    )
-    added = {"cost": 1.0, "lower": 0.0, "upper": np.inf, "is_integer": False, "period": 0}
-    arrays = {key: np.append(getattr(programme, key), np.full(count, value)) for key, value in added.items()}
-    return Programme(**arrays, rows=wider, rules=programme.rules)
 
 
 def _breach(model: Model, rule: Rule, period: int, excess: float) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 
 from chped_jax.checks.intervals import Interval, allowed_intervals
 from chped_jax.checks.polygon import outline
-from chped_jax.checks.wording import listing
 from chped_jax.errors import InputError
 from chped_jax.model.fuel import Linear, fuel_cost, fuel_emission
 from chped_jax.model.names import all_unit_names
@@ -28,9 +27,11 @@ class Unit:
     allowed: list[Interval]  # of a power unit with zones
     cost: Linear  # $/h, with the price of the linear part of the emission
     curvature: np.ndarray  # [2, 2]: (P, H) times this times (P, H) adds to the cost
+    cost_shape: Shape  # of a power unit whose cost is more than a convex quadratic, in its place
     emission: Linear  # t/h
     emission_curvature: np.ndarray  # of a CHP unit or a boiler
     emission_shape: Shape  # of a power unit, in P
+    is_lossy: bool  # its power is in the loss
     cop: Any
     available: Any
     can_stop: bool
@@ -64,39 +65,32 @@ class Unit:
         return convex_parts(self.corners) if len(self.corners) > 2 else [self.corners]
 
     @property
+    def is_convex(self) -> bool:
+        """In its cost and its emission."""
+        ends = self.corners[:, 0].min(), self.corners[:, 0].max()
+        forms = self.curvature, self.emission_curvature
+        return all(shape.is_convex(*ends) for shape in (self.cost_shape, self.emission_shape)) and not any(
+            is_negative(np.linalg.eigvalsh(form)).any() for form in forms
+        )
+
+    @property
     def is_interchangeable(self) -> bool:
         """Then it is enough to know how many of its copies run: they take turns, and share the output
         evenly."""
-        return not (self.has_ramps or self.allowed or len(self.parts) > 1 or self.cold_after_hours < math.inf)
+        has_choices = self.allowed or len(self.parts) > 1 or self.cold_after_hours < math.inf
+        return not (self.has_ramps or has_choices or self.is_lossy) and self.is_convex
+
+
+def is_negative(eigenvalues: np.ndarray) -> np.ndarray:
+    return eigenvalues < -_ROUNDING * abs(eigenvalues).max(initial=0)
 
 
 def require_supported(system: System) -> None:
-    names, generators = np.array(all_unit_names(system), object), unit_slices(system)["power_units"]
-    power, tables = system.power_units, _tables_that_count(system)
-    limits = zip(np.transpose(tables.power_units[2:]), power.p_min, power.p_max, strict=True)
-    bends_down = np.array([not Shape(*shape).is_convex(low, high) for shape, low, high in limits], bool)
-    units = {
-        "valve points": names[generators][power.valve_amplitude * power.valve_frequency != 0],
-        "a cubic cost": names[generators][power.cubic != 0],
-        "a cost that is not convex": names[np.append(power.quadratic < 0, _bend_down(system))],
-        "a price or a limit on an emission that is not convex": names[
-            np.append(bends_down, _bend_down(tables))
-        ],
-    }
-    keys = [key for key in ("network", "losses") if getattr(system, key) is not None]
-    if keys := keys + [f"{what} ({listing(found, 3)})" for what, found in units.items() if len(found)]:
+    if system.network is not None:
         raise InputError(
-            f"{system.about.name or 'system'}: schedule cannot honour {', '.join(keys)}; `chped solve` can, "
+            f"{system.about.name or 'system'}: schedule cannot honour a network; `chped solve` can, "
             "for one hour or with --demand for each of many"
         )
-
-
-def _bend_down(coefficients: System | Emissions) -> np.ndarray:
-    """For the CHP units and then the boilers."""
-    both = coefficients.chp_units
-    is_saddle = both.cross**2 > 4 * both.p_quadratic * both.h_quadratic * (1 + _ROUNDING)
-    is_concave = (both.p_quadratic < 0) | (both.h_quadratic < 0)
-    return np.append(is_concave | is_saddle, coefficients.heat_units.quadratic < 0)
 
 
 def _tables_that_count(system: System) -> Emissions:
@@ -116,12 +110,15 @@ def units_of(system: System) -> list[Unit]:
     )
     unramped = system.power_units._replace(p_previous=np.full_like(system.power_units.p_min, np.inf))
     zoned = list(allowed_intervals(unramped))
+    lossy = set[int]()
+    if losses := system.losses:
+        lossy.update(np.flatnonzero((losses.B + losses.B.T).any(0) | (losses.B0 != 0)).tolist())
     for kind, span in unit_slices(system).items():
         for index, place in enumerate(range(span.start, span.stop)):
             keys = {key: array[..., place] for key, array in own._asdict().items()}
             keys |= {key: array[index] for key, array in getattr(system, kind)._asdict().items()}
             table = {key: array[index] for key, array in getattr(tables, kind)._asdict().items()}
-            corners, (polynomial, curvature) = _corners(kind, keys), _polynomial(kind, keys)
+            corners, (polynomial, curvature, of_power) = _corners(kind, keys), _own_cost(kind, keys)
             emitted, bend, shape = _own_emission(kind, table)
             allowed = zoned[index] if kind == "power_units" and zoned[index] != [tuple(corners[:, 0])] else []
             terms = zip(costs, polynomial, emitted, strict=True)
@@ -131,7 +128,19 @@ def units_of(system: System) -> list[Unit]:
             operation: dict[str, Any] = {
                 key: keys[key] if np.ndim(keys[key]) else float(keys[key]) for key in own._fields
             }
-            unit = Unit(kind, corners, allowed, cost, curvature, emission, bend, shape, **operation)
+            unit = Unit(
+                kind,
+                corners,
+                allowed,
+                cost,
+                curvature,
+                of_power,
+                emission,
+                bend,
+                shape,
+                place in lossy,
+                **operation,
+            )
             likeness = _likeness(unit) if unit.is_interchangeable else place
             groups.setdefault(likeness, replace(unit, name=names[place])).members.append(place)
     return list(groups.values())
@@ -159,10 +168,23 @@ def _polynomial(kind: str, keys: dict[str, Any]) -> tuple[Linear, np.ndarray]:
     return Linear(keys["const"], *linear), np.array(curvature)
 
 
+def _own_cost(kind: str, keys: dict[str, Any]) -> tuple[Linear, np.ndarray, Shape]:
+    linear, curvature = _polynomial(kind, keys)
+    if kind != "power_units":
+        return linear, curvature, Shape()
+    shape = Shape(keys["quadratic"], keys["cubic"])
+    if keys["valve_amplitude"] and keys["valve_frequency"]:
+        width = math.pi / abs(keys["valve_frequency"])
+        shape = shape._replace(height=abs(keys["valve_amplitude"]), width=width, origin=keys["p_min"])
+    if shape.height or shape.cubic or shape.quadratic < 0:
+        return linear, np.zeros((2, 2)), shape
+    return linear, curvature, Shape()
+
+
 def _own_emission(kind: str, table: dict[str, Any]) -> tuple[Linear, np.ndarray, Shape]:
     linear, curvature = _polynomial(kind, table)
     if kind == "power_units":
-        return linear, np.zeros((2, 2)), Shape(*(table[key] for key in Shape._fields))
+        return linear, np.zeros((2, 2)), Shape(*(table[key] for key in Shape._fields[:4]))
     return linear, curvature, Shape()
 
 

@@ -45,6 +45,7 @@ class Outcome(NamedTuple):
     x: np.ndarray | None
     bound: float  # infinite if there is no solution at all
     duals: np.ndarray | None = None  # of a linear programme that was solved
+    nodes: int = 0
 
     @property
     def is_infeasible(self) -> bool:
@@ -77,6 +78,14 @@ class Solver:
     def set_upper(self, row: int, upper: float) -> None:
         """Of a row that has no lower side."""
         self._highs.changeRowBounds(row, -math.inf, upper)
+
+    def free(self, rows: np.ndarray) -> None:
+        """They then hold nothing, and the basis stays valid, as it would not if they were deleted."""
+        for row in rows.tolist():
+            self.set_upper(row, math.inf)
+
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def start_from(self, x: np.ndarray) -> None:
         self._highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
@@ -114,7 +123,8 @@ class Solver:
         if self._has_integers:
             is_found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
             bound = info.mip_dual_bound if info.valid and info.mip_dual_bound < math.inf else -math.inf
-            return Outcome(np.array(highs.getSolution().col_value) if is_found else None, bound)
+            x = np.array(highs.getSolution().col_value) if is_found else None
+            return Outcome(x, bound, nodes=max(info.mip_node_count, 0))
         if status != _Status.kOptimal:
             return Outcome(None, -math.inf)
         solution = highs.getSolution()

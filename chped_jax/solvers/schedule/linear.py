@@ -26,14 +26,7 @@ class Refined(NamedTuple):
 def solve_linear(model: Model, programme: Programme, stop: Stop, error: float, *, owed: bool) -> Refined:
     """With tangents added until no curve is understated by more than `error`. If a solution is `owed`,
     `stop` cuts short only the tangents, and its true emission is brought within the limit if it can be."""
-    first = NEVER if owed else stop
-    solver = Solver(programme, primal_feasibility_tolerance=_TOLERANCE)
-    if programme.periods > 2 * _PERIODS_A_PIECE and not _start_from_pieces(solver, programme, first):
-        return Refined(Outcome(None, math.inf), None)
-    outcome, added = solver.run(first), list[Rows]()
-    if outcome.x is None and first.seconds_left:  # large numbers may not allow that tolerance
-        solver = Solver(programme, presolve="off")
-        outcome = solver.run(first)
+    (solver, outcome), added = first_solution(programme, NEVER if owed else stop), list[Rows]()
     while outcome.x is not None and len(added) < _MOST_ROUNDS:
         if not (tangents := tangents_at(model.build, model.curves_to_follow(outcome.x), outcome.x, error)):
             break
@@ -49,25 +42,43 @@ def solve_linear(model: Model, programme: Programme, stop: Stop, error: float, *
         old, new = np.split(outcome.duals, [len(programme.rows.lower)])
         binding = np.flatnonzero(new)
         outcome, kept = outcome._replace(duals=np.append(old, new[binding])), stacked(added).take(binding)
-    if owed and model.limits_curves:
-        outcome = _within_the_limit(model, solver, outcome)
-    return Refined(outcome, kept)
-
-
-def _within_the_limit(model: Model, solver: Solver, outcome: Outcome) -> Outcome:
-    """Tangents understate every emission a little, so lower the limit by that much. That gives a plan, but
-    no bound."""
-    (row,) = np.flatnonzero(model.programme.is_under(EMISSION_LIMIT.constraint)).tolist()
-    limit = model.programme.rows.upper[row]
-    for attempt in range(_MOST_MARGINS):
-        if outcome.x is None or (excess := model.over_the_limit(outcome.x)) <= _NOISE:
-            break
-        limit -= 1.25 * 2**attempt * excess
-        solver.set_upper(row, limit)
+    margin = EmissionMargin(model, programme)
+    while owed and outcome.x is not None and margin.widen(solver, outcome.x):
         if (lower := solver.run(NEVER)).x is None:
             break
         outcome = lower._replace(bound=outcome.bound)
-    return outcome
+    return Refined(outcome, kept)
+
+
+def first_solution(programme: Programme, stop: Stop) -> tuple[Solver, Outcome]:
+    solver = Solver(programme, primal_feasibility_tolerance=_TOLERANCE)
+    if programme.periods > 2 * _PERIODS_A_PIECE and not _start_from_pieces(solver, programme, stop):
+        return solver, Outcome(None, math.inf)
+    outcome = solver.run(stop)
+    if outcome.x is None and stop.seconds_left:  # large numbers may not allow that tolerance
+        solver = Solver(programme, presolve="off")
+        outcome = solver.run(stop)
+    return solver, outcome
+
+
+class EmissionMargin:
+    """Tangents understate every emission a little, so the limit is lowered by that much. That gives a plan,
+    but no bound."""
+
+    def __init__(self, model: Model, programme: Programme) -> None:
+        self._rows = np.flatnonzero(programme.is_under(EMISSION_LIMIT.constraint) & model.limits_curves)
+        self._model, self._limit, self._attempts = model, programme.rows.upper[self._rows], 0
+
+    def widen(self, solver: Solver, x: np.ndarray) -> bool:
+        """Returns whether the solver should run again."""
+        if not len(self._rows) or self._attempts == _MOST_MARGINS:
+            return False
+        if (excess := self._model.over_the_limit(x)) <= _NOISE:
+            return False
+        self._limit -= 1.25 * 2**self._attempts * excess
+        self._attempts += 1
+        solver.set_upper(self._rows.item(), self._limit.item())
+        return True
 
 
 def _start_from_pieces(solver: Solver, programme: Programme, stop: Stop) -> bool:

@@ -17,8 +17,9 @@ from chped_jax.solvers.schedule.components.curvature import (
     add_emission_curves,
     with_true_values,
 )
+from chped_jax.solvers.schedule.components.losses import Loss, add_loss
 from chped_jax.solvers.schedule.components.market import add_market
-from chped_jax.solvers.schedule.components.output import add_output
+from chped_jax.solvers.schedule.components.output import Output, add_output, put_output
 from chped_jax.solvers.schedule.components.ramps import add_ramps
 from chped_jax.solvers.schedule.components.store import Storage, add_store
 from chped_jax.solvers.schedule.fleet import Unit
@@ -43,6 +44,7 @@ class Model:
     def __init__(self, system: System, units: list[Unit]) -> None:
         self.system, self.units, self.curves = system, units, list[Curve]()
         self.build = build = Builder(period_count(system), hours_of(system))
+        self._layouts: list[Output] = []
         self._outputs, reach = [self._add_unit(unit) for unit in units], reach_of(system, units)
         self._stores: list[Storage] = []
         power, heat = Sum(), Sum()
@@ -58,7 +60,14 @@ class Model:
         if system.heat_dump_cost is not None:
             self._dumped = build.variable(0, reach.heat_made)
             build.pay(build.hours * system.heat_dump_cost * self._dumped)
-        build.require(system.power_demand, power + self._bought, system.power_demand, BALANCES[0])
+        self.loss: Loss | None = None
+        demand = system.power_demand
+        if system.losses and any(unit.is_lossy for unit in units):
+            self.loss = add_loss(build, system.losses, units, [made.power for made in self._outputs])
+            power, self.curves = power - self.loss.lost, self.curves + self.loss.curves
+        elif system.losses:
+            demand = demand + system.losses.B00
+        build.require(demand, power + self._bought, demand, BALANCES[0])
         build.require(system.heat_demand, heat - self._dumped, system.heat_demand, BALANCES[1])
         self._add_reserve()
         self._emitted = self._add_emission()
@@ -66,7 +75,8 @@ class Model:
 
     def _add_unit(self, unit: Unit) -> _Outputs:
         commitment = add_commitment(self.build, unit)
-        outputs = _Outputs(commitment.on, *add_output(self.build, unit, commitment.on))
+        self._layouts.append(layout := add_output(self.build, unit, commitment.on))
+        outputs = _Outputs(commitment.on, layout.power, layout.heat)
         add_ramps(self.build, unit, commitment, outputs.power)
         self.build.pay(self.build.hours * outputs.times(unit.cost))
         self.curves += add_cost_curves(self.build, unit, *outputs)
@@ -102,6 +112,11 @@ class Model:
         return emitted
 
     @property
+    def is_convex(self) -> bool:
+        """But for its integers."""
+        return not any(curve.is_concave for curve in self.curves)
+
+    @property
     def limits_curves(self) -> bool:
         """Then a solution may pass the emission limit by what its tangents understate."""
         return self.system.emission_limit is not None and any(curve.tonnes for curve in self.curves)
@@ -117,7 +132,24 @@ class Model:
             return [curve for curve in self.curves if not curve.tonnes]
         return self.curves
 
-    def plan(self, x: np.ndarray, duals: np.ndarray) -> Plan:
+    def at_true_cost(self, x: np.ndarray) -> np.ndarray:
+        return with_true_values(self.build, self.curves, self.loss.with_arguments(x) if self.loss else x)
+
+    def point_at(self, power: np.ndarray, heat: np.ndarray, unlike: np.ndarray | None = None) -> np.ndarray:
+        """Columns for outputs shaped [periods, all units], of units that run whenever they may. Those that
+        do not follow are NaN. On a border between two parts, the choice is `unlike` that solution's."""
+        x = np.full(len(self.programme.cost), np.nan)
+        for unit, made, layout in zip(self.units, self._outputs, self._layouts, strict=True):
+            for choice in layout.choices:
+                x[choice.columns] = 0 if unlike is None else unlike[choice.columns]
+            x[made.on.columns] = running = self.programme.upper[made.on.columns]
+            totals = np.transpose([block[:, unit.members].sum(1) for block in (power, heat)])
+            put_output(x, unit, layout, running, totals * (running > 0)[:, None])
+        if self.loss:
+            x[self.loss.columns] = power[:, [unit.members[0] for unit in self.units if unit.is_lossy]]
+        return x
+
+    def plan(self, x: np.ndarray, duals: np.ndarray | None) -> Plan:
         """From a solution with whole numbers, and the duals of the first rows with those fixed."""
         periods, rows = self.build.periods, self.programme.rows
 
@@ -138,8 +170,7 @@ class Model:
         for balance in BALANCES:
             own = np.flatnonzero(rows.rule == self.programme.rules.index(balance))
             is_served = np.diff(rows.starts)[own] > 0
-            prices.append(
-                np.where(is_served, np.round(duals[own] / self.build.hours, _DECIMALS) + 0.0, np.nan)
-            )
+            price = np.nan if duals is None else np.round(duals[own] / self.build.hours, _DECIMALS) + 0.0
+            prices.append(np.where(is_served, price, np.nan))
         flows: Any = stores[:, 0].T, stores[:, 1].T, value(self._bought), value(self._dumped)
         return Plan(*by_kind(self.system, on, power, heat), *flows, *prices)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,15 @@ class Rows(NamedTuple):
         labels = self.period[rows], self.earliest[rows], self.rule[rows]
         return Rows(self.lower[rows], self.upper[rows], *sparse, *labels)
 
+    def plus(self, owners: np.ndarray, columns: np.ndarray, values: Any) -> "Rows":
+        """With more entries, in rising order of their rows, for columns that those do not have yet."""
+        ends = self.starts[owners + 1]
+        return self._replace(
+            starts=self.starts + np.searchsorted(owners, np.arange(len(self.starts))),
+            columns=np.insert(self.columns, ends, columns),
+            values=np.insert(self.values.astype(float), ends, values),
+        )
+
     def times(self, x: np.ndarray) -> np.ndarray:
         return np.bincount(self.owners, self.values * x[self.columns], len(self.lower))
 
@@ -74,6 +83,20 @@ class Programme:
 
     def with_rows(self, rows: Rows) -> "Programme":
         return replace(self, rows=stacked([self.rows, rows]))
+
+    def with_columns(self, period: np.ndarray, cost: float, upper: float, is_integer: Any) -> "Programme":
+        added = {"cost": cost, "lower": 0.0, "upper": upper, "is_integer": is_integer, "period": period}
+        arrays = {
+            key: np.append(getattr(self, key), np.broadcast_to(value, len(period)))
+            for key, value in added.items()
+        }
+        return Programme(**arrays, rows=self.rows, rules=self.rules)
+
+    def with_slack(self, rows: np.ndarray, cost: float) -> "Programme":
+        """Two more columns for each of the sorted rows, which make up for too little and too much."""
+        owners = np.repeat(rows, 2)
+        wider = self.rows.plus(owners, len(self.cost) + np.arange(len(owners)), np.tile([1, -1], len(rows)))
+        return replace(self.with_columns(self.rows.period[owners], cost, np.inf, False), rows=wider)
 
     def with_fixed(self, chosen: np.ndarray, values: np.ndarray) -> "Programme":
         """The `chosen` integers at their `values`, rounded."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from chped_jax.errors import InputError
 from chped_jax.model.system import System, hours_of
+from chped_jax.solvers.schedule.components.losses import largest_loss
 from chped_jax.solvers.schedule.components.store import flow_limits
 from chped_jax.solvers.schedule.fleet import Unit
 
@@ -26,14 +27,20 @@ def reach_of(system: System, units: list[Unit]) -> Reach:
     charge, discharge = _store_flows(system)
     taken = system.power_demand.max() + charge[0] + _drawn(units)[0]
     made = discharge + sum(unit.count * np.maximum(unit.corners.max(0), 0) for unit in units)
-    return Reach(*(float(_SLACK * amount + 1) for amount in (taken, *made)))
+    lost = largest_loss(system.losses, units)
+    return Reach(*(float(_SLACK * amount + 1) for amount in (taken + lost, made[0] + lost, made[1])))
 
 
 def within_reach(system: System, units: list[Unit]) -> list[Unit]:
     """Boilers first, since what a heat pump can draw depends on what heat can be used."""
     for kind, axis, demand in ("heat_units", 1, system.heat_demand), ("power_units", 0, system.power_demand):
         need = demand.max() + _store_flows(system)[0][axis] + _drawn(units)[axis]
-        units = [_drawn_in(system, unit, need) if unit.kind == kind else unit for unit in units]
+        need += 0 if axis else largest_loss(system.losses, units)
+        # One that is in the loss may make any amount, and lose it.
+        units = [
+            _drawn_in(system, unit, need) if unit.kind == kind and not unit.is_lossy else unit
+            for unit in units
+        ]
     for unit in units:
         if abs(unit.corners).max() > _LARGEST:
             outlet = "heat_dump_cost" if unit.axis else "the market" if system.market else ""
@@ -54,6 +61,8 @@ def _drawn_in(system: System, unit: Unit, need: float) -> Unit:
     cleans = unit.emission_shape.slope(max(low, 0)) < 0 or (
         system.emission_limit is not None and min(unit.emission.power, unit.emission.heat) < 0
     )
+    # Or it may cost less, further on.
+    cleans = cleans or not unit.is_convex or unit.cost_shape.slope(max(low, 0)) < 0
     if unit.axis and system.heat_dump_cost is not None:
         may_pay = np.any(unit.cost.heat + system.heat_dump_cost < 0) or np.isfinite(unit.cop).any()
         need += np.inf if may_pay or cleans else 0

@@ -37,7 +37,8 @@ def first_length(programme: Programme, hours: float) -> int | None:
 
 
 def search_windows(best: Incumbent, length: int) -> None:
-    """Until the search is over, or one window is all that is left."""
+    """Until the search is over, or one window is all that is left. If costs are not convex, until there is a
+    plan."""
     relaxed, periods = best.relax(), best.programme.periods
     if relaxed.x is None or relaxed.duals is None:
         return
@@ -49,6 +50,8 @@ def search_windows(best: Incumbent, length: int) -> None:
         windows = search.solve(windows)
         if not best.is_proved:
             windows = search.joined(windows, search.make_plan(windows))
+        if best.found and not best.model.is_convex:  # what is left of the gap lies in the chords
+            break
     if best.x is not None and best.model.curves and best.stop.seconds_left:
         best.offer(best.x)
 
@@ -84,7 +87,7 @@ class _Search:
         solved = dict(zip(waiting, in_threads(solve_one, range(len(waiting)), usable_cores()), strict=True))
         windows = [solved.get(window, window) for window in windows]
         best.raise_bound(constant + math.fsum(window.bound for window in windows))
-        self._x = best.at_true_cost(self._x)
+        self._x = best.model.at_true_cost(self._x)
         costs = np.add.reduceat(np.bincount(priced.period, priced.cost * self._x), starts).tolist()
         return [
             window._replace(gap=cost - window.bound) if window.gap < math.inf else window

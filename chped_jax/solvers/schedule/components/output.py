@@ -1,21 +1,61 @@
 """What running units make: a point on a line, outside any zones, or in one convex part of a region."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from chped_jax.solvers.convex_parts import sides_of
 from chped_jax.solvers.schedule.builder import Builder, Sum
 from chped_jax.solvers.schedule.fleet import Unit
 
+_ON_A_BORDER = 1e-7  # MW
 
-def add_output(build: Builder, unit: Unit, on: Sum) -> tuple[Sum, Sum]:
-    """The power and the heat of all its copies together."""
+
+class Output(NamedTuple):
+    """Of all a unit's copies together."""
+
+    power: Sum
+    heat: Sum
+    choices: list[Sum]  # of a side of the zones, or a part of the region
+    shares: list[list[Sum]]  # of each part's corners; on a line, the way along it
+
+
+def add_output(build: Builder, unit: Unit, on: Sum) -> Output:
     return _in_a_region(build, unit, on) if len(unit.corners) > 2 else _on_a_line(build, unit, on)
 
 
-def _on_a_line(build: Builder, unit: Unit, on: Sum) -> tuple[Sum, Sum]:
+def put_output(x: np.ndarray, unit: Unit, output: Output, running: np.ndarray, made: np.ndarray) -> None:
+    """Set the columns for `made`, [periods, 2], with the nearest choice. If `x` has a choice already and
+    another is as near, that one is taken. A share may come out negative."""
+    chosen = np.zeros(len(running), int)
+    if len(output.choices) > 1:
+        if unit.allowed:
+            away = np.array([np.maximum(low - made[:, 0], made[:, 0] - high) for low, high in unit.allowed])
+        else:
+            away = np.array([(np.c_[made, running] @ sides_of(part).T).max(1) for part in unit.parts])
+        before = np.array([choice.at(x) for choice in output.choices])
+        chosen = (np.maximum(away, 0) + _ON_A_BORDER * before).argmin(0)
+        for place, choice in enumerate(output.choices):
+            x[choice.columns] = running * (chosen == place)
+    if len(unit.corners) == 2:
+        start, direction = unit.corners[0], _direction(unit)
+        along = (made - running[:, None] * start) @ direction / max(direction @ direction, 1)
+        x[output.shares[0][0].columns] = along
+        return
+    for place, (corners, shares) in enumerate(zip(unit.parts, output.shares, strict=True)):
+        weights = np.c_[made, running] @ np.linalg.pinv(np.c_[corners, np.ones(len(corners))])
+        x[np.transpose([share.columns for share in shares])] = weights * (chosen == place)[:, None]
+
+
+def _direction(unit: Unit) -> np.ndarray:
+    step = unit.corners[1] - unit.corners[0]
+    return step / (abs(step).max() or 1)
+
+
+def _on_a_line(build: Builder, unit: Unit, on: Sum) -> Output:
     start, end = unit.corners
     length = abs(end - start).max()
-    direction = (end - start) / length if length else np.zeros(2)
-    room = length
+    direction, room, chosen = _direction(unit), length, []
     if unit.kind != "chp_units":
         room = np.clip(unit.available * end[unit.axis] - start[unit.axis], 0, length)
     above = build.variable(0, unit.count * room * np.greater(unit.available, 0))
@@ -26,17 +66,18 @@ def _on_a_line(build: Builder, unit: Unit, on: Sum) -> tuple[Sum, Sum]:
         lowest, highest = (_weighted(ends, chosen) for ends in np.transpose(unit.allowed))
         build.require(0, power - lowest, np.inf)
         build.require(0, highest - power, np.inf)
-    return power, heat
+    return Output(power, heat, chosen, [[above]])
 
 
-def _in_a_region(build: Builder, unit: Unit, on: Sum) -> tuple[Sum, Sum]:
+def _in_a_region(build: Builder, unit: Unit, on: Sum) -> Output:
     """A mean of the chosen part's corners. With the choice relaxed, that is the region's convex hull."""
-    power, heat, parts = Sum(), Sum(), unit.parts
-    for corners, chosen in zip(parts, _one_of(build, len(parts), on), strict=True):
-        shares = [build.variable(0, unit.count) for _ in corners]
+    power, heat, parts, every_share = Sum(), Sum(), unit.parts, []
+    choices = _one_of(build, len(parts), on)
+    for corners, chosen in zip(parts, choices, strict=True):
+        every_share.append(shares := [build.variable(0, unit.count) for _ in corners])
         build.require(0, sum(shares, Sum()) - chosen, 0)
         power, heat = power + _weighted(corners[:, 0], shares), heat + _weighted(corners[:, 1], shares)
-    return power, heat
+    return Output(power, heat, choices, every_share)
 
 
 def _one_of(build: Builder, count: int, on: Sum) -> list[Sum]:
