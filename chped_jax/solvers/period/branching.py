@@ -58,6 +58,15 @@ def _labels(fields: list[np.ndarray]) -> np.ndarray:
     return np.unique(as_bytes, return_inverse=True)[1].reshape(as_bytes.shape)
 
 
+class Cut(NamedTuple):
+    """For each node."""
+
+    unit: np.ndarray
+    axis: np.ndarray
+    point: np.ndarray
+    is_wide: np.ndarray  # enough to split
+
+
 def split(
     problem: Problem, plants: np.ndarray, order: UnitOrder, found: Evaluation
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -65,16 +74,33 @@ def split(
 
     `plants` has each node's row of the problem, and `order` has a row for each node.
     """
+    unit, axis, point, is_wide = best_cut(problem, plants, order, found)
+    rows, point, chained = np.arange(len(unit)), point[:, None], _chained(order, unit, axis)
+    below, above = found.box.copy(), found.box.copy()
+    later, earlier = order.rank >= order.rank[rows, unit, None], order.rank <= order.rank[rows, unit, None]
+    below[rows, 1, axis] = np.minimum(below[rows, 1, axis], np.where(chained & later, point, np.inf))
+    above[rows, 0, axis] = np.maximum(above[rows, 0, axis], np.where(chained & earlier, point, -np.inf))
+    return below, above, is_wide
+
+
+def _chained(order: UnitOrder, unit: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """[nodes, units]: the unit, and those that are ordered with it along this axis."""
+    rows = np.arange(len(unit))
+    chained = (order.chain == order.chain[rows, unit, None]) & (axis == order.axis[rows, unit])[:, None]
+    chained[rows, unit] = True
+    return chained
+
+
+def best_cut(problem: Problem, plants: np.ndarray, order: UnitOrder, found: Evaluation) -> Cut:
+    """Across the output that the bound understates most."""
     rows = np.arange(len(found.box))
     width, spread = found.box[:, 1] - found.box[:, 0], found.spread[:, 1] - found.spread[:, 0]
     unit = np.where(width.max(1) > _NARROWEST, abs(found.misfit) + 1e-12 * width.max(1), -np.inf).argmax(1)
     axis = (spread[rows, :, unit] + 0.01 * width[rows, :, unit]).argmax(1)
     point, (least, most) = found.relaxed[rows, axis, unit], found.spread[rows, :, axis, unit].T
-    chained = (order.chain == order.chain[rows, unit, None]) & (axis == order.axis[rows, unit])[:, None]
-    chained[rows, unit] = True
 
     # Like units that share a mix of two outputs are rounded: so many high, one between, the others low.
-    tied = chained & (abs(found.relaxed[rows, axis] - point[:, None]) < 1e-9)
+    tied = _chained(order, unit, axis) & (abs(found.relaxed[rows, axis] - point[:, None]) < 1e-9)
     tied &= (abs(spread[rows, axis] - (most - least)[:, None]) < 1e-9) & (width[rows, axis] > _NARROWEST)
     tied[rows, unit] = True
     count = tied.sum(1)
@@ -87,12 +113,7 @@ def split(
     low, high = found.box[rows, :, axis, unit].T
     guard = 1e-4 * (high - low)
     point = _at_a_valve_point(problem, plants, unit, np.clip(point, low + guard, high - guard), low, high)
-    point = point[:, None]
-    below, above = found.box.copy(), found.box.copy()
-    later, earlier = order.rank >= order.rank[rows, unit, None], order.rank <= order.rank[rows, unit, None]
-    below[rows, 1, axis] = np.minimum(below[rows, 1, axis], np.where(chained & later, point, np.inf))
-    above[rows, 0, axis] = np.maximum(above[rows, 0, axis], np.where(chained & earlier, point, -np.inf))
-    return below, above, high - low > _NARROWEST
+    return Cut(unit, axis, point, high - low > _NARROWEST)
 
 
 def _at_a_corner(

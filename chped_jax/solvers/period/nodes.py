@@ -14,7 +14,7 @@ from chped_jax.solvers.period.prices import Simplex, StoppingRule, best_prices
 from chped_jax.solvers.period.problem import Problem
 from chped_jax.solvers.period.response import Relaxation, lowest_point, priced_costs
 from chped_jax.solvers.period.segments import segments_in
-from chped_jax.solvers.period.shapes import Boxes, PerNode, PerSegment
+from chped_jax.solvers.period.shapes import Boxes, PerNode, PerProduct, PerSegment, PerUnitAndNode
 
 _ROUNDING = 1e-14  # allowed for in a bound, as a share of the size of its terms
 
@@ -51,21 +51,24 @@ def evaluate_nodes(problem: Problem, nodes: Nodes) -> Evaluation:
     return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), found)
 
 
+def relax(problem: Problem, demand: PerProduct, box: Boxes, reference: PerUnitAndNode) -> Relaxation:
+    net, delivered = net_power(problem.system, reference)
+    surplus = jnp.stack([net - demand[0], -demand[1], *(demand[2:] / problem.emission_scale)])
+    return Relaxation(box, segments_in(problem, box, reference), reference, delivered, surplus)
+
+
+def less_rounding(problem: Problem, relaxation: Relaxation, prices: PerProduct, bound: PerNode) -> PerNode:
+    rounding = _ROUNDING * (problem.price_scale + abs(prices).sum(0)) * abs(problem.box).sum((0, 1, 2))
+    rounding += _ROUNDING * total(abs(prices * relaxation.surplus)[2:])
+    return bound - rounding - _ROUNDING * abs(bound)
+
+
 def _evaluate(problem: Problem, nodes: Nodes) -> Evaluation:
     system = problem.system
     reference = jnp.clip(nodes.reference, nodes.box[0, 0], nodes.box[1, 0])
-    net, delivered = net_power(system, reference)
-    segments = segments_in(problem, nodes.box, reference)
-    surplus = jnp.stack(
-        [net - nodes.demand[0], -nodes.demand[1], *(nodes.demand[2:] / problem.emission_scale)]
-    )
-    relaxation = Relaxation(nodes.box, segments, reference, delivered, surplus)
+    relaxation = relax(problem, nodes.demand, nodes.box, reference)
     simplex = best_prices(problem, relaxation, nodes.prices, nodes.stop)
-    rounding = (
-        _ROUNDING * (problem.price_scale + abs(simplex.prices).sum(0)) * abs(problem.box).sum((0, 1, 2))
-    )
-    rounding += _ROUNDING * total(abs(simplex.prices * surplus)[2:])
-    bound = simplex.bound - rounding - _ROUNDING * abs(simplex.bound)
+    bound = less_rounding(problem, relaxation, simplex.prices, simplex.bound)
 
     shares = simplex.weights * simplex.mix.rows[:, -1]
     shares /= total(shares)

@@ -53,11 +53,11 @@ class Problem(NamedTuple):
     stage_flag: StageFlag
 
 
-def make_problem(plants: Sequence[System], has_spare_units: bool = False) -> Problem:
+def make_problem(plants: Sequence[System], has_spare_units: bool = False, pads_small: bool = True) -> Problem:
     """Spare units cost a little time in each round, and save the compiling when a unit is added."""
     system = stacked(plants)
     ranges, ends = _ranges(system.power_units)
-    form, system, most_ranges = _pad(system, ranges.shape[1], has_spare_units)
+    form, system, most_ranges = _pad(system, ranges.shape[1], has_spare_units, pads_small)
     ranges, ends = widened(ranges, 2, form.power), widened(ends, 1, form.power)
     unused = np.broadcast_to([1.0, 0.0], (len(ranges), most_ranges - ranges.shape[1], form.power, 2))
     region, boilers = system.chp_units.region, system.heat_units
@@ -160,12 +160,12 @@ def as_columns(arrays: Any, axes: int = 1) -> list[np.ndarray]:
     return [x.reshape(*x.shape[:axes], int(np.prod(x.shape[axes:]))) for x in arrays]
 
 
-def _pad(system: System, ranges: int, has_spare_units: bool) -> tuple[Form, System, int]:
+def _pad(system: System, ranges: int, has_spare_units: bool, pads_small: bool) -> tuple[Form, System, int]:
     power, chp, _, heat = system.block_sizes
     corners, zones = system.chp_units.region.shape[2], system.power_units.prohibited_zones.shape[2]
     sizes: Any = power, chp, heat
     small = all(np.less_equal(sizes, _SMALL_PLANT)) and corners <= _SMALL_CORNERS and ranges <= _SMALL_RANGES
-    if small:
+    if small and pads_small:
         sizes, corners, ranges, zones = _SMALL_PLANT, _SMALL_CORNERS, _SMALL_RANGES, max(zones, 2)
     elif has_spare_units:
         steps = [max(4, 1 << (size // 32).bit_length()) for size in sizes]

@@ -37,7 +37,7 @@ class Response(NamedTuple):
     bound: PerNode
 
 
-class _Choice(NamedTuple):
+class Choice(NamedTuple):
     """Each unit's power from the reference, its heat, its cost less its income, and its limited emission."""
 
     shift: PerUnitAndNode
@@ -67,13 +67,20 @@ def lowest_point(s: Parabola) -> PerSegment:
     return jnp.where(convex, clamp(-0.5 * s.slope / jnp.where(convex, s.bend, 1), 0, 1), s.slope + s.bend < 0)
 
 
-def respond(problem: Problem, nodes: Relaxation, prices: PerProduct) -> Response:
+def choose(problem: Problem, nodes: Relaxation, prices: PerProduct) -> Choice:
     """Every unit minimises its cost less its income, exactly, on its own."""
     kinds = [_best_on_segments(problem, nodes, prices, kind) for kind in range(len(nodes.segments))]
     on_segments = jax.tree.map(lambda *parts: jnp.concatenate(parts), *kinds)
-    power_price, bend = _power_income(problem, nodes, prices)
-    shift, heat, least, emission = _with_interior_points(problem, nodes, prices, on_segments)
+    return _with_interior_points(problem, nodes, prices, on_segments)
 
+
+def respond(problem: Problem, nodes: Relaxation, prices: PerProduct) -> Response:
+    return added_up(problem, nodes, prices, choose(problem, nodes, prices))
+
+
+def added_up(problem: Problem, nodes: Relaxation, prices: PerProduct, choice: Choice) -> Response:
+    shift, heat, least, emission = choice
+    power_price, bend = _power_income(problem, nodes, prices)
     made = [total(shift * (nodes.delivered - _curvature(problem, prices) * shift)), total(heat)]
     unit_costs = least + shift * (power_price - bend * shift) + prices[1] * heat
     if emission is not None:
@@ -84,7 +91,7 @@ def respond(problem: Problem, nodes: Relaxation, prices: PerProduct) -> Response
     return Response(outputs, unit_costs, emission, nodes.surplus + jnp.stack(made), bound)
 
 
-def _best_on_segments(problem: Problem, nodes: Relaxation, prices: PerProduct, kind: int) -> _Choice:
+def _best_on_segments(problem: Problem, nodes: Relaxation, prices: PerProduct, kind: int) -> Choice:
     s = nodes.segments[kind]
 
     def lowest(problem: Problem) -> PerSegment:
@@ -93,7 +100,7 @@ def _best_on_segments(problem: Problem, nodes: Relaxation, prices: PerProduct, k
     def values_at(problem: Problem, t: PerSegment) -> PerSegment:
         return priced_costs(problem, nodes, prices, kind).at(t)
 
-    def best(_: Problem, t: PerSegment, values: PerSegment) -> _Choice:
+    def best(_: Problem, t: PerSegment, values: PerSegment) -> Choice:
         least = jax.tree.reduce(at_most, list(values))
 
         # Among tied segments all must come from the same one.
@@ -106,7 +113,7 @@ def _best_on_segments(problem: Problem, nodes: Relaxation, prices: PerProduct, k
             return point
 
         e = s.emission if problem.form.has_limit else None
-        return _Choice(pick(s.p, s.dp), pick(s.h, s.dh), least, e and pick(e.start, e.slope + t * e.bend))
+        return Choice(pick(s.p, s.dp), pick(s.h, s.dh), least, e and pick(e.start, e.slope + t * e.bend))
 
     staged: Callable = stage if len(s.cost.start) > 1 else lambda function: function
     t = staged(lowest)(problem)
@@ -135,14 +142,14 @@ def _power_income(
     return prices[0] * nodes.delivered, prices[0] * _curvature(problem, prices)
 
 
-def _with_interior_points(problem: Problem, nodes: Relaxation, prices: PerProduct, best: _Choice) -> _Choice:
+def _with_interior_points(problem: Problem, nodes: Relaxation, prices: PerProduct, best: Choice) -> Choice:
     """A convex CHP unit's stationary point beats its boundary, if it lies within region and box."""
     if not problem.form.chp:
         return best
     rows = slice(problem.form.power, problem.form.power + problem.form.chp)
 
     @stage
-    def stationary_points(problem: Problem) -> _Choice:
+    def stationary_points(problem: Problem) -> Choice:
         units, tables = problem.system.chp_units, problem.system.emissions
         u = _with_emission(problem, prices, units, tables and tables.chp_units)
         reference, (price, extra) = (
@@ -162,7 +169,7 @@ def _with_interior_points(problem: Problem, nodes: Relaxation, prices: PerProduc
         shift = p - reference
         value = chp_cost(u, p, h) + shift * (extra * shift - price) - prices[1] * h
         emission = chp_cost(tables.chp_units, p, h) if tables and problem.form.has_limit else None
-        return _Choice(shift, h, jnp.where(convex & allowed, value, UNREACHABLE), emission)
+        return Choice(shift, h, jnp.where(convex & allowed, value, UNREACHABLE), emission)
 
     inner = stationary_points(problem)
     wins = inner.value < best.value[rows]
