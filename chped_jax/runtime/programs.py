@@ -161,18 +161,18 @@ def in_threads(work: Callable, items: Iterable, threads: int) -> list:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def side_by_side(slower: Callable[[], Program], quicker: Callable[[], Program]) -> list[Program]:
+def side_by_side(slower: Callable[[], Any], quicker: Callable[[], Any]) -> list:
     """Tracing holds Python's lock and compiling does not, so one is traced while the other compiles."""
     is_traced = threading.Event()
 
-    def first() -> Program:
+    def first() -> Any:
         _this_thread.when_traced = is_traced.set
         try:
             return slower()
         finally:
             is_traced.set()
 
-    def second() -> Program:
+    def second() -> Any:
         is_traced.wait()
         return quicker()
 

@@ -54,7 +54,7 @@ def test_trees_that_meet_the_limit_of_nodes_keep_true_bounds():
     system = chped.load_case("chp24")
     problem, power = make_problem([system]), np.linspace(1900, 2000, 40)
     trees = BranchAndBound(problem, NodeEvaluator(problem), np.c_[power, np.full(40, 1250.0)], None)
-    trees.grow(most_nodes=8, deadline=np.inf)
+    trees.grow(most_nodes=8, is_late=lambda: False)
     cost = chped.solve_profile(system, power).cost
     assert not trees.closed().all() and (trees.nodes > 0).all()
     assert (trees.lower_bound() <= cost).all() and (cost <= trees.value + 1e-3).all()

@@ -147,7 +147,7 @@ class PeriodSolver:
         plants: np.ndarray | None,
     ) -> BranchAndBound:
         trees = BranchAndBound(problem, self._evaluate, demands, gap, plants)
-        trees.grow(self._most_nodes, deadline)
+        trees.grow(self._most_nodes, lambda: time.perf_counter() >= deadline)
         return trees
 
     def _with_stiffer_limit(self, trees: BranchAndBound, gap: float | None, deadline: float) -> np.ndarray:

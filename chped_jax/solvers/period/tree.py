@@ -1,6 +1,6 @@
 """Best-first branch and bound, for one demand or for many at once."""
 
-import time
+from collections.abc import Callable
 from typing import Self
 
 import jax
@@ -88,7 +88,7 @@ class BranchAndBound:
     def closed(self) -> np.ndarray:
         return self.lower_bound() >= self.value - self.tolerance()
 
-    def grow(self, most_nodes: int, deadline: float) -> None:
+    def grow(self, most_nodes: int, is_late: Callable[[], bool]) -> None:
         """Until every tree is closed or has `most_nodes`, or the time is up; the roots in any case.
 
         Rows go in waves. A good dispatch at the start saves a third of a tree, and a row that is done
@@ -101,7 +101,7 @@ class BranchAndBound:
         for live in (leaders, followers):
             if live is followers:
                 self._borrow(followers, leaders)
-            while len(live := self._one_round(live, most_nodes)) and time.perf_counter() < deadline:
+            while len(live := self._one_round(live, most_nodes)) and not is_late():
                 pass
 
     def adopt(self, rows: np.ndarray, other: Self) -> None:

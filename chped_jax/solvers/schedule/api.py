@@ -16,6 +16,7 @@ from chped_jax.solvers.schedule.fleet import require_supported, units_of
 from chped_jax.solvers.schedule.highs import Stop
 from chped_jax.solvers.schedule.incumbent import Incumbent
 from chped_jax.solvers.schedule.model import Model
+from chped_jax.solvers.schedule.ramped import is_ramped, search_ramped
 from chped_jax.solvers.schedule.reach import within_reach
 from chped_jax.solvers.schedule.solution import PlanSolution
 from chped_jax.solvers.schedule.whole import search_whole
@@ -78,7 +79,8 @@ def schedule(
     finally:
         stop.asked.set()
         pool.shutdown(wait=False)
-    return replace(search.result(), seconds=Seconds(0.0, time.perf_counter() - started), system=system)
+    seconds = Seconds(best.compile_seconds, time.perf_counter() - started - best.compile_seconds)
+    return replace(search.result(), seconds=seconds, system=system)
 
 
 def _model_of(system: System) -> Model:
@@ -86,9 +88,11 @@ def _model_of(system: System) -> Model:
 
 
 def _search(best: Incumbent) -> PlanSolution:
-    if length := first_length(best.programme, hours_of(best.model.system)):
+    if is_ramped(best.model):
+        search_ramped(best)
+    elif length := first_length(best.programme, hours_of(best.model.system)):
         search_windows(best, length)
-    if not best.is_over:
+    if not best.is_over and not best.is_out_of_work:
         search_whole(best)
     if best.found is None and best.is_proved:
         return _without_a_plan(best)

@@ -30,6 +30,7 @@ class Incumbent:
         self.x: np.ndarray | None = None
         self.found: tuple[Plan, PlanVerdict] | None = None
         self.is_out_of_work = False  # a search ended because it had done the work that it was allowed
+        self.compile_seconds = 0.0
 
     @property
     def is_proved(self) -> bool:

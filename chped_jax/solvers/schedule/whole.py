@@ -4,7 +4,7 @@ import math
 
 from chped_jax.model.plan import by_unit
 from chped_jax.solvers.schedule.chords import Chords
-from chped_jax.solvers.schedule.highs import Solver
+from chped_jax.solvers.schedule.highs import Outcome, Solver
 from chped_jax.solvers.schedule.incumbent import Incumbent
 from chped_jax.solvers.schedule.nonconvex import search_nonconvex
 
@@ -14,11 +14,11 @@ _NODES_AN_ATTEMPT = 5_000
 _FEASIBLE = 1e-7  # of a curve's value, in which a loss or an emission is magnified
 
 
-def first_plan(best: Incumbent) -> None:
-    """Any checked plan, and the relaxation's bound, which is infinite if there is provably none. Neither may
-    come of it if time runs out, or if the plant is at the very edge of what it can do."""
+def first_plan(best: Incumbent, relaxation: Outcome) -> None:
+    """Any checked plan, or the proof that there is none. Neither may come of it if time runs out, or if the
+    plant is at the very edge of what it can do."""
     model = best.model
-    if (relaxed := best.relax().x) is None or best.found:
+    if (relaxed := relaxation.x) is None or best.found:
         return
     if any(unit.can_stop for unit in model.units):
         best.offer(relaxed)
@@ -45,7 +45,7 @@ def search_whole(best: Incumbent, work: float | None = None) -> None:
     if best.model.is_convex:
         return _search_convex(best)
     if best.found is None:
-        first_plan(best)
+        first_plan(best, best.relax())
     if work is None:
         work = 1.0 if best.stop.deadline == math.inf else math.inf
     return search_nonconvex(best, work)

@@ -1,0 +1,1 @@
+"""Days in which every unit runs and only ramps link the periods."""
