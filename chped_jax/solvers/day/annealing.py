@@ -21,7 +21,7 @@ _MOST_ROUNDS_A_CALL = 1_000
 _FEW_UNITS = 16
 _CHAINS = 8, 2  # for few units, and for many, which gain more from long chains
 _POOL = 64
-_SECONDS_A_PERIOD = 0.6e-6  # of one round, with two cores at work
+_SECONDS_A_PERIOD = 1.3e-6  # of one round, with two cores at work
 
 
 def _one_round(plant: Plant, outputs: Outputs, chosen: Any, seed: Any, temperature: Any) -> Outputs:
@@ -61,7 +61,7 @@ class Annealer:
         self._chains = _CHAINS[len(self._movable) > _FEW_UNITS]
         self._rounds_a_call = int(np.clip(_PERIODS_A_CALL // periods, 1, _MOST_ROUNDS_A_CALL))
         u, has_more = self._plant.units, self._plant.regions is not None or self._plant.losses is not None
-        self.seconds_a_round = _SECONDS_A_PERIOD * (periods + 4) * (1 + has_more)
+        self.seconds_a_round = _SECONDS_A_PERIOD * (periods + 4) * (1.5 if has_more else 1)
         valves, at_stake = u.valve_amplitude[u.valve_amplitude > 0], abs(u.linear) * (u.high - u.low)
         self._hottest = 0.4 * valves.mean() if len(valves) else 0.02 * at_stake[self._movable].mean()
         self._pool, self._costs = day.box[None, :, 0][:0], np.zeros((0, periods))

@@ -20,11 +20,11 @@ from chped_jax.solvers.period.prices import StoppingRule
 from chped_jax.solvers.period.problem import of_plants
 
 _STEPS = 2**29  # of the sum of all ranges, in which joins are tested
-_MOST_BYTES = 300e6  # of all boxes; a round needs about three times that
+_MOST_BYTES = 200e6  # of all boxes; a round needs about four times that
 _OUTPUTS_AT_ONCE = 100_000  # boxes times units
 _NEAR = 1e-3  # of the price scale: how closely a box's prices are sought
 # With two cores at work.
-_SECONDS_A_SEGMENT, _SECONDS_A_PAIR, _SECONDS_A_BOX, _SECONDS_A_JOIN = 1.5e-7, 1.5e-10, 2e-7, 1e-3
+_SECONDS_A_SEGMENT, _SECONDS_A_PAIR, _SECONDS_A_BOX, _SECONDS_A_JOIN = 3e-7, 3e-10, 4e-7, 2e-3
 
 
 class BoxBound:
@@ -97,7 +97,7 @@ class BoxBound:
         return max(_OUTPUTS_AT_ONCE // len(self._origin), 1)
 
     def _examined(self, boxes: Boxes, cutoff: float) -> Boxes:
-        """Those that may lie on a path under the cutoff, with all that they had from their parents renewed."""
+        """Those that may lie on a path that counts, each examined from where its parent left off."""
         day, (box, sums) = self._day, self._balanced(boxes.period, boxes.box)
         if not len(rows := np.flatnonzero((box[:, 0] <= box[:, 1]).all((1, 2)))):
             return boxes.take(rows)

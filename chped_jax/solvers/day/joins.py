@@ -1,8 +1,8 @@
 """Which boxes of two periods are joined: some balanced point of one is within the ramps of some of the other.
 
-For one unit, the pairs (x, y) of powers form a hexagon, bounded in x, in y and in y - x. A sum of such hexagons
-has the same three pairs of sides, so six sums say whether it reaches the two demands. All is in whole numbers,
-rounded outwards, so no join is lost to rounding.
+For one unit, the pairs (x, y) of powers form a hexagon, bounded in x, in y and in y - x. A sum of such
+hexagons has the same three pairs of sides, so six sums say whether it reaches the two demands. All is in
+whole numbers, rounded outwards, so no join is lost to rounding.
 """
 
 from collections.abc import Callable

@@ -15,7 +15,7 @@ _STEPS = np.geomspace(0.15, 5e-4, 100)  # of a typical price
 _MOMENTUM, _MEMORY = 0.5, 0.8
 _COARSE, _FINE = 256, 2048  # cells, for seeking the prices and for the bound at the best
 _MOST_CELLS = 1e7  # of all units in all periods
-_SECONDS_A_SEGMENT = 4e-9
+_SECONDS_A_SEGMENT = 1.2e-8
 
 
 class UnitDayProgram:

@@ -1,4 +1,4 @@
-"""Which boxes to split, and where: those on cheap paths, across what makes them look cheaper than they are."""
+"""Which boxes to split, and where: those on cheap paths, across what makes them look too cheap."""
 
 from typing import NamedTuple
 
@@ -44,7 +44,7 @@ class Splits(NamedTuple):
 
 
 def choose_splits(day: Day, boxes: Boxes, links: np.ndarray, slopes: np.ndarray, quantum: float) -> Splits:
-    """`links` has each box's neighbours on its cheapest path, or -1; `slopes` what each unit's MW may cost."""
+    """`links` has each box's neighbours on its cheapest path, or -1; `slopes` the $/h at stake in a MW."""
     through = boxes.through
     rows = np.lexsort((through, boxes.period))
     period = boxes.period[rows]

@@ -109,7 +109,7 @@ def _least_between(problem: Problem, values: Array, first: Array, last: Array) -
     runs, (units, count) = [values], values.shape
     while 2 ** len(runs) <= count:
         step = 2 ** (len(runs) - 1)
-        runs.append(stage(lambda _, x: at_most(x, jnp.roll(x, -step, 1)))(problem, runs[-1]))
+        runs.append(stage(lambda _, x, step=step: at_most(x, jnp.roll(x, -step, 1)))(problem, runs[-1]))
     level = 31 - lax.clz(last - first + 1)
     rows, table = (level * units + np.arange(units, dtype=np.int32)[:, None]) * count, jnp.stack(runs).ravel()
     return at_most(

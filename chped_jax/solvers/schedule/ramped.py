@@ -1,8 +1,8 @@
 """The search where every unit runs, only ramps link the periods, and costs or the loss are not convex.
 
 Annealing finds the plans. The bound comes from boxes, which can close the gap of a few units, and from
-prices, which do better for many. Work is counted in the seconds that it takes on two cores, by fixed rates,
-so that the search takes the same course on any machine.
+prices, which do better for many. Work is counted in the seconds that it takes on two slow cores, by fixed
+rates, so that the search takes the same course on any machine.
 """
 
 import math
@@ -30,12 +30,13 @@ from chped_jax.solvers.schedule.whole import first_plan, search_whole
 _MOST_OUTPUTS = 100_000  # units times periods
 _TINY, _WORK_IF_TINY = 30, 0.02  # the programme often settles so few outputs before JAX would have compiled
 _FEW_UNITS = 15
-_SECONDS_A_DAY, _MOST_DAYS = 60, 7  # without a time limit, for each 24 periods
+_SECONDS_A_DAY, _MOST_DAYS = 80, 7  # without a time limit, for each 24 periods
 _ROUNDS_A_UNIT = 250, 2_000, 16_000  # of the first three coolings
 _SHARE_OF_ANNEALING = 0.3
-_TRIAL_OF_BOXES = 3, 12  # seconds for 24 periods: of many units, and of few
+_TRIAL_OF_BOXES = 8, 20  # seconds for 24 periods: of many units, and of few
 _BEHIND = 3  # boxes are given up if their trial leaves so many times the gap
 _ROUNDS_BETWEEN_PLANS = 5
+_SECONDS_AN_OUTPUT = 5e-4  # to polish a plan
 _NODES_AN_HOUR = 200_000
 
 T = TypeVar("T")
@@ -108,7 +109,7 @@ class DaySearch:
         if gap <= _BEHIND * (self._best.cost - self._best.bound):
             self._split(boxes(), annealer(), math.inf)
         while not self._is_settled(boxes()):
-            self._anneal(annealer(), rounds := 2 * rounds)
+            self._anneal(annealer(), rounds := 2 * rounds, 0.9)
 
     def _is_settled(self, boxes: BoxBound) -> bool:
         return boxes.is_stalled and not boxes.is_full
@@ -151,11 +152,12 @@ class DaySearch:
     def _offer(self, outputs: np.ndarray | None) -> None:
         if outputs is not None:
             self._best.offer_outputs(*outputs[..., self._day.places].swapaxes(0, 1))
+            self._spent += _SECONDS_AN_OUTPUT * self._day.up.size
 
-    def _anneal(self, annealer: Annealer, rounds_a_unit: int) -> None:
-        """A cooling that is cut short is worth little, so it is planned to end in time."""
+    def _anneal(self, annealer: Annealer, rounds_a_unit: int, share: float = 0.4) -> None:
+        """A cooling that is cut short is worth little, so it takes at most a share of what is left."""
         seconds = annealer.seconds_a_round * rounds_a_unit * len(self._day.movable)
-        seconds = min(seconds, max(0.4 * self._left, 0.2))
+        seconds = min(seconds, max(share * self._left, 0.2))
         self._offer(annealer.anneal(self._outputs(), int(seconds / annealer.seconds_a_round), self._is_over))
         self._annealed += seconds
         self._spend(seconds)
@@ -181,7 +183,7 @@ class DaySearch:
             self._spend(boxes.seconds - before)
             if boxes.rounds % _ROUNDS_BETWEEN_PLANS == 0 or boxes.is_stalled:
                 self._offer(boxes.path())
-            if self._annealed < _SHARE_OF_ANNEALING * self._spent:
+            if self._annealed < _SHARE_OF_ANNEALING * min(self._spent, 2 * self._left):
                 self._anneal(annealer, _ROUNDS_A_UNIT[-1])
 
     def _each_hour_alone(self, boxes: BoxBound) -> None:
