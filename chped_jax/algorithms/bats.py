@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int32
 
+from chped_jax.algorithms.day import searches_a_day
 from chped_jax.algorithms.population import (
     Info,
     coordinate_streams,
@@ -30,7 +32,7 @@ from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.system import System, float_type
 from chped_jax.objective.fitness import quadratic_fitness
-from chped_jax.objective.repair import repair_move
+from chped_jax.objective.repair import Repaired, repair_move
 from chped_jax.objective.space import SearchSpace, search_space
 
 _FREQUENCY_STREAM, _WALK_STREAM, _ACCEPT_STREAM = range(3)
@@ -103,14 +105,33 @@ def init(key: RandomKey, system: System, params: Params, bats: int = 20, iterati
         >>> jax.jit(chped.mba.init)(key, system, chped.mba.Params()).position.chp_power.shape
         (2, 20)
     """
+    if searches_a_day(system, params):
+        from chped_jax.algorithms.day import bats as of_a_day  # which imports this module
+
+        return of_a_day.init(key, system, params, bats, iterations)
     dtype = float_type(system)
     system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     space = search_space(system)
     streams = coordinate_streams(system, space, params.tie_identical_units)
+    return first_state(
+        key, space, streams, params, partial(_evaluate, system, space, params), bats, iterations
+    )
+
+
+def first_state(
+    key: RandomKey,
+    space: SearchSpace,
+    streams: AnyDispatch,
+    params: Params,
+    evaluate: Callable,
+    bats: int,
+    iterations: int,
+) -> State:
+    """`init`, for any function that does the work of `_evaluate`."""
+    dtype = params.r0.dtype
     place_seeds, speed_seeds = jnp.split(draws.bat_seeds(key, 2 * bats), 2)
     velocity = first_velocity(space, params, speed_seeds, streams)
-    repaired = repair_move(system, space, partial(scatter, space, place_seeds, streams))
-    fitness = quadratic_fitness(system, repaired, params.power_penalty, params.heat_penalty)
+    repaired, fitness = evaluate(partial(scatter, space, place_seeds, streams))
     position = repaired.dispatch
     frequency, loudness = random_frequency(params, place_seeds), jnp.ones_like(fitness)
     best, counts = fittest(position, fitness), (jnp.zeros((), dtype), jnp.asarray(iterations, dtype))
@@ -136,15 +157,31 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
         >>> print(second.iteration, second.best_fitness <= first.best_fitness)
         1.0 True
     """
+    if searches_a_day(system, params):
+        from chped_jax.algorithms.day import bats as of_a_day
+
+        return of_a_day.step(key, state, params)
     dtype = state.fitness.dtype
     system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
+    return next_state(key, state, params, partial(_evaluate, system, state.space, params))
+
+
+def _evaluate(
+    system: System, space: SearchSpace, params: Params, move: Callable[[], AnyDispatch]
+) -> tuple[Repaired, PerBat]:
+    repaired = repair_move(system, space, move)
+    return repaired, quadratic_fitness(system, repaired, params.power_penalty, params.heat_penalty)
+
+
+def next_state(key: RandomKey, state: State, params: Params, evaluate: Callable) -> tuple[State, Info]:
+    """`step`, for any function that does the work of `_evaluate`."""
+    dtype = state.fitness.dtype
     pulse_rate = next_pulse_rate(state, params)
     seeds = draw_seeds(key, state)
     pulse = Pulse(seeds, *emit_pulse(seeds, state, params, pulse_rate))
     velocity = next_velocity(state, params, pulse.frequency)
     walk = walk_range(state, params, mean_loudness(state, params, pulse))
-    repaired = repair_move(system, state.space, partial(flight_or_walk, state, pulse, velocity, walk))
-    new_fitness = quadratic_fitness(system, repaired, params.power_penalty, params.heat_penalty)
+    repaired, new_fitness = evaluate(partial(flight_or_walk, state, pulse, velocity, walk))
     accepted, fitness = acceptance(state, pulse, new_fitness)
     loudness = loudness_after_acceptance(params, pulse.loudness, accepted)
     accepted, fitness, loudness = stored((accepted, fitness, loudness))

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from chped_jax.algorithms.run import Algorithm
 from chped_jax.errors import InputError
 from chped_jax.kernels.shapes import RandomKey, Scalar
+from chped_jax.model.dispatch import variable_count
 from chped_jax.model.system import System
 from chped_jax.objective.api import bounds, fitness
 
@@ -69,14 +70,14 @@ def _adapted(make: Any, name: str, numbers: tuple[tuple[str, float], ...]) -> Al
 
     def build(system: System, bats: int, params: Any) -> tuple[Any, Any]:
         # evosax makes arrays in JAX's default precision, so it gets all in that, and `fitness` the system's.
-        strategy, defaults = _constructed(make, bats, sum(system.dispatch_sizes), jnp.result_type(float))
+        strategy, defaults = _constructed(make, bats, variable_count(system), jnp.result_type(float))
         for field in set(params._fields) - vars(defaults).keys():
             raise InputError(f"it has no parameter {field}; choose from {', '.join(vars(defaults))}")
         return strategy, defaults.replace(**params._asdict())
 
     def init(key: RandomKey, system: System, params: Any, bats: int, iterations: int) -> State:
         (strategy, settings), (draw, begin) = build(system, bats, params), jax.random.split(key)
-        shape = evaluations(system, bats), sum(system.dispatch_sizes)
+        shape = evaluations(system, bats), variable_count(system)
         points = jax.random.uniform(draw, shape, float, -_REACH, _REACH)
         values, best = _evaluate(system, points)
         if hasattr(strategy, "get_population"):

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
+from chped_jax.algorithms.day import searches_a_day
 from chped_jax.kernels.joining import scan_joined
 from chped_jax.kernels.one_kernel import in_one_kernel
 from chped_jax.kernels.platforms import is_for_an_accelerator
@@ -82,7 +83,7 @@ def _scan(
         return state, state.best_fitness
 
     first, keys = in_one_kernel(begin) if is_one_kernel else begin()  # apart, to compile side by side
-    if algorithm.built_in and is_for_an_accelerator():
+    if algorithm.built_in and is_for_an_accelerator() and not searches_a_day(system, params):
         last, history = _scan_in_few_kernels(advance, first, keys)
     elif is_one_kernel:
         last, history = in_one_kernel(lax.scan, advance, first, keys, tight=True)

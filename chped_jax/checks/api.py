@@ -21,7 +21,8 @@ def check(
 
     Args:
         system: The plant.
-        dispatch: A `Dispatch` or a `Plan`, or a mapping with the keys of one, in MW and MWth.
+        dispatch: A `Dispatch` or a `Plan`, or a mapping with the keys of one, in MW and MWth. For a case
+            with periods, a `Dispatch` has blocks shaped [periods, units], as a sweep gives it.
         tolerance: How far a constraint may be missed, in its own unit of measure.
 
     Returns:

@@ -8,6 +8,7 @@ import numpy as np
 from chped_jax.checks.findings import Finding, FindingsError, KeyPath, refusal
 from chped_jax.checks.limits import MAX_MAGNITUDE
 from chped_jax.checks.wording import describe, unknown_key
+from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.names import store_names
 from chped_jax.model.periods import period_count
 from chped_jax.model.plan import Plan, Running, by_kind, by_unit
@@ -72,7 +73,7 @@ def levels_from(system: System, flow: np.ndarray) -> np.ndarray:
 
 
 def _as_mapping(value: Any, source: str) -> Mapping[str, Any]:
-    given = value._asdict() if isinstance(value, Plan | Running) else value
+    given = value._asdict() if isinstance(value, Plan | Running | Dispatch) else value
     if not isinstance(given, Mapping):
         raise refusal(source, f"must be a Plan, or a table with its keys, not {describe(value)}")
     return given

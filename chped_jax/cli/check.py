@@ -42,7 +42,8 @@ def check(
             metavar="DISPATCH",
             help="A table of names (Pp1, Pc1, Hc1, Hk1, or the units' own) and values; a TOML or JSON file "
             "with power, chp_power, chp_heat and heat; or the --json output of sweep or solve. "
-            "For a case with periods, a plan: a table with a row a period, or the --json output of schedule.",
+            "For a case with periods, a plan: a table with a row a period, or the --json output of schedule "
+            "or sweep.",
         ),
     ],
     tolerance: Annotated[

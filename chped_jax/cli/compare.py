@@ -13,10 +13,22 @@ from chped_jax.cli.algorithms import algorithm_with_settings, own_prints_aside
 from chped_jax.cli.emission_options import EmissionLimit, EmissionPrice, with_emission_options
 from chped_jax.cli.hosts import start_only
 from chped_jax.cli.interrupt import on_interrupt
-from chped_jax.cli.options import Columns, Device, Encoding, HeatDemand, Json, PowerDemand, Precision, Seed
+from chped_jax.cli.options import (
+    Columns,
+    Device,
+    Encoding,
+    HeatDemand,
+    Json,
+    Overlap,
+    PowerDemand,
+    Precision,
+    Seed,
+    SeriesFiles,
+    Timezone,
+)
 from chped_jax.cli.output import print_json, print_table, say, say_aside, say_wrapped
 from chped_jax.cli.plot import FigureFormat, Format, comparison_figures
-from chped_jax.cli.values import parse_choices
+from chped_jax.cli.values import parse_choices, with_series_flags
 from chped_jax.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -64,6 +76,9 @@ def compare(
     emission_limit: EmissionLimit = None,
     columns: Columns = None,
     encoding: Encoding = None,
+    series: SeriesFiles = None,
+    timezone: Timezone = None,
+    overlap: Overlap = False,
     as_json: Json = False,
 ) -> None:
     """Run algorithms side by side at equal effort, and test which are better."""
@@ -76,7 +91,7 @@ def compare(
     go_on = f"Finished runs are in {out}: run the same command again to go on"
     advice = go_on if out else "Nothing was stored; with --out DIR, a comparison can be resumed"
     with on_interrupt(advice), own_prints_aside():
-        choices = parse_choices(columns, encoding)
+        choices = with_series_flags(parse_choices(columns, encoding), series, timezone, overlap)
         systems = [read_case(case, power_demand, heat_demand, choices).system for case in cases]
         systems = [with_emission_options(system, emission_price, emission_limit) for system in systems]
         if algorithms:

@@ -49,10 +49,15 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
 
 
 def print_dispatch(system: System, dispatch: AnyDispatch, title: str = "Dispatch") -> None:
-    """One row a unit."""
+    """One row a unit, or for a day one row a period."""
     from chped_jax.model.dispatch import controls_of
     from chped_jax.model.names import OWNERS, names_of, unit_names
+    from chped_jax.model.unit_tables import day_columns
 
+    if dispatch.power.ndim > 1:
+        headers, (times, *outputs) = zip(*day_columns(system, dispatch), strict=True)
+        figures = ([f"{value:z.4f}" for value in column] for column in outputs)
+        return print_table(title, headers, zip(times, *figures, strict=True))
     kinds = (
         ("power", "power_units", dispatch.power, None),
         ("CHP", "chp_units", dispatch.chp_power, dispatch.chp_heat),

@@ -130,6 +130,9 @@ def _sweep_figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
 def _dispatch_figures(system: System, dispatch: AnyDispatch) -> Iterator[tuple[str, Figure]]:
     from chped_jax import plots
 
+    if dispatch.power.ndim > 1:
+        yield "plan", plots.plot_plan(system, dispatch)
+        return
     yield "dispatch", plots.plot_dispatch(system, dispatch)
     if len(dispatch.chp_power):
         yield "regions", plots.plot_regions(system, dispatch)

@@ -37,6 +37,7 @@ def rerun(
     """Compute a stored sweep or comparison, or one run of it, again and compare."""
     start_only(device)
     import chped_jax as chped
+    from chped_jax.model.periods import cost_measure
 
     where = parse_settings([*(settings or []), *([] if r0 is None else [f"r0={r0}"])])
     with own_prints_aside():
@@ -45,8 +46,10 @@ def rerun(
             folder, run=run, where=where, algorithm=own, dtype=dtype, device=device, progress=True
         )
     result, is_comparison = again.result, isinstance(again.result, chped.Comparison)
-    currencies = [case.currency for case in result.cases] if is_comparison else [result.system.about.currency]
-    per_hour = " or ".join(f"{currency}/h" for currency in dict.fromkeys(currencies))
+    measures = (
+        [case.cost_measure for case in result.cases] if is_comparison else [cost_measure(result.system)]
+    )
+    money = " or ".join(dict.fromkeys(measures))
     if as_json:
         verdict = {key: value for key, value in again._asdict().items() if key != "result"}
         print_json(verdict | (comparison_as_json(result) if is_comparison else sweep_as_json(result)))
@@ -57,7 +60,7 @@ def rerun(
             print_sweep(result)
             if result.best is None and result.dispatches is not None and result.cost.size == 1:
                 only = type(result.dispatches)(*(block[0, 0] for block in result.dispatches))
-                title = f"Run {run} ended infeasible, at {result.cost.item():,.4f} {per_hour}"
+                title = f"Run {run} ended infeasible, at {result.cost.item():,.4f} {money}"
                 print_dispatch(result.system, only, title)
         say()
         if again.identical is None:
@@ -66,7 +69,7 @@ def rerun(
             say(f"Identical, bit for bit (runs compared: {again.compared:,})")
         else:
             share = f"{again.differing:,} of {again.compared:,} runs"
-            say(f"Different: {share}, by up to {again.largest_difference:.6g} {per_hour}")
+            say(f"Different: {share}, by up to {again.largest_difference:.6g} {money}")
         for difference in again.differences or ["Same versions, device and precision"]:
             say(f"  {difference}")
     if again.identical is False:

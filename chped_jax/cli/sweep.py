@@ -17,12 +17,15 @@ from chped_jax.cli.options import (
     Encoding,
     HeatDemand,
     Json,
+    Overlap,
     PowerDemand,
     Precision,
     Seed,
+    SeriesFiles,
+    Timezone,
 )
-from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside
-from chped_jax.cli.values import parse_choices, parse_settings, parse_values
+from chped_jax.cli.output import print_dispatch, print_json, print_table, say, say_aside, say_wrapped
+from chped_jax.cli.values import parse_choices, parse_settings, parse_values, with_series_flags
 from chped_jax.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -72,6 +75,9 @@ def sweep(
     emission_limit: EmissionLimit = None,
     columns: Columns = None,
     encoding: Encoding = None,
+    series: SeriesFiles = None,
+    timezone: Timezone = None,
+    overlap: Overlap = False,
     as_json: Json = False,
 ) -> None:
     """Run an algorithm many times at each pulse rate."""
@@ -90,7 +96,8 @@ def sweep(
         on_interrupt(go_on if out else "Nothing was stored; with --out DIR, a sweep can be resumed"),
         own_prints_aside(),
     ):
-        system = read_case(case, power_demand, heat_demand, parse_choices(columns, encoding)).system
+        choices = with_series_flags(parse_choices(columns, encoding), series, timezone, overlap)
+        system = read_case(case, power_demand, heat_demand, choices).system
         system = with_emission_options(system, emission_price, emission_limit)
         prints = join_processes(distributed, coordinator, processes, process_id)
         result = chped.sweep(
@@ -126,13 +133,14 @@ def sweep_as_json(result: SweepResult) -> dict[str, Any]:
 
 def print_sweep(result: SweepResult) -> None:
     from chped_jax.display import counted
+    from chped_jax.model.periods import cost_measure, horizon_label, is_a_day
     from chped_jax.sweeps.registry import ALGORITHMS
 
     name = result.algorithm.upper() if result.algorithm in ALGORITHMS else result.algorithm
     sizes = map(counted, (result.bats, result.iterations, result.groups[0].runs), ("bat", "iteration", "run"))
     title = f"{result.system.about.name}: {name}, {', '.join(sizes)} a row, seed {result.seed}"
-    per_hour = f"{result.system.about.currency}/h"
-    statistics = (f"{name} ({per_hour})" for name in ("min", "mean", "max", "std"))
+    money = cost_measure(result.system)
+    statistics = (f"{name} ({money})" for name in ("min", "mean", "max", "std"))
     headers = *result.groups[0].params, *statistics, "feasible"
     rows = (
         (
@@ -143,9 +151,15 @@ def print_sweep(result: SweepResult) -> None:
         for group in result.groups
     )
     print_table(title, headers, rows)
-    say("Costs cover the feasible runs. `chped solve` gives the optimum to compare.")
+    if is_a_day(result.system):
+        totals = f"are totals over {horizon_label(result.system)}"
+        say_wrapped(
+            f"Costs cover the feasible runs, and {totals}. `chped schedule` gives a bound to compare."
+        )
+    else:
+        say("Costs cover the feasible runs. `chped solve` gives the optimum to compare.")
     if best := result.best:
         say()
         place = "".join(f"{name} = {value:.12g}, " for name, value in best.params.items())
-        title = f"Best dispatch: {best.cost:,.4f} {per_hour} ({place}run {best.run})"
+        title = f"Best dispatch: {best.cost:,.4f} {money} ({place}run {best.run})"
         print_dispatch(result.system, best.dispatch, title)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from chped_jax.checks.findings import FindingsError, refusal
+from chped_jax.checks.findings import refusal
 from chped_jax.checks.plan_arrays import levels_from, valid_plan
+from chped_jax.files.cases.dispatch import plan_from_document
 from chped_jax.files.choices import Choices
 from chped_jax.files.series.attach import time_labels
 from chped_jax.files.series.sources import from_sheets
@@ -33,16 +34,11 @@ def save_plan(path: Path, system: System, plan: Plan, summary: Sequence[Sequence
 
 
 def load_plan(path: str, system: System, choices: Choices) -> Plan:
-    """From a table, a document with a plan's keys, or the whole output of `chped schedule --json`."""
+    """From a table, a document with a plan's keys, or the whole `--json` of `schedule` or `sweep`."""
     content = parse_sheets_or_document(read_bytes(path, _MOST_BYTES), path, choices._replace(columns=()))
     if not isinstance(content, tuple):
         return valid_plan(_from_table(content, path, system, choices), system, path)
-    document, findings = content
-    if findings:
-        raise FindingsError(path, findings)
-    if (keys := document.get("schedule", document)) is None:
-        raise refusal(path, "holds no schedule: the run that wrote it found no plan")
-    return valid_plan(keys, system, path)
+    return plan_from_document(*content, system, path)
 
 
 def _from_table(sheets: list[Sheet], path: str, system: System, choices: Choices) -> dict[str, Any]:

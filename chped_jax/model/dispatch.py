@@ -1,12 +1,14 @@
 """A dispatch, as a pytree. Fields are named as in a dispatch file."""
 
 import itertools
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
 
 from chped_jax.display import abridged
+from chped_jax.model.periods import day_shape
 from chped_jax.model.system import Network, System
 
 
@@ -14,8 +16,8 @@ from chped_jax.model.system import Network, System
 class Dispatch(NamedTuple):
     """Every unit's output in the case's order: power in MW and heat in MWth.
 
-    A batch of dispatches has its further axes first. Inside the pure core, and in an algorithm's state,
-    they come last.
+    For a case with periods, each block is [periods, units]. A batch of dispatches has its further axes
+    first. Inside the pure core, and in an algorithm's state, they come last.
 
     Example:
         >>> dispatch = chped.Dispatch(power=[0], chp_power=[160, 40], chp_heat=[40, 75], heat=[0])
@@ -68,6 +70,15 @@ def with_outputs(dispatch: AnyDispatch, outputs: Dispatch) -> Any:
 
 def sizes_by_block(system: System) -> dict[str, int]:
     return dict(zip(NetworkDispatch._fields, system.dispatch_sizes, strict=False))
+
+
+def block_shapes(system: System) -> list[tuple[int, ...]]:
+    """Of one position of a search: [units], or for a day [periods, units]."""
+    return [(*day_shape(system), size) for size in system.dispatch_sizes]
+
+
+def variable_count(system: System) -> int:
+    return sum(map(math.prod, block_shapes(system)))
 
 
 def split_blocks(system: System, flat: Float[Any, "*batch variables"]) -> Any:

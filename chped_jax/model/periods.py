@@ -7,7 +7,9 @@ import jax
 import numpy as np
 
 from chped_jax.errors import InputError
-from chped_jax.model.system import DEMANDS, UNUSED_KEY, System, hours_of
+from chped_jax.model.system import DEMANDS, UNUSED_KEY, About, System, hours_of
+
+RAMP_KEYS = "ramp_up", "ramp_down", "p_previous"
 
 
 def series_in(system: System) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -52,6 +54,51 @@ def require_one_period(system: System, call: str) -> None:
             f"{system.about.name or 'system'}: {call} is for one hour in which every unit runs, and cannot "
             f"honour {', '.join(keys)}; `chped schedule` can (chped.schedule in Python)"
         )
+
+
+def is_a_day(system: System) -> bool:
+    """A day is any run of periods. Its outputs have an axis over them, and its cost is their total."""
+    return bool(schedule_keys(system))
+
+
+def day_shape(system: System) -> tuple[int, ...]:
+    """The axes that a block of one dispatch has before its units."""
+    return (period_count(system),) if is_a_day(system) else ()
+
+
+def unsearched_operation(system: System) -> dict[str, Any]:
+    """The keys of `operation` that no search of a day honours, and whether each is in use."""
+    given = system.operation._asdict() if system.operation else {}
+    arrays = {key: x if isinstance(x, jax.core.Tracer) else np.asarray(x) for key, x in given.items()}
+    return {key: (x != UNUSED_KEY[key]).any() for key, x in arrays.items() if key not in RAMP_KEYS}
+
+
+def require_searchable_day(system: System, call: str) -> None:
+    """A key whose values are traced passes."""
+    name, in_use = system.about.name or "system", unsearched_operation(system)
+    keys = [key for key, is_used in in_use.items() if not isinstance(is_used, jax.core.Tracer) and is_used]
+    others = "stores", "market", "reserve_fraction", "heat_dump_cost", "emission_limit"
+    if keys := keys + [key for key in others if getattr(system, key) is not None]:
+        raise InputError(
+            f"{name}: {call} is for periods in which every unit runs and that only ramps link, and cannot "
+            f"honour {', '.join(keys)}; `chped schedule` can (chped.schedule in Python)"
+        )
+    if system.network is not None:
+        raise InputError(
+            f"{name}: {call} cannot honour a network over several periods; "
+            "`chped solve --demand` can, for each period alone"
+        )
+
+
+def without_labels(system: System) -> System:
+    """Time stamps alone may have given a day its length, so its power demand becomes a series."""
+    demand = np.full(period_count(system), system.power_demand) if is_a_day(system) else system.power_demand
+    return system._replace(about=About(), power_demand=demand)
+
+
+def cost_measure(system: System) -> str:
+    """What a search's costs are in."""
+    return system.about.currency + "/h" * (not is_a_day(system))
 
 
 def period_label(system: System, period: int) -> str:

@@ -1,5 +1,6 @@
 """A dispatch by unit, as results show it and give it to pandas."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,17 @@ def output_headings(system: System) -> list[str]:
         for block in sizes_by_block(system)
         for number, name in enumerate(names_of(system, OWNERS[block]), 1)
     ]
+
+
+def day_columns(system: System, day: Sequence[np.ndarray]) -> list[tuple[str, Any]]:
+    """One row a period, of blocks shaped [periods, units]: its time or number, and each output."""
+    stamps = system.about.stamps
+    times = ("time", stamps) if stamps else ("period", np.arange(1, len(day[0]) + 1))
+    return [times, *zip(output_headings(system), np.hstack(day).T, strict=True)]
+
+
+def day_tables(system: System, day: AnyDispatch, caption: str) -> list[Table]:
+    return [Table(caption, dict(day_columns(system, day)), dict.fromkeys(output_headings(system), "z,.4f"))]
 
 
 def dispatch_tables(system: System | None, dispatch: AnyDispatch | None, caption: str) -> list[Table]:

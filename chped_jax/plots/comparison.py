@@ -159,7 +159,7 @@ def _frame(axes: Axes, case: CaseSummary, wanted: np.ndarray) -> None:
         style.say_instead(axes, "No feasible run")
         return
     if case.best_known is None:
-        style.number_axis(axes.yaxis, style.cost_label(case.currency))
+        style.number_axis(axes.yaxis, style.cost_label(case.cost_measure))
         return
     axes.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
     reference = "best known cost" if case.optimum is None else "optimum"

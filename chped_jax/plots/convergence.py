@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from chped_jax.display import counted
 from chped_jax.errors import InputError
+from chped_jax.model.periods import cost_measure
 from chped_jax.plots import style
 from chped_jax.plots.grid import describe_sweep, swept
 from chped_jax.plots.overlay import Entry, Sweeps, describe_shared, results_in, sweep_labels
@@ -74,7 +75,7 @@ def plot_convergence(result: Sweeps, *, ax: Target = None) -> Drawn:
     shaded = [curve.colour for curve in curves if curve.is_shaded]
     shade = Patch(color=shaded[0] if len(shaded) == 1 else style.GREY, alpha=0.2, linewidth=0)
     entries.append((_BAND + "\nof the lowest line" * (len(shaded) < len(curves)), shade))
-    frame_fitness(axes, bands, currency=sweeps[0].result.system.about.currency)
+    frame_fitness(axes, bands, measure=cost_measure(sweeps[0].result.system))
     if curves[0].evaluations:
         axes.set_xlabel("evaluations")
     beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "title_fontsize": 9}
@@ -165,13 +166,13 @@ def _draw_median(
     return line
 
 
-def frame_fitness(axes: Axes, bands: list[np.ndarray], *marks: float, currency: str = "$") -> None:
+def frame_fitness(axes: Axes, bands: list[np.ndarray], *marks: float, measure: str = "$/h") -> None:
     """Label the axes, and leave the first iterations' penalties out of view: they dwarf all that follows."""
     style.plain_axes(axes)
     axes.set_xlim(0, max(np.max(line.get_xdata(), initial=0) for line in axes.lines))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 2.5, 5, 10]))
     style.number_axis(axes.xaxis, "iteration")
-    style.number_axis(axes.yaxis, f"best fitness: cost and penalty ({fitted(currency)}/h)")
+    style.number_axis(axes.yaxis, f"best fitness: cost and penalty ({fitted(measure)})")
     medians = [_without_penalties(band[1, band.shape[1] // 20 :]) for band in bands]
     wanted = np.concatenate([*medians, *(band[0, -1:] for band in bands), marks])
     if not len(wanted := wanted[np.isfinite(wanted)]):

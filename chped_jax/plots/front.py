@@ -54,7 +54,7 @@ def plot_front(result: Front | Sequence[Front] | Mapping[Any, Front], *, ax: Tar
     )
     style.plain_axes(axes, "both")
     style.number_axis(axes.xaxis, "emission (t/h)")
-    style.number_axis(axes.yaxis, style.cost_label(money))
+    style.number_axis(axes.yaxis, style.cost_label(f"{money}/h"))
     style.add_legend(axes, entries, loc="upper right", frameon=True)
     name = fitted(one.system.about.name, 48) if len(shown) == 1 else ""
     return page.finish(

@@ -7,6 +7,7 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from chped_jax.errors import InputError
+from chped_jax.model.periods import cost_measure
 from chped_jax.plots import grid, style
 from chped_jax.plots.page import Drawn, Page, Target
 from chped_jax.sweeps.result import SweepResult
@@ -63,7 +64,7 @@ def plot_heat_map(
         if np.nanmax(cells) - np.nanmin(cells) < 0.01:  # differences of rounding deserve no colours
             image.set_clim(np.nanmin(cells) - 0.05, np.nanmax(cells) + 0.05)
         label = (
-            f"{'mean' if statistic == 'mean' else 'least'} {style.cost_label(result.system.about.currency)}"
+            f"{'mean' if statistic == 'mean' else 'least'} {style.cost_label(cost_measure(result.system))}"
         )
         page.colour_bar(image, label)
         _write_costs(axes, image, cells, 1 if page.is_own else axes.bbox.width / axes.figure.dpi / 6)

@@ -9,6 +9,7 @@ import numpy as np
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.periods import cost_measure
 from chped_jax.model.system import System
 from chped_jax.plots import style
 from chped_jax.plots.page import Target, drawn_before
@@ -43,7 +44,7 @@ def results_in(given: Any, ax: Target, kind: Hashable, expected: type = SweepRes
             found = type(entry.result).__name__
             raise InputError(f"result: must be a {expected.__name__}, or a list or dict of them, not {found}")
     entries = _joined(drawn_before(ax, kind), entries, "result")
-    if len(currencies := {entry.result.system.about.currency for entry in entries}) > 1:
+    if len(currencies := {cost_measure(entry.result.system) for entry in entries}) > 1:
         raise InputError(f"result: costs in {' and '.join(sorted(currencies))} cannot share an axis")
     return entries
 

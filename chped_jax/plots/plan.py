@@ -10,6 +10,7 @@ from matplotlib.colors import to_rgb
 
 from chped_jax.checks.plan_arrays import valid_plan
 from chped_jax.checks.system import valid_system
+from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.names import all_unit_names, store_names
 from chped_jax.model.periods import horizon_label
 from chped_jax.model.plan import Plan, by_unit
@@ -27,14 +28,14 @@ _MOST_BARS, _MOST_TICKS = 30, 12
 _HOURS_A_TICK = 1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 744, 2184, 8760
 
 
-def plot_plan(system: System, plan: Plan, *, ax: Target = None) -> Drawn:
+def plot_plan(system: System, plan: Plan | AnyDispatch, *, ax: Target = None) -> Drawn:
     """A plan over time. What is sold, stored or dumped stacks below the axis.
 
     Beyond 750 periods, a step is the mean of several, and a band shows the range within it.
 
     Args:
         system: The plant with its series.
-        plan: The `schedule` of a result.
+        plan: The `schedule` of a result, or the `best.dispatch` of a sweep.
         ax: Matplotlib axes to draw in. Several panels share their place, unless there is one Axes for each.
 
     Returns:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
+from chped_jax.model.periods import cost_measure
 from chped_jax.plots import style
 from chped_jax.plots.grid import costs_by, describe_pool, describe_sweep, parameter_label, swept, value_labels
 from chped_jax.plots.overlay import Entry, Sweeps, describe_shared, results_in, sweep_labels
@@ -68,7 +69,7 @@ def plot_spread(result: Sweeps, parameter: str | None = None, *, ax: Target = No
         xlabel=parameter_label(results[0], names[0]) if names else "", ylabel="feasible (%)", ylim=(-4, 104)
     )
     below.set_yticks([0, 50, 100])
-    style.number_axis(above.yaxis, style.cost_label(results[0].system.about.currency))
+    style.number_axis(above.yaxis, style.cost_label(cost_measure(results[0].system)))
     for axes in (above, below):
         style.plain_axes(axes)
     if any(spread.feasible.any() for spread in spreads):

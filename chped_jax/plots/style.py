@@ -58,8 +58,8 @@ def mark_of(place: int) -> dict[str, Any]:
     }
 
 
-def cost_label(currency: str) -> str:
-    return f"cost ({fitted(currency)}/h)"
+def cost_label(measure: str) -> str:
+    return f"cost ({fitted(measure)})"
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from chped_jax.checks.capacity import require_capacity
+from chped_jax.checks.day import require_capacity_throughout
 from chped_jax.model.system import DEMANDS, System
 from chped_jax.runtime.devices import local_devices
 from chped_jax.sweeps.execute import execute
@@ -39,11 +39,11 @@ def sweep(
     Run i has the same random numbers at every combination. Every cost and verdict is `check`'s.
 
     Args:
-        system: The plant.
+        system: The plant. If it has periods, a run searches them all, and its cost is their total in $.
         algorithm: "mba", "ba", "mba-plus", an evosax strategy, or anything with `Params`, `init` and `step`.
         r0: A pulse rate or several, from 0 to 1. By default 0.1, 0.2, ... 0.9.
         grid: Values for other fields of `Params`, for `power_demand` (MW), for `heat_demand` (MWth) or for
-            the extra cost's arguments, by name.
+            the extra cost's arguments, by name. The demands of a case with periods cannot be varied.
         extra_cost: A JAX function from one dispatch to $/h, added to the fuel cost. Its further arguments
             that have a number as default become parameters.
         runs: How many at each combination.
@@ -87,5 +87,5 @@ def sweep(
     devices, folder = local_devices(device), None if out is None else ResultsFolder(out)
     require_sound_algorithm(plan)
     if not plan.grid.keys() & DEMANDS:
-        require_capacity(plan.system)
+        require_capacity_throughout(plan.system)
     return execute(plan, devices, folder, progress)

@@ -13,6 +13,7 @@ from jax.extend.backend import backends
 
 from chped_jax.errors import InputError
 from chped_jax.kernels.shapes import Scalar
+from chped_jax.kernels.sums import total
 from chped_jax.model.cost import extra_cost
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.system import CostTerm, ExtraCost, System
@@ -82,9 +83,11 @@ def _digest(term: CostTerm, system: System, names: Collection[str], dtype: str) 
 
 
 def extra_cost_tile(term: CostTerm) -> Callable:
-    """The term's numbers and a dispatch, for each run, to its value."""
+    """The term's numbers and a dispatch, for each run, to its value. A day's periods are added up."""
 
     def one_run(numbers: dict[str, Scalar], dispatch: AnyDispatch) -> Scalar:
+        if dispatch.power.ndim > 1:
+            return total(extra_cost(ExtraCost(term, numbers), jax.tree.map(jnp.transpose, dispatch)))
         return extra_cost(ExtraCost(term, numbers), dispatch)
 
     return jax.vmap(one_run)

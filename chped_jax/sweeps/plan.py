@@ -13,10 +13,12 @@ from jaxtyping import Float
 
 from chped_jax.algorithms.run import Algorithm
 from chped_jax.checks.arguments import whole_number
+from chped_jax.checks.day import valid_hour_or_day
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.limits import MAX_BATS, MAX_BUDGET, MAX_GROUPS, MAX_KEPT, MAX_POPULATION, MAX_RUNS
-from chped_jax.checks.system import valid_hour
 from chped_jax.errors import InputError
+from chped_jax.model.dispatch import variable_count
+from chped_jax.model.periods import is_a_day, period_count
 from chped_jax.model.system import DEMANDS, Budget, CostTerm, System
 from chped_jax.sweeps.effort import Effort, effort_of
 from chped_jax.sweeps.extra_cost import read_extra_cost
@@ -25,7 +27,7 @@ from chped_jax.sweeps.registry import default_budget, find_algorithm
 
 
 class RunInputs(NamedTuple):
-    """The numbers that may differ from run to run."""
+    """The numbers that may differ from run to run. A day's demands do not, and are 0 here."""
 
     power_demand: Float[Any, " runs"]
     heat_demand: Float[Any, " runs"]
@@ -33,6 +35,8 @@ class RunInputs(NamedTuple):
     extra_numbers: dict[str, Float[Any, " runs"]]  # the extra cost's
 
     def applied_to(self, system: System) -> System:
+        if is_a_day(system):
+            return system
         return system._replace(power_demand=self.power_demand, heat_demand=self.heat_demand)
 
 
@@ -68,6 +72,10 @@ class SweepPlan:
         return self.effort.after(self.budget.iterations)
 
     @property
+    def is_of_a_day(self) -> bool:
+        return is_a_day(self.system)
+
+    @property
     def has_own_code(self) -> bool:
         return self.extra_cost is not None or not self.algorithm.built_in
 
@@ -83,11 +91,14 @@ class SweepPlan:
     def within_limits(self) -> SweepPlan:
         population = self.budget.bats * numbers_per_bat(self.system)
         histories = self.history * self.jobs * (self.budget.iterations + 1)
-        dispatches = self.dispatches * self.jobs * sum(self.system.dispatch_sizes)
+        dispatches = self.dispatches * self.jobs * variable_count(self.system)
+        joins_days = self.is_of_a_day and self.algorithm.name == "mba-plus"
+        pairs = joins_days * period_count(self.system) * self.budget.bats**2
         for text, size, limit in [
             ("the grid has {:,} points", self.groups, MAX_GROUPS),
             ("the sweep has {:,} runs", self.jobs, MAX_RUNS),
             ("a population holds {:,} numbers (bats x outputs)", population, MAX_POPULATION),
+            ("a step of mba-plus joins {:,} pairs (periods x bats x bats)", pairs, MAX_POPULATION),
             ("the histories hold {:,} numbers", histories, MAX_KEPT),
             ("the dispatches hold {:,} numbers", dispatches, MAX_KEPT),
         ]:
@@ -100,7 +111,7 @@ class SweepPlan:
         return {name: axis[place] for (name, axis), place in zip(self.grid.items(), places, strict=True)}
 
     def inputs(self, jobs: np.ndarray) -> RunInputs:
-        demands = {name: getattr(self.system, name) for name in DEMANDS}
+        demands = {name: 0.0 if self.is_of_a_day else getattr(self.system, name) for name in DEMANDS}
         given = demands | self.parameters | self.grid_values(jobs // self.runs)
         numbers = {name: np.full(jobs.shape, values) for name, values in given.items()}
         return RunInputs(
@@ -125,7 +136,7 @@ def make_plan(
     dispatches: bool,
     extra_cost: Any = None,
 ) -> SweepPlan:
-    system = valid_hour(system, "sweep")
+    system = valid_hour_or_day(system, "sweep")
     found = find_algorithm(algorithm)
     default = default_budget(system, found.name)
     budget = Budget(
@@ -141,6 +152,9 @@ def make_plan(
         term, numbers = read_extra_cost(extra_cost, system, (*parameters, *DEMANDS))
         parameters |= numbers
     axes = valid_grid(r0, {} if grid is None else grid, found, parameters)
+    for name in axes.keys() & DEMANDS if is_a_day(system) else ():
+        remedy = "sweep a case for each series"
+        raise InputError(f"{name}: a case with periods has one for each, so a grid cannot vary it; {remedy}")
     rest = precision(dtype), bool(history), bool(dispatches), effort_of(found, system, budget.bats)
     return SweepPlan(system, found, term, parameters, axes, runs, seed, budget, *rest).within_limits()
 
@@ -161,4 +175,4 @@ def precision(dtype: Any) -> str:
 
 def numbers_per_bat(system: System) -> int:
     """Its outputs and controls, and with a network the flows into each branch."""
-    return sum(system.dispatch_sizes) + (0 if system.network is None else 4 * len(system.network.r))
+    return variable_count(system) + (0 if system.network is None else 4 * len(system.network.r))

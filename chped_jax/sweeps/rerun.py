@@ -37,7 +37,7 @@ class Rerun(NamedTuple):
     identical: bool | None  # None if the folder holds none of them
     compared: int
     differing: int  # in any bit of the cost, or in feasibility
-    largest_difference: float  # of the cost, in $/h
+    largest_difference: float  # of the cost, in $/h, or for a case with periods in $
     differences: tuple[str, ...]  # of version, device, precision or algorithm
     result: Any  # a SweepResult, or a Comparison
 

@@ -7,9 +7,10 @@ import jax
 import numpy as np
 
 from chped_jax.display import Summary, Table, counted, data_frame, displayed, figure
-from chped_jax.model.dispatch import AnyDispatch, as_dispatch
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch, block_shapes
+from chped_jax.model.periods import cost_measure, horizon_label, is_a_day
 from chped_jax.model.system import System
-from chped_jax.model.unit_tables import dispatch_tables, title_of
+from chped_jax.model.unit_tables import day_tables, dispatch_tables, title_of
 from chped_jax.runtime.programs import Seconds
 from chped_jax.sweeps.pieces import Piece
 from chped_jax.sweeps.plan import SweepPlan
@@ -54,7 +55,7 @@ class SweepResult:
     cost: np.ndarray  # with no penalty, feasible or not
     feasible: np.ndarray
     history: np.ndarray | None  # [groups, runs, iterations + 1]: best fitness so far
-    dispatches: AnyDispatch | None  # blocks are [groups, runs, units]
+    dispatches: AnyDispatch | None  # blocks are [groups, runs, units], with any periods before the units
     first_run: int  # the index of column 0: above 0 only for the rerun of one run
     evaluations: int
     seconds: Seconds
@@ -63,7 +64,7 @@ class SweepResult:
         """The runs as a DataFrame. `.set_index([*grid, "run"]).to_xarray()` then gives xarray.
 
         Returns:
-            The columns of runs.csv: the grid's parameters, `run`, `cost` in $/h and `feasible`.
+            The columns of runs.csv: the grid's parameters, `run`, `cost` and `feasible`.
 
         Example:
             >>> list(chped.sweep(chped.load_case("chp4"), runs=2).to_pandas())
@@ -74,9 +75,10 @@ class SweepResult:
         return data_frame(places | {"cost": self.cost.ravel(), "feasible": self.feasible.ravel()})
 
     def _summary(self) -> Summary:
-        money, best = f"{self.system.about.currency}/h", self.best
+        money, best = cost_measure(self.system), self.best
         size = f"{counted(len(self.groups), 'grid point')} x {counted(self.cost.shape[1], 'run')}"
         facts = {
+            "horizon": horizon_label(self.system) if is_a_day(self.system) else None,
             "runs": f"{size}, {self.feasible.sum():,} of {self.feasible.size:,} feasible",
             "each run": f"{counted(self.bats, 'bat')}, {counted(self.iterations, 'iteration')}, {self.dtype}",
             "seed": str(self.seed),
@@ -92,7 +94,9 @@ class SweepResult:
         for name in "min", "mean", "max", "std":
             columns[f"{name} ({money})"] = [getattr(group, name) for group in self.groups]
         tables = [Table("Cost of the feasible runs", columns, dict.fromkeys(self.grid, ".12g"))]
-        tables += dispatch_tables(self.system, best.dispatch if best else None, "Best dispatch")
+        if best is not None:
+            shown = day_tables if is_a_day(self.system) else dispatch_tables
+            tables += shown(self.system, best.dispatch, "Best dispatch")
         return Summary(f"{title_of('SweepResult', self.system)}: {self.algorithm}", facts, tables)
 
 
@@ -103,7 +107,7 @@ class ResultBuilder:
         self._plan = plan
         self._cost, self._feasible = np.full(plan.jobs, np.nan), np.zeros(plan.jobs, bool)
         self._history = np.empty((plan.jobs, plan.budget.iterations + 1)) if plan.history else None
-        blocks = (np.empty((plan.jobs, size)) for size in plan.system.dispatch_sizes)
+        blocks = (np.empty((plan.jobs, *shape)) for shape in block_shapes(plan.system))
         self._dispatches = as_dispatch(*blocks) if plan.dispatches else None
         self._best: tuple[float, int, AnyDispatch] | None = None
 

@@ -9,18 +9,25 @@ from functools import partial
 import jax
 import numpy as np
 
+from chped_jax.checks.day import check_days
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.verdict import check_many
-from chped_jax.model.dispatch import AnyDispatch, as_dispatch
-from chped_jax.model.fuel import with_fuel_in_costs
-from chped_jax.model.system import About
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch, block_shapes
+from chped_jax.model.system import hours_of
 from chped_jax.runtime.devices import environment, memory_limit, platform_of
 from chped_jax.runtime.programs import Program, side_by_side, usable_cores
 from chped_jax.sweeps.extra_cost import extra_cost_tile
 from chped_jax.sweeps.pieces import Piece
 from chped_jax.sweeps.plan import RunInputs, SweepPlan
 from chped_jax.sweeps.registry import code_of
-from chped_jax.sweeps.tile import is_one_kernel, power_of_two_within, search_tile, settle_tile, tile_arguments
+from chped_jax.sweeps.tile import (
+    is_one_kernel,
+    power_of_two_within,
+    search_tile,
+    searched_system,
+    settle_tile,
+    tile_arguments,
+)
 
 
 def search_program(plan: SweepPlan, devices: tuple, tile: int) -> Program:
@@ -52,8 +59,8 @@ class TileRunner:
 
     def __init__(self, plan: SweepPlan, devices: tuple, tile: int) -> None:
         self._plan, self._environment = plan, environment(devices)
-        self._system = with_fuel_in_costs(plan.system)._replace(about=About())
-        positions = as_dispatch(*(np.zeros((tile, size)) for size in plan.system.dispatch_sizes))
+        self._system = searched_system(plan.system)
+        positions = as_dispatch(*(np.zeros((tile, *shape)) for shape in block_shapes(plan.system)))
         inputs = plan.inputs(np.zeros(tile, int))
         self._search, self._settle = side_by_side(
             partial(search_program, plan, devices, tile),
@@ -95,11 +102,14 @@ class TileRunner:
             for block, new in zip(dispatches, settled, strict=True):
                 block[outside] = new
         if self._extra_cost is not None:
-            cost += self._extra_cost((), (inputs.extra_numbers, dispatches))
+            hourly = self._extra_cost((), (inputs.extra_numbers, dispatches))
+            cost += hours_of(self._system) * hourly
             feasible &= np.isfinite(cost)
         return cost, feasible
 
     def _check(self, dispatches: AnyDispatch, inputs: RunInputs) -> tuple[np.ndarray, np.ndarray]:
+        if self._plan.is_of_a_day:
+            return check_days(self._plan.system, dispatches)
         power, heat = inputs.power_demand, inputs.heat_demand
         return check_many(
             self._plan.system, dispatches, power_demand=power, heat_demand=heat, threads=usable_cores()

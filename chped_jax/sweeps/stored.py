@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from chped_jax.checks.findings import refusal, warn_about
-from chped_jax.model.dispatch import as_dispatch
+from chped_jax.model.dispatch import as_dispatch, block_shapes
 from chped_jax.runtime.programs import Seconds
 from chped_jax.sweeps.folder.access import ResultsFolder
 from chped_jax.sweeps.folder.manifest import Manifest, read_manifest
@@ -62,7 +62,7 @@ def stored_piece(folder: ResultsFolder, manifest: Manifest, jobs: range) -> Piec
 
 def _from_tables(folder: ResultsFolder, plan: SweepPlan) -> ResultBuilder:
     cost, feasible = read_runs(folder.runs, plan)
-    best = as_dispatch(*map(np.zeros, plan.system.dispatch_sizes))
+    best = as_dispatch(*map(np.zeros, block_shapes(plan.system)))
     best = folder.read_best(plan.system) if feasible.any() else best
     builder = ResultBuilder(plan)
     builder.add(Piece(0, cost, feasible, jax.tree.map(lambda block: block[None], best), None, 0.0, {}))

@@ -15,8 +15,11 @@ from chped_jax.algorithms import bats
 from chped_jax.algorithms.run import Algorithm, run, run_key, runs_on_last_axis
 from chped_jax.kernels.platforms import is_for_a_cpu
 from chped_jax.kernels.shapes import RandomKey
+from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.fuel import with_fuel_in_costs
-from chped_jax.model.system import About, Budget, CostTerm, ExtraCost, System
+from chped_jax.model.periods import is_a_day, without_labels
+from chped_jax.model.system import Budget, CostTerm, ExtraCost, System
+from chped_jax.objective.day import api as days
 from chped_jax.objective.settle import settle
 from chped_jax.runtime.devices import platform_of
 from chped_jax.runtime.programs import usable_cores
@@ -62,7 +65,7 @@ def _fits_one_kernel(algorithm: Algorithm, term: CostTerm | None, system: System
 
 
 def _is_on_last_axis(algorithm: Algorithm, term: CostTerm | None, system: System, runs: int) -> bool:
-    return algorithm.built_in and not term and not system.network and runs >= _LANES
+    return algorithm.built_in and not term and not system.network and runs >= _LANES and not is_a_day(system)
 
 
 def power_of_two_within(count: float) -> int:
@@ -129,12 +132,21 @@ def search_tile(
 
 def settle_tile() -> Callable:
     """A system, and each run's inputs and best position, to settled dispatches."""
-    return jax.vmap(lambda system, inputs, best: settle(inputs.applied_to(system), best), (None, 0, 0))
+
+    def one_run(system: System, inputs: RunInputs, best: AnyDispatch) -> AnyDispatch:
+        return (days.settle if is_a_day(system) else settle)(inputs.applied_to(system), best)
+
+    return jax.vmap(one_run, (None, 0, 0))
+
+
+def searched_system(system: System) -> System:
+    """As the programs take it."""
+    return without_labels(system if is_a_day(system) else with_fuel_in_costs(system))
 
 
 def tile_arguments(plan: SweepPlan, jobs: np.ndarray) -> tuple[tuple, tuple]:
-    """What all runs share, and what each has, in the search's precision. The system loses its names."""
-    system, inputs = with_fuel_in_costs(plan.system)._replace(about=About()), plan.inputs(jobs)
+    """What all runs share, and what each has, in the search's precision."""
+    system, inputs = searched_system(plan.system), plan.inputs(jobs)
     # One table, since each argument adds to the time of a call.
     table = np.stack([*inputs[:2], *inputs.params.values(), *inputs.extra_numbers.values()], 1)
     system, table = jax.tree.map(lambda leaf: np.asarray(leaf, plan.dtype), (system, table))

@@ -10,6 +10,7 @@ import numpy as np
 from chped_jax.algorithms.run import Algorithm, run, run_key
 from chped_jax.checks.findings import warn_about
 from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.periods import day_shape, period_count
 from chped_jax.model.system import CostTerm, ExtraCost, System
 from chped_jax.objective.api import as_blocks
 from chped_jax.runtime.fork import require_unforked
@@ -46,7 +47,7 @@ def traced_evaluations(plan: SweepPlan) -> int:
             program = one_run.trace(system, indices[0], table[0]).jaxpr
         with failing_as(f"{place}: cannot run under vmap"):
             jax.eval_shape(jax.vmap(one_run, (None, 0, 0)), system, indices, table)
-    return _marks_in(program)
+    return _marks_in(program) // period_count(plan.system)
 
 
 def _watched(algorithm: Algorithm) -> Algorithm:
@@ -63,7 +64,7 @@ def _watched(algorithm: Algorithm) -> Algorithm:
         with failing_as(f"{place}: the state must be a pytree of arrays, such as a NamedTuple"):
             jax.tree.map(jax.typeof, state)
         with failing_as(f"{place}: the state's `best` must be one position"):
-            is_one = as_blocks(system, state.best).power.ndim == 1
+            is_one = as_blocks(system, state.best).power.shape[:-1] == day_shape(system)
         if not is_one or state.best_fitness is None or jnp.ndim(state.best_fitness):
             raise OwnCodeError(
                 f"{place}: the state's `best` must be one position, and `best_fitness` one number"

@@ -90,7 +90,7 @@ def case_figure(measured: Measured) -> Figure:
     frame_fitness(left, curves, *(level for level, *_ in levels.values()))
     style.plain_axes(right)
     style.number_axis(right.xaxis, "successful run")
-    style.number_axis(right.yaxis, style.cost_label("$"))
+    style.number_axis(right.yaxis, style.cost_label("$/h"))
     right.locator_params(axis="x", integer=True)
     for axes, title, number in zip(
         (left, right), ("The best run", "All runs at its r0"), measured.paper.figures, strict=True

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from chped_jax.kernels.selects import clamp
 from chped_jax.kernels.shapes import Block, PerUnit
-from chped_jax.model.system import System
+from chped_jax.model.system import PowerUnits, System
 from chped_jax.objective.space import SearchSpace
 
 # In rungs. A slack's output carries the rounding of a sum, in float32 too, and must still count as on one.
@@ -39,12 +39,11 @@ class Anchors(NamedTuple):
 
 
 def find_anchors(system: System, space: SearchSpace) -> Anchors:
-    units, low, high = system.power_units, space.low, space.high
-    frequency = jnp.where(units.valve_amplitude != 0, abs(units.valve_frequency), 0)
+    low, high = space.low, space.high
     return Anchors(
-        _ladder(low.power, high.power, units.p_min, frequency),
-        _ladder(low.heat, high.heat, low.heat, jnp.zeros_like(low.heat)),
-        _cycle_corners(system.chp_units.region),
+        valve_ladder(system.power_units, low.power, high.power),
+        ladder_of(low.heat, high.heat, low.heat, jnp.zeros_like(low.heat)),
+        cycle_corners(system.chp_units.region),
     )
 
 
@@ -70,7 +69,12 @@ def is_between_rungs(ladder: Ladder, output: Block) -> Bool[Array, " units *bats
     return distance_to_rung(ladder, output) > _ON_RUNG * ladder.spacing
 
 
-def _ladder(low: PerUnit, high: PerUnit, first_valve_point: PerUnit, frequency: PerUnit) -> Ladder:
+def valve_ladder(units: PowerUnits, low: PerUnit, high: PerUnit) -> Ladder:
+    frequency = jnp.where(units.valve_amplitude != 0, abs(units.valve_frequency), 0)
+    return ladder_of(low, high, units.p_min, frequency)
+
+
+def ladder_of(low: PerUnit, high: PerUnit, first_valve_point: PerUnit, frequency: PerUnit) -> Ladder:
     # An arch so long that the range is lost in its rounding is no better than none.
     has_valves = frequency * (high - low) > 100 * _ON_RUNG * math.pi
     arch = math.pi / jnp.where(has_valves, frequency, 1)
@@ -79,7 +83,7 @@ def _ladder(low: PerUnit, high: PerUnit, first_valve_point: PerUnit, frequency: 
     return Ladder(origin, spacing, 1 / spacing, low, high, has_valves.astype(low.dtype))
 
 
-def _cycle_corners(region: Float[Array, "units corners 2"]) -> Float[Array, "units corners 2"]:
+def cycle_corners(region: Float[Array, "units corners 2"]) -> Float[Array, "units corners 2"]:
     count = 1 + (region != region[:, -1:]).any(2).sum(1, keepdims=True, dtype=jnp.int32)
     places = jnp.arange(region.shape[1], dtype=jnp.int32)[None] % count
     return jnp.take_along_axis(region, places[..., None], 1)

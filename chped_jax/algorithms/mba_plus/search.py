@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
+from chped_jax.algorithms.day import searches_a_day
 from chped_jax.algorithms.mba_plus.anchors import Anchors, find_anchors
 from chped_jax.algorithms.mba_plus.moves import Step, draw_move, make_move
 from chped_jax.algorithms.mba_plus.network_moves import lenient_fitness, tuned_controls, with_tunings
@@ -79,6 +80,10 @@ def init(key: RandomKey, system: System, params: Params, bats: int = 20, iterati
         >>> jax.jit(chped.mba_plus.init)(key, system, chped.mba_plus.Params()).position.chp_power.shape
         (2, 20)
     """
+    if searches_a_day(system, params):
+        from chped_jax.algorithms.day import mba_plus as of_a_day  # which imports this package
+
+        return of_a_day.init(key, system, params, bats, iterations)
     dtype = float_type(system)
     system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     space = search_space(system)
@@ -110,12 +115,16 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
         >>> print(second.iteration, second.best_fitness <= first.best_fitness)
         1.0 True
     """
+    if searches_a_day(system, params):
+        from chped_jax.algorithms.day import mba_plus as of_a_day
+
+        return of_a_day.step(key, state, params)
     dtype = state.fitness.dtype
     system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     space, anchors = state.space, state.anchors
     anchors = Anchors(*per_unit((anchors.power, anchors.heat), state.position.power), anchors.corners)
     loudness = jnp.maximum(1 - state.iteration / state.iterations, 0)
-    leap_rate = params.leap_rate * blend(loudness, 1, _LEAPS_LEFT_WHEN_SILENT)
+    leap_rate = leap_rate_at(params, loudness)
     seeds = draw_seeds(key, state)
     move = draw_move(space, anchors, seeds, params.r0, leap_rate, loudness)
     shared = Step(system, space, anchors, seeds, state.streams, move, state.position, state.best)
@@ -146,6 +155,10 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
     state = state._replace(position=position, fitness=fitness, best=best, best_fitness=best_fitness)
     state = state._replace(iteration=state.iteration + 1, network_excess=excess)
     return state, Info(move.walks > 0, accepted)
+
+
+def leap_rate_at(params: Params, loudness: Scalar) -> PerRun:
+    return params.leap_rate * blend(loudness, 1, _LEAPS_LEFT_WHEN_SILENT)
 
 
 @stage

@@ -1,10 +1,12 @@
-"""A dispatch in a TOML or JSON document."""
+"""A dispatch or a plan in a TOML or JSON document."""
 
 from typing import Any
 
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.findings import Finding, FindingsError, refusal
+from chped_jax.checks.plan_arrays import valid_plan
 from chped_jax.model.dispatch import AnyDispatch, Dispatch
+from chped_jax.model.plan import Plan
 from chped_jax.model.system import System
 
 
@@ -34,3 +36,16 @@ def dispatch_from_document(
     if findings:
         raise FindingsError(path, findings)
     return dispatch
+
+
+def plan_from_document(document: dict[str, Any], findings: list[Finding], system: System, path: str) -> Plan:
+    """From a plan's keys, or from the whole output of a schedule or a sweep."""
+    if findings:
+        raise FindingsError(path, findings)
+    if "best" in document:
+        if not isinstance(best := document["best"], dict) or "dispatch" not in best:
+            raise refusal(path, "holds no best.dispatch: the run that wrote it found no feasible dispatch")
+        return valid_plan(best["dispatch"], system, path)
+    if (keys := document.get("schedule", document)) is None:
+        raise refusal(path, "holds no schedule: the run that wrote it found no plan")
+    return valid_plan(keys, system, path)

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import time
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from chped_jax.checks.capacity import require_capacity
-from chped_jax.errors import InfeasibleError, InputError
+from chped_jax.errors import InputError
 from chped_jax.model.system import System
 from chped_jax.runtime.devices import local_devices
 from chped_jax.runtime.hosts import Hosts
 from chped_jax.runtime.programs import Seconds
 from chped_jax.runtime.progress import progress_of
-from chped_jax.solvers.api import solve
-from chped_jax.sweeps.comparison.plan import ComparisonPlan, plan_comparison
+from chped_jax.sweeps.comparison.plan import plan_comparison
+from chped_jax.sweeps.comparison.references import references_of
 from chped_jax.sweeps.comparison.result import Comparison, comparison_of
-from chped_jax.sweeps.comparison.summary import Outcome, Reference
+from chped_jax.sweeps.comparison.summary import Outcome
 from chped_jax.sweeps.execute import execute, first_manifest
 from chped_jax.sweeps.folder.access import ResultsFolder
 from chped_jax.sweeps.folder.comparison import ComparisonFolder
@@ -49,7 +47,7 @@ def compare(
     infeasible ranks last.
 
     Args:
-        cases: A plant, a list of them, or a dict from their names.
+        cases: A plant, a list of them, or a dict from their names. One with periods is searched whole.
         algorithms: A list, or a dict from their names. Each is what `sweep` takes, or a pair of that and its
             settings, as in ("mba", {"r0": 0.5}): fields of its `Params`, and `bats`, `seed` or `name`.
         runs: Of each algorithm on each case.
@@ -87,7 +85,7 @@ def compare(
     for sweep in sweeps.values():
         require_sound_algorithm(sweep)
     with contextlib.ExitStack() as held:
-        find_references = partial(_references, plan)
+        find_references = partial(references_of, plan)
         references = (
             held.enter_context(folder.claimed(plan, find_references)) if folder else find_references()
         )
@@ -144,20 +142,3 @@ def _stored(folder: ResultsFolder, plan: SweepPlan) -> Outcome:
     sweep = load_results(folder.path)
     has_every_piece = sweep.history is not None
     return Outcome(sweep, plan.effort, sweep.seconds.run if has_every_piece else None)
-
-
-def _references(plan: ComparisonPlan) -> list[Reference]:
-    named = list(zip(plan.cases, plan.systems, strict=True))
-    for case, system in named:  # this is quick, and solving may not be
-        try:
-            require_capacity(system)
-        except InfeasibleError as error:
-            raise InfeasibleError(f"{case}: {error}") from None
-    references = []
-    for case, system in named:
-        best = solve(system)
-        if best.status == "infeasible":
-            raise InfeasibleError(f"{case}: {best.reason}")
-        bound = best.lower_bound if best.lower_bound is not None and math.isfinite(best.lower_bound) else None
-        references.append(Reference(best.cost, bound, best.status == "optimal"))
-    return references

@@ -9,6 +9,7 @@ import numpy as np
 
 from chped_jax.algorithms.run import Algorithm
 from chped_jax.checks.arguments import whole_number
+from chped_jax.checks.day import valid_hour_or_day
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.limits import (
     MAX_ALGORITHMS,
@@ -19,7 +20,6 @@ from chped_jax.checks.limits import (
     MAX_KEPT,
     MAX_RUNS,
 )
-from chped_jax.checks.system import valid_hour
 from chped_jax.checks.wording import describe, nearest, shorten
 from chped_jax.errors import InputError
 from chped_jax.model.system import System
@@ -114,7 +114,7 @@ def _named_systems(cases: Any) -> dict[str, System]:
     for number, (key, case) in enumerate(_listed("cases", cases, MAX_CASES), 1):
         if not isinstance(case, System):
             raise InputError(f"cases: each must be a System, as from chped.load_case, not {describe(case)}")
-        systems.append(valid_hour(case, "compare"))
+        systems.append(valid_hour_or_day(case, "compare"))
         names.append(key or case.about.name or f"case {number}")
     named, first_with = dict(zip(_numbered(names), systems, strict=True)), dict[tuple, str]()
     for name, system in named.items():

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from chped_jax.model.periods import day_shape
 from chped_jax.sweeps.comparison import statistics
 from chped_jax.sweeps.effort import Effort
 from chped_jax.sweeps.result import SweepResult
@@ -17,7 +18,7 @@ _ROUNDING = {"float64": 1e-8, "float32": 1e-6}
 
 
 class Reference(NamedTuple):
-    """What `solve` found for a case."""
+    """What `solve` found for a case, or `schedule` for one with periods."""
 
     cost: float | None
     lower_bound: float | None
@@ -70,13 +71,18 @@ class Pair(NamedTuple):
 
 class CaseSummary(NamedTuple):
     case: str
-    optimum: float | None  # None unless `solve` has proved it
-    best_known: float | None  # the optimum, or else the least that `solve` or any run found
+    optimum: float | None  # None unless `solve` or `schedule` has proved it
+    best_known: float | None  # the optimum, or else the least that they or any run found
     lower_bound: float | None
     currency: str
     evaluations: int  # the most that a run may use
     algorithms: tuple[Standing, ...]
     pairs: tuple[Pair, ...]
+    periods: int | None = None  # if the case has any; its costs are then totals over them
+
+    @property
+    def cost_measure(self) -> str:
+        return self.currency + "/h" * (self.periods is None)
 
 
 class Friedman(NamedTuple):
@@ -103,7 +109,8 @@ def summarise_case(
     ranks = statistics.ranks(costs, rounding).mean(axis=1).tolist()
     standings = tuple(_standing(*own, best_known) for own in zip(names, outcomes, ranks, strict=True))
     about = reference.lower_bound, first.system.about.currency, evaluations
-    return CaseSummary(case, optimum, best_known, *about, standings, _pairs(names, costs, rounding))
+    pairs, periods = _pairs(names, costs, rounding), day_shape(first.system)
+    return CaseSummary(case, optimum, best_known, *about, standings, pairs, *periods)
 
 
 def summarise_ranks(cases: Sequence[CaseSummary]) -> Friedman:

@@ -68,7 +68,7 @@ def _standings_table(case: CaseSummary) -> Table:
     ]
     figures = "min", "median", "mean", "std", "mean gap", f"within {NEAR:.1%}", "rank", "time (s)"
     runs = counted(case.algorithms[0].runs, "run")
-    title = f"{case.case}: {runs} each, in {case.currency}/h. {_reference(case)}"
+    title = f"{case.case}: {runs} each, in {case.cost_measure}. {_reference(case)}"
     note = "Infeasible runs rank last, also for the median. The mean, std and gap cover the feasible runs."
     has_infeasible = any(own.feasible < own.runs for own in case.algorithms)
     return Table(title, ("algorithm", "evaluations", "feasible", *figures), rows, note=note * has_infeasible)

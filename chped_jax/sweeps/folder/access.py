@@ -11,9 +11,10 @@ import filelock
 
 from chped_jax.checks.findings import refusal
 from chped_jax.files.atomic import replacing
-from chped_jax.files.cases.dispatch import dispatch_from_document
+from chped_jax.files.cases.dispatch import dispatch_from_document, plan_from_document
 from chped_jax.files.cases.syntax import read_document
-from chped_jax.model.dispatch import AnyDispatch
+from chped_jax.model.dispatch import AnyDispatch, Dispatch
+from chped_jax.model.periods import is_a_day
 from chped_jax.model.system import System
 from chped_jax.sweeps.folder.manifest import COMPARISON, Manifest, read_manifest, what_differs
 from chped_jax.sweeps.folder.tables import write_runs, write_summary
@@ -94,7 +95,11 @@ class ResultsFolder:
                 write(file, result)
 
     def read_best(self, system: System) -> AnyDispatch:
-        return dispatch_from_document(*read_document(str(self.best)), system, str(self.best))
+        path = str(self.best)
+        document, findings = read_document(path, limit=None)
+        if is_a_day(system):
+            return Dispatch(*plan_from_document(document, findings, system, path)[:4])
+        return dispatch_from_document(document, findings, system, path)
 
     def _stored_if_same(self, wanted: Manifest) -> Manifest | None:
         if not os.path.lexists(self.manifest):

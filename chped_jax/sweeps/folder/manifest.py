@@ -13,12 +13,14 @@ from chped_jax.files.cases.document import document_from_system
 from chped_jax.files.cases.fields import AnySection, Count, Number, Section, read_keys
 from chped_jax.files.cases.read import system_from_document
 from chped_jax.files.cases.syntax import read_document
-from chped_jax.model.system import About, CostTerm, ExtraCost
+from chped_jax.model.periods import without_labels
+from chped_jax.model.system import CostTerm, ExtraCost
 from chped_jax.sweeps.effort import Effort
 from chped_jax.sweeps.plan import SweepPlan, make_plan
 from chped_jax.sweeps.registry import ALGORITHMS, stand_in
 
-FORMAT = 2  # which adds `evaluations`. A sweep that needs no such key is still stored as format 1
+# Format 2 adds `evaluations`, and format 3 a case with periods. A sweep is stored in the first that holds it.
+FORMAT = 3
 COMPARISON = "comparison.json"  # what a comparison's folder has in place of a manifest
 _PLAN_ARGUMENTS = {"grid", "runs", "seed", "bats", "iterations", "dtype", "history", "dispatches"}
 
@@ -81,7 +83,8 @@ class Manifest(NamedTuple):
     def document(self) -> dict[str, Any]:
         storage = {"runs_per_piece": self.runs_per_piece, **self.environment}
         defined = definition(self.plan)
-        return {"format": FORMAT if "evaluations" in defined else 1, "id": self.id, **defined, **storage}
+        version = 3 if self.plan.is_of_a_day else 2 if "evaluations" in defined else 1
+        return {"format": version, "id": self.id, **defined, **storage}
 
 
 def definition(plan: SweepPlan) -> dict[str, Any]:
@@ -111,7 +114,7 @@ def fingerprint(plan: SweepPlan) -> str:
 
 def what_differs(stored: SweepPlan, wanted: SweepPlan) -> list[str]:
     """Names and budgets in a case are only labels and defaults, and do not count."""
-    unlabelled = (replace(plan, system=plan.system._replace(about=About())) for plan in (stored, wanted))
+    unlabelled = (replace(plan, system=without_labels(plan.system)) for plan in (stored, wanted))
     there, here = map(definition, unlabelled)
     if "evaluations" in there | here:
         there["evaluations"], here["evaluations"] = stored.effort._asdict(), wanted.effort._asdict()
