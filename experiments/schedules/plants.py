@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import random
 from typing import Any
@@ -101,6 +102,59 @@ def emitting_plant(seed: int, periods: int | None = None) -> Table:
             unit |= draw.some(0.85, emission=_emission_table(draw, kind, unit))
     case.pop("emission_limit", None)
     return case | draw.some(0.35, emission_price=draw.number_or_series(0, 60))
+
+
+def generated_day(seed: int) -> Table:
+    """2 to 4 units that cannot stop, over 2 to 6 periods, with ramps and costs that are not convex."""
+    draw = Draws(seed, Draws(seed + 10**9, None).randint(2, 6))
+    case: Table = {"format": 2, "name": f"day-{seed}", "period_hours": draw.period_hours}
+    others = draw.choice([["power_units"], ["power_units", "chp_units", "chp_units", "heat_units"]])
+    makers = {"power_units": _power_unit, "chp_units": _chp_unit, "heat_units": _heat_unit}
+    units = []
+    for kind in ["power_units", *draw.choices(others, k=draw.randint(1, 3))]:
+        while "cop" in (unit := makers[kind](draw)):
+            pass
+        if draw.chance(0.4):
+            unit |= _availability(draw, kind) | draw.some(0.5, start_cost=draw.number(10, 99))
+        if kind != "heat_units" and draw.chance(0.9):
+            unit |= _ramps(draw, unit)
+        units.append((kind, unit | draw.some(0.15, emission=_emission_table(draw, kind, unit))))
+        case.setdefault(kind, []).append(units[-1][1])
+    for product in ("power", "heat") if len(case.keys() & makers) > 1 else ("power",):
+        shares = itertools.accumulate([draw.uniform(0.3, 0.8), *draw.series(-0.3, 0.3)[1:]])
+        ranges = (_output_range(units, product, t) for t in range(draw.periods))
+        case[f"{product}_demand"] = [
+            round(least + (most - least) * min(max(share, 0.15), 1), 2)
+            for share, (least, most) in zip(shares, ranges, strict=True)
+        ]
+    if "heat_demand" in case:
+        case |= draw.some(0.5, heat_dump_cost=draw.number(0, 30))
+    if names := sorted({unit["fuel"] for _, unit in units if "fuel" in unit}):
+        case["fuels"] = {name: _fuel(draw, name) for name in names}
+    if FUEL_EMISSIONS.keys() & names or any("emission" in unit for _, unit in units):
+        case |= draw.some(0.6, emission_price=draw.number_or_series(5, 60))
+    return _not_convex(draw, case)
+
+
+def rippled_plant(seed: int) -> Table:
+    """A generated plant, with its stops, stores and market, whose costs are not convex."""
+    return _not_convex(Draws(seed + 10**9, None), generated_plant(seed, Draws(seed, None).randint(2, 5)))
+
+
+def _not_convex(draw: Draws, case: Table) -> Table:
+    for place, unit in enumerate(case.get("power_units", [])):
+        if not place or draw.chance(0.7):
+            arches = draw.uniform(1, 5) / unit["p_max"]
+            unit |= {"valve_amplitude": draw.number(20, 250), "valve_frequency": round(math.pi * arches, 4)}
+        unit |= draw.some(0.15, quadratic=-draw.number(0.02, 0.2), cubic=draw.number(-0.5, 1) / 100)
+    count = sum(unit.get("count", 1) for kind in ("power_units", "chp_units") for unit in case.get(kind, []))
+    if count and draw.chance(0.4):
+        matrix = [[draw.number(-1, 3) / 1e4 for _ in range(count)] for _ in range(count)]
+        for place, row in enumerate(matrix):
+            row[:place], row[place] = [other[place] for other in matrix[:place]], draw.number(2, 12) / 1e4
+        linear = [draw.number(-1, 2) / 100 for _ in range(count)]
+        case["losses"] = {"B": matrix} | draw.some(0.5, B0=linear, B00=draw.number(0, 0.3))
+    return case
 
 
 def _emission_table(draw: Draws, kind: str, unit: Table) -> Table:

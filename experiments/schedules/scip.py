@@ -16,7 +16,6 @@ Table = dict[str, Any]
 Point = tuple[float, float]  # power, heat
 
 UNIT_KINDS = ("power_units", "chp_units", "heat_units")
-NOT_MODELLED = ("losses", "network", "cubic", "valve_amplitude")
 ROUNDING = 1e-9  # hours written as decimals miss whole periods by less than this
 
 
@@ -28,6 +27,7 @@ class Horizon(NamedTuple):
 class Totals(NamedTuple):
     """The terms of one period's sums, in MW, money an hour and tonnes an hour."""
 
+    made: list[Any]  # each unit's power, in the order of the loss's B
     power: list[Any]
     heat: list[Any]
     available_power: list[Any]
@@ -51,9 +51,8 @@ def solve_with_scip(case: Table, seconds: float = 1e20) -> float | None:
 
 def formulate(case: Table) -> Any:
     units = [(kind, unit) for kind in UNIT_KINDS for unit in case.get(kind, [])]
-    tables = [case, *(unit for _, unit in units)]
-    if refused := [key for key in NOT_MODELLED if any(table.get(key) for table in tables)]:
-        raise ValueError(f"not modelled: {', '.join(refused)}")
+    if "network" in case:
+        raise ValueError("a network is not modelled")
 
     model = pyscipopt.Model()
     model.hideOutput()
@@ -64,7 +63,7 @@ def formulate(case: Table) -> Any:
     model.setParams({"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False})
     model.setParam("misc/usesymmetry", 0)
     horizon = Horizon(_count_periods(case), case.get("period_hours", 1))
-    totals = [Totals([], [], [], [], []) for _ in range(horizon.periods)]
+    totals = [Totals([], [], [], [], [], []) for _ in range(horizon.periods)]
 
     start_costs = []
     for kind, unit in units:
@@ -79,6 +78,8 @@ def formulate(case: Table) -> Any:
             dumped = model.addVar()
             total.heat.append(-dumped)
             total.cost.append(case["heat_dump_cost"] * dumped)
+        if "losses" in case:
+            total.power.append(-_loss(case["losses"], total.made))
         total.cost.append(_at(case, "emission_price", t) * quicksum(total.emission))
         model.addCons(quicksum(total.power) == _at(case, "power_demand", t))
         model.addCons(quicksum(total.heat) == _at(case, "heat_demand", t))
@@ -118,6 +119,7 @@ def _add_unit(
     for t, total in enumerate(totals):
         power, heat = _point_in_pieces(model, pieces, on[t])
         powers.append(power)
+        total.made.append(power)
         total.power.append(power)
         total.heat.append(heat)
         total.cost.append(_curve(model, kind, unit, on[t], power, heat))
@@ -230,11 +232,31 @@ def _curve(model: Any, kind: str, unit: Table, on: Any, power: Any, heat: Any) -
     if amplitude := unit.get("exp_amplitude"):  # a unit that is off has no power, and exp(0) is 1
         terms.append(amplitude * (pyscipopt.exp(unit.get("exp_rate", 0) * power) - 1))
         cost = cost + amplitude * on
+    if unit.get("valve_amplitude") and unit.get("valve_frequency"):
+        cost = cost + abs(unit["valve_amplitude"]) * _ripple(model, unit, on, power)
     if terms:
         curved = model.addVar(lb=None)  # SCIP's objective must be linear
         model.addCons(curved >= sum(terms))
         cost = cost + curved
     return cost
+
+
+def _ripple(model: Any, unit: Table, on: Any, power: Any) -> Any:
+    """An integer picks the arch, on which the sine is concave."""
+    frequency, p_min = abs(unit["valve_frequency"]), unit.get("p_min", 0)
+    arch = model.addVar(vtype="I", ub=math.floor((unit["p_max"] - p_min) * frequency / math.pi))
+    angle, ripple = model.addVar(ub=math.pi), model.addVar(ub=1)
+    model.addCons(frequency * (power - p_min * on) == math.pi * arch + angle)
+    model.addCons(ripple >= pyscipopt.sin(angle))
+    return ripple
+
+
+def _loss(losses: Table, powers: list[Any]) -> Any:
+    rows = zip(losses["B"], losses.get("B0", [0] * len(losses["B"])), powers, strict=False)
+    return losses.get("B00", 0) + quicksum(
+        power * (linear + quicksum(b * other for b, other in zip(row, powers, strict=False)))
+        for row, linear, power in rows
+    )
 
 
 def _all_of(model: Any, conditions: list[Any]) -> Any:

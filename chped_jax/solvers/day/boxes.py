@@ -89,7 +89,7 @@ class BoxBound:
         for start in range(0, 2 * len(rows), step):
             if self._is_over():
                 return None
-            parts.append(self._examined(halves.take(np.s_[start : start + step]), cutoff))
+            parts.append(self._examined(halves.take(slice(start, start + step)), cutoff))
         return Boxes(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property

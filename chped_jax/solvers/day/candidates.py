@@ -93,7 +93,7 @@ def _draw(_: Plant, u: Units, seed: Any) -> _Move:
     slots, is_new = np.arange(chosen)[:, None], np.arange(CANDIDATES) > 0
 
     def draw(stream: int, seeds: Any = own) -> Any:
-        return draws.uniform(seeds, stream, np.float64)
+        return draws.uniform(seeds, stream, np.dtype(np.float64))
 
     def one_of(stream: int, can: Any) -> Any:
         place = jnp.floor(draw(stream, shared) * total(can))

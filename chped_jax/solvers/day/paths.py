@@ -45,6 +45,8 @@ def noisy_path(
     def backward(place: Any, parents: Any) -> tuple:
         return parents[place.astype(np.uint32)], place
 
+    parents: Array
+    rest: Array
     keys, parents = lax.scan(forward, keyed(plant, costs[0]), jnp.arange(1, len(costs), dtype=np.uint32))
     first, rest = lax.scan(backward, keys.min() & _PLACE_BITS, parents, reverse=True)
     return jnp.concatenate([first[None], rest])
@@ -55,7 +57,7 @@ def _as_graph(plant: Plant, candidates: Candidates, chosen: Any, seed: Any, temp
     """Noisy costs, and whole numbers for the power, the least that it can come from and the width of that."""
     u, power, _, costs = candidates
     seeds = jnp.arange(costs.size, dtype=np.uint32).reshape(costs.shape) * np.uint32(0x2545F491) + seed
-    uniform = draws.uniform(seeds, 10, np.float32) + np.float32(draws.STEP / 4)
+    uniform = draws.uniform(seeds, 10, np.dtype(np.float32)) + np.float32(draws.STEP / 4)
     noise = temperature.astype(np.float32) * jnp.log(-jnp.log(uniform))
     level, per_mw = power - u.origin, 1 / plant.quantum[chosen][:, None]
 

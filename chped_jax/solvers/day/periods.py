@@ -92,7 +92,8 @@ def _one_hour(system: System, period: int, is_on: np.ndarray, highest: np.ndarra
         unit_slices(system).values(),
     )
     free = np.full_like(power.p_min, np.inf)
-    fuels, price = system.fuels, system.emission_price
+    fuels = system.fuels
+    price: Any = system.emission_price
     hour = with_fuel_in_costs(
         System(
             np.zeros(()),

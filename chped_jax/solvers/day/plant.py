@@ -76,7 +76,8 @@ def plant_of(day: Day) -> Plant:
 
 
 def _units_of(day: Day, own: Problem) -> Units:
-    system, form, (low, high) = own.system, own.form, day.box.transpose(1, 2, 3, 0)
+    system: Any = own.system
+    form, (low, high) = own.form, day.box.transpose(1, 2, 3, 0)
     kinds, tables = (system.power_units, system.chp_units, system.heat_units), system.emissions or [None] * 3
 
     def column(*keys: str) -> np.ndarray:

@@ -32,7 +32,7 @@ class Boxes(NamedTuple):
         """The least that a day through each box costs."""
         return self.around.sum(1) + self.cost
 
-    def take(self, rows: np.ndarray) -> "Boxes":
+    def take(self, rows: np.ndarray | slice) -> "Boxes":
         return Boxes(*(field[rows] for field in self))
 
 

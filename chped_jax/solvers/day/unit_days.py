@@ -33,7 +33,6 @@ class Cells(NamedTuple):
 class UnitDays(NamedTuple):
     bound: Float[Any, ""]
     surplus: Float[Any, "periods 2"]
-    outputs: Float[Any, "periods 2 units"]
 
 
 def cells_of(day: Day, count: int) -> Cells:
@@ -94,13 +93,13 @@ def _unit_days(count: int, day: Day, cells: Cells, prices: Array, reference: Arr
         # Each sum along a path is rounded, so a path that looks dearer by so much may be the cheaper.
         bound = less_rounding(problem, relaxation, price, response.bound) - 1e-15 * abs(so_far.min(1)).sum()
         window = cell - cells.up[period, :, None], cell + cells.down[period, :, None]
-        return window, (bound[0], response.surplus[:, 0], response.outputs[..., 0])
+        return window, UnitDays(bound[0], response.surplus[:, 0])
 
     periods = jnp.arange(len(prices))
-    _, tables = lax.scan(forward, jnp.zeros_like(start), periods)
+    tables: Any = lax.scan(forward, jnp.zeros_like(start), periods)[1]
     anywhere = jnp.zeros((len(start), 1), int), jnp.full((len(start), 1), count)
-    _, (bounds, surplus, outputs) = lax.scan(backward, anywhere, (periods, *tables), reverse=True)
-    return UnitDays(bounds.sum(), surplus, outputs)
+    each: UnitDays = lax.scan(backward, anywhere, (periods, *tables), reverse=True)[1]
+    return UnitDays(each.bound.sum(), each.surplus)
 
 
 @stage

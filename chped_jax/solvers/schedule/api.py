@@ -62,7 +62,7 @@ def schedule(
     stop = Stop(started + (math.inf if time_limit is None else number_below("time_limit", time_limit)))
     system = valid_system(system)
     require_supported(system)
-    best = Incumbent(_model_of(system), gap, stop)
+    best = Incumbent(model_of(system), gap, stop)
     # This thread only waits, so that Ctrl-C reaches it while HiGHS is busy.
     pool = futures.ThreadPoolExecutor(1)
     search = pool.submit(_search, best)
@@ -83,7 +83,7 @@ def schedule(
     return replace(search.result(), seconds=seconds, system=system)
 
 
-def _model_of(system: System) -> Model:
+def model_of(system: System) -> Model:
     return Model(system, within_reach(system, units_of(system)))
 
 
@@ -121,7 +121,7 @@ def _without_a_plan(best: Incumbent) -> PlanSolution:
         return PlanSolution(status="infeasible", reason=why_infeasible(best.model, best.stop))
     limit, unlimited = float(system.emission_limit), costing_emission_alone(system)
     gap = best.gap if best.programme.is_integer.any() else min(best.gap, _GAP_OF_SIX_DIGITS)
-    cleanest = _search(search := Incumbent(_model_of(unlimited), gap, best.stop))
+    cleanest = _search(search := Incumbent(model_of(unlimited), gap, best.stop))
     if cleanest.status == "infeasible":
         return cleanest
     if cleanest.emission is None:

@@ -69,10 +69,10 @@ class DaySearch:
         highest = np.zeros(unit_count(model.system))
         for unit in model.units:
             highest[unit.members] = unit.corners[:, unit.axis].max()
-        self._best, self._day, self._seed = best, day_of(model.system, highest), seed
+        self._best, self.day, self._seed = best, day_of(model.system, highest), seed
         self._hours, self._starts = hours_of(model.system), verdict.costs.starts
         plan = plan if relaxed.x is None else model.plan(relaxed.x, relaxed.duals)
-        self._prices = np.nan_to_num(np.c_[plan.power_price, plan.heat_price])
+        self.prices = np.nan_to_num(np.c_[plan.power_price, plan.heat_price])
         self._days, self._spent, self._annealed = max(model.build.periods / 24, 0.25), 0.0, 0.0
         is_timed = best.stop.deadline < math.inf
         self._allowed = math.inf if is_timed else _SECONDS_A_DAY * min(self._days, _MOST_DAYS)
@@ -82,14 +82,14 @@ class DaySearch:
         """It may end with work and time left, if the boxes are as small as rounding lets them be."""
         try:
             with suppress(_Over):
-                if len(self._day.movable):
+                if len(self.day.movable):
                     self._search()
         finally:
             self._compilers.shutdown(wait=False, cancel_futures=True)
         self._best.is_out_of_work = self._spent >= self._allowed and not self._best.is_proved
 
     def _search(self) -> None:
-        day, are_few = self._day, len(self._day.movable) <= _FEW_UNITS
+        day, are_few = self.day, len(self.day.movable) <= _FEW_UNITS
         annealer = self._compiled(lambda: Annealer(day, self._seed))
         boxes = self._compiled(lambda: BoxBound(day, self._is_over), now=are_few or not day.has_ramps)
         coarse, fine = (
@@ -105,7 +105,7 @@ class DaySearch:
         self._split(boxes(), annealer(), _TRIAL_OF_BOXES[are_few] * self._days)
         if are_few and not self._is_settled(boxes()):
             self._price(coarse(), fine)
-        gap = self._best.cost - self._in_all(boxes().bound)
+        gap = self._best.cost - self.in_all(boxes().bound)
         if gap <= _BEHIND * (self._best.cost - self._best.bound):
             self._split(boxes(), annealer(), math.inf)
         while not self._is_settled(boxes()):
@@ -142,21 +142,25 @@ class DaySearch:
     def _left(self) -> float:
         return min(self._allowed - self._spent, self._best.stop.seconds_left)
 
-    def _in_all(self, hourly: float) -> float:
+    def in_all(self, hourly: float) -> float:
         return self._hours * hourly + self._starts
+
+    def hourly(self, cost: float) -> float:
+        """As a `Day` counts it."""
+        return (cost - self._starts) / self._hours
 
     def _outputs(self) -> np.ndarray:
         assert self._best.found
-        return self._day.outputs_of(*by_unit(self._best.found[0])[1:])
+        return self.day.outputs_of(*by_unit(self._best.found[0])[1:])
 
     def _offer(self, outputs: np.ndarray | None) -> None:
         if outputs is not None:
-            self._best.offer_outputs(*outputs[..., self._day.places].swapaxes(0, 1))
-            self._spent += _SECONDS_AN_OUTPUT * self._day.up.size
+            self._best.offer_outputs(*outputs[..., self.day.places].swapaxes(0, 1))
+            self._spent += _SECONDS_AN_OUTPUT * self.day.up.size
 
     def _anneal(self, annealer: Annealer, rounds_a_unit: int, share: float = 0.4) -> None:
         """A cooling that is cut short is worth little, so it takes at most a share of what is left."""
-        seconds = annealer.seconds_a_round * rounds_a_unit * len(self._day.movable)
+        seconds = annealer.seconds_a_round * rounds_a_unit * len(self.day.movable)
         seconds = min(seconds, max(share * self._left, 0.2))
         self._offer(annealer.anneal(self._outputs(), int(seconds / annealer.seconds_a_round), self._is_over))
         self._annealed += seconds
@@ -164,13 +168,13 @@ class DaySearch:
 
     def _price(self, coarse: UnitDayProgram, fine: Callable[[], UnitDayProgram]) -> None:
         reference, highest = self._outputs()[:, 0], -math.inf
-        for bound, prices in ascent(coarse, self._prices, reference, 0.4 * self._left):
+        for bound, prices in ascent(coarse, self.prices, reference, 0.4 * self._left):
             if bound > highest:
-                highest, self._prices = bound, prices
-                self._best.raise_bound(self._in_all(bound))
+                highest, self.prices = bound, prices
+                self._best.raise_bound(self.in_all(bound))
             self._spend(coarse.seconds)
         if fine().seconds < self._left:
-            self._best.raise_bound(self._in_all(float(fine()(self._prices, reference).bound)))
+            self._best.raise_bound(self.in_all(float(fine()(self.prices, reference).bound)))
             self._spend(fine().seconds)
 
     def _split(self, boxes: BoxBound, annealer: Annealer, seconds: float) -> None:
@@ -178,8 +182,8 @@ class DaySearch:
         best = self._best
         while boxes.seconds < seconds and not boxes.is_stalled:
             cutoff, before = best.cost - 0.99 * best.gap * max(abs(best.cost), 1), boxes.seconds
-            boxes.one_round((cutoff - self._starts) / self._hours)
-            best.raise_bound(self._in_all(boxes.bound))
+            boxes.one_round(self.hourly(cutoff))
+            best.raise_bound(self.in_all(boxes.bound))
             self._spend(boxes.seconds - before)
             if boxes.rounds % _ROUNDS_BETWEEN_PLANS == 0 or boxes.is_stalled:
                 self._offer(boxes.path())
@@ -188,11 +192,11 @@ class DaySearch:
 
     def _each_hour_alone(self, boxes: BoxBound) -> None:
         """As `solve` would, which spares itself the permutations of like units."""
-        day, best = self._day, self._best
+        day, best = self.day, self._best
         trees = BranchAndBound(day.problem, boxes.evaluate, day.demands, best.gap, day.plants)
         stop = best.stop.after_share(0.5)
         trees.grow(_NODES_AN_HOUR, lambda: not stop.seconds_left)
         if trees.has_dispatch().all():
             self._offer(trees.outputs)
-        best.raise_bound(self._in_all(math.fsum(trees.lower_bound())))
+        best.raise_bound(self.in_all(math.fsum(trees.lower_bound())))
         self._spend(0)
