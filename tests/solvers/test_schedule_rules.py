@@ -170,7 +170,18 @@ BOILER = {"name": "Boiler", "linear": 1, "h_max": 10}
         ({"power_demand": [50, 50, 5]}, "period 3: the power balance is short by 5 MW"),
         (
             {"power_demand": [20, 90], "power_units": [CHEAP | {"ramp_up": 30}]},
-            "period 2: the power balance is short by 40 MW",
+            "period 2: the power balance is short by 40 MW: from period 1 the power demand rises by 70 MW",
+        ),
+        (
+            {"power_demand": [95, 95, 70, 25], "power_units": [CHEAP | {"ramp_down": 30}]},
+            "period 4: the power balance has a surplus of 15 MW: from period 3 the power demand falls by 45",
+        ),
+        (
+            {  # each step is within the ramps, but the quick unit is at its limit after one
+                "power_demand": [0, 0, 50, 100],
+                "power_units": [{"linear": 1, "p_max": 50}, {"linear": 1, "p_max": 100, "ramp_up": 20}],
+            },
+            "period 4: the power balance is short by 10 MW: from period 2 the power demand rises by 100 MW",
         ),
         (
             {"power_demand": [50, 0], "power_units": [CHEAP | {"min_up_hours": 2}]},

@@ -15,6 +15,7 @@ from chped_jax.solvers.schedule.programme import Programme, Rule
 
 _NOTICEABLE = 1e-7
 _MOST_NODES = 2_000
+_POWER = Rule("power_balance")
 # The rules that may give way, in the order in which they are blamed.
 _SUSPECTS = (
     ("final_min", "final_max"),
@@ -82,11 +83,32 @@ def _least_breach(model: Model, period: int, stop: Stop) -> str:
             for row, (short, over) in zip(rows, outcome.x[len(part.cost) :].reshape(-1, 2), strict=True):
                 rule = part.rules[part.rows.rule[row]]
                 misses[rule] = max(misses.get(rule, 0.0), over - short, key=abs)
-            if found := [
-                _breach(model, rule, period, miss) for rule, miss in misses.items() if abs(miss) > _NOTICEABLE
-            ]:
-                return ", and ".join(found)
+            misses = {rule: miss for rule, miss in misses.items() if abs(miss) > _NOTICEABLE}
+            if list(misses) == [_POWER] and (cause := _too_steep(model, period, misses[_POWER], stop)):
+                return cause
+            if misses:
+                return ", and ".join(_breach(model, rule, period, miss) for rule, miss in misses.items())
     return "the plant's rules cannot all hold, though none is missed by more than rounding"
+
+
+def _too_steep(model: Model, period: int, excess: float, stop: Stop) -> str | None:
+    """If only ramps are in the way: the latest period from whose demand this one's cannot be reached."""
+    part = _up_to(model.programme, period)
+    others = np.flatnonzero(~(part.is_under("ramp_up") | part.is_under("ramp_down")))
+    if not period or _is_infeasible(replace(part, rows=part.rows.take(others)), stop):
+        return None
+
+    def is_too_far(back: int) -> bool:
+        return _is_infeasible(part.part(*part.within(range(period - back, period + 1))), stop)
+
+    demand, start = model.build.each(model.system.power_demand), period - _first(is_too_far, period)
+    if (change := demand[period] - demand[start]) * excess >= 0:  # another cause holds the units back
+        return None
+    return (
+        f"the power balance {'is short by' if excess < 0 else 'has a surplus of'} {abs(excess):.6g} MW: from "
+        f"{period_label(model.system, start)} the power demand {'rises' if change > 0 else 'falls'} by "
+        f"{abs(change):.6g} MW, which is faster than the ramps allow"
+    )
 
 
 def _breach(model: Model, rule: Rule, period: int, excess: float) -> str:

@@ -3,8 +3,7 @@
 import math
 
 from chped_jax.checks.day import require_capacity_throughout
-from chped_jax.checks.findings import warn_about
-from chped_jax.errors import InfeasibleError, InputError
+from chped_jax.errors import InfeasibleError
 from chped_jax.model.periods import is_a_day
 from chped_jax.model.system import System
 from chped_jax.solvers.api import solve
@@ -38,11 +37,7 @@ def _of_a_day(case: str, system: System) -> Reference:
 
     units = system.power_units
     is_hard = (units.valve_amplitude * units.valve_frequency).any() or system.losses is not None
-    try:
-        best = api.schedule(system, gap=_GAP_OF_A_HARD_DAY if is_hard else OPTIMAL_GAP)
-    except InputError as error:
-        warn_about(case, f"has no optimum and no bound to compare with ({error})")
-        return Reference(None, None, False)
+    best = api.schedule(system, gap=_GAP_OF_A_HARD_DAY if is_hard else OPTIMAL_GAP)
     if str(best.reason).endswith(api.INTERRUPTED):
         raise KeyboardInterrupt
     if best.status == "infeasible":
