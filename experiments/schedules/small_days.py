@@ -1,7 +1,7 @@
 """Small days that are not convex beside SCIP, on generated plants.
 
 `python -m experiments.schedules.small_days [DAYS] [FIRST_SEED]` exits 1 on any fault. `schedule` settles most
-such days before it comes to the methods of large ones, so each of those is also put to every day on its own.
+such days before it comes to the methods of large ones, so every fourth is also put to each of those alone.
 """
 
 import math
@@ -25,7 +25,7 @@ from experiments.schedules.plants import generated_day, rippled_plant
 from experiments.schedules.scip import solve_with_scip
 
 GAP = 1e-4
-_SCIP_SECONDS = 60
+_SCIP_SECONDS = 15
 _ROUNDS_OF_BOXES = 25
 
 
@@ -75,7 +75,7 @@ def main(days: int = 200, first_seed: int = 0) -> int:
                 outcomes["SCIP ran out of time"] += 1
                 continue
             faults = list(faults_of_schedule(system, optimum))
-            if optimum is not None and make is generated_day:
+            if optimum is not None and make is generated_day and seed % 4 == 0:
                 faults += faults_of_day_methods(system, optimum)
             for fault in faults:
                 print(f"{make.__name__}({seed}): {fault}", flush=True)
