@@ -37,10 +37,14 @@ def faults_of_schedule(system: chped.System, optimum: float | None) -> Iterator[
         yield from _faults("schedule", optimum, ours.lower_bound, ours.cost)
 
 
-def faults_of_day_methods(system: chped.System, optimum: float) -> Iterator[str]:
+def day_search(system: chped.System, seed: int = 0) -> tuple[Incumbent, DaySearch]:
     best = Incumbent(model_of(valid_system(system)), GAP, Stop())
     first_plan(best, relaxed := best.relax())
-    search = DaySearch(best, relaxed)
+    return best, DaySearch(best, relaxed, seed)
+
+
+def faults_of_day_methods(system: chped.System, optimum: float) -> Iterator[str]:
+    best, search = day_search(system)
     # A search never reports a bound above its own plan, which would hide a wrong one. So these get no plan.
     boxes, day = BoxBound(search.day, lambda: False), search.day
     while boxes.rounds < _ROUNDS_OF_BOXES and not boxes.is_stalled:

@@ -5,6 +5,7 @@
 
 import argparse
 import json
+import math
 import os
 import subprocess
 import sys
@@ -50,7 +51,7 @@ def repeated(value: Any, times: int) -> Any:
 
 def run(contender: str, case: Path, gap: float, time_limit: float) -> Run:
     """This process has not imported JAX, so the memory that a child inherits is small."""
-    limit = ["--time-limit", str(time_limit)] * (contender != OURS)
+    limit = ["--time-limit", str(time_limit)] * (time_limit < math.inf)
     command = [sys.executable, *CONTENDERS[contender], str(case), "--gap", str(gap), *limit]
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
@@ -87,7 +88,8 @@ def main() -> int:
     for horizon, case, gap, contenders in races:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "case.json")).write_text(json.dumps(case), encoding="utf-8")
-            runs = {name: run(name, path, gap, arguments.time_limit) for name in contenders}
+            limits = {name: math.inf if name == OURS else arguments.time_limit for name in contenders}
+            runs = {name: run(name, path, gap, limit) for name, limit in limits.items()}
         for name, (seconds, megabytes, *figures) in runs.items():
             cells = [horizon, f"{gap:.2%}", name, f"{seconds:.1f}", f"{seconds / runs[OURS].seconds:.1f}"]
             cells += [f"{megabytes:,.0f}", *("-" if x is None else f"{x:,.2f}" for x in figures)]
