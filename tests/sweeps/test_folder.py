@@ -175,7 +175,7 @@ def test_float32_searches_but_reports_true_float64_costs(folder):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format": 3}, "upgrade"),
+        ({"format": 4}, "upgrade"),
         ({"runs": 10**12}, "runs"),
         ({"grid": {"r0": "x"}}, "r0"),
         ({"case": {}}, "case"),

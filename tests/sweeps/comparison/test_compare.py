@@ -10,7 +10,7 @@ from scipy import stats
 
 import chped_jax as chped
 from chped_jax.solvers.solution import Solution
-from chped_jax.sweeps.comparison import api
+from chped_jax.sweeps.comparison import references
 from chped_jax.sweeps.comparison.plan import plan_comparison
 from tests.commands import run_command
 from tests.sweeps.comparison.conftest import SIZE, plants
@@ -54,7 +54,7 @@ def test_the_runs_are_those_of_sweeps_and_the_figures_count_the_infeasible(store
 def test_an_algorithm_against_itself_under_other_seeds_differs_about_5_percent_of_the_time(monkeypatch):
     system, trials = chped.load_case("chp4"), 200
     best = chped.solve(system)
-    monkeypatch.setattr(api, "solve", lambda _: best)
+    monkeypatch.setattr(references, "solve", lambda _: best)
     compare = functools.partial(chped.compare, system, runs=24, **SIZE)
     pairs = [
         compare([("mba", {"seed": 2 * trial}), ("mba", {"seed": 2 * trial + 1})]).cases[0].pairs[0]
@@ -73,7 +73,9 @@ def test_a_real_difference_is_found_and_its_side_named():
 
 
 def test_an_optimum_that_is_not_proved_is_not_called_one(monkeypatch):
-    monkeypatch.setattr(api, "solve", lambda _: Solution(status="feasible", cost=1e6, lower_bound=9000.0))
+    monkeypatch.setattr(
+        references, "solve", lambda _: Solution(status="feasible", cost=1e6, lower_bound=9000.0)
+    )
     result = chped.compare(chped.load_case("chp4"), "mba", **SIZE)
     (case,) = result.cases
     assert (case.optimum, case.best_known, case.lower_bound) == (None, case.algorithms[0].min, 9000)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import chped_jax as chped
-from chped_jax.sweeps.comparison import api
+from chped_jax.sweeps.comparison import references
 from chped_jax.sweeps.folder.access import ResultsFolder
 from tests.commands import run_command
 from tests.sweeps.comparison.conftest import ALGORITHMS, SIZE, plants
@@ -30,7 +30,7 @@ def compare_into(folder, **changes):
 
 def test_a_finished_comparison_opens_and_resumes_with_its_times(stored, folder, monkeypatch):
     before = contents(folder)
-    monkeypatch.setattr(api, "solve", None)
+    monkeypatch.setattr(references, "solve", None)
     assert chped.load_comparison(folder).cases == compare_into(folder).cases == stored[0].cases
     assert contents(folder) == before and all(own.seconds > 0 for own in stored[0].cases[0].algorithms)
 
