@@ -54,7 +54,7 @@ def print_dispatch(system: System, dispatch: AnyDispatch, title: str = "Dispatch
     from chped_jax.model.names import OWNERS, names_of, unit_names
     from chped_jax.model.unit_tables import day_columns
 
-    if dispatch.power.ndim > 1:
+    if np.ndim(dispatch.power) > 1:
         headers, (times, *outputs) = zip(*day_columns(system, dispatch), strict=True)
         figures = ([f"{value:z.4f}" for value in column] for column in outputs)
         return print_table(title, headers, zip(times, *figures, strict=True))
