@@ -28,6 +28,7 @@ _GROUPS: dict[str, Any] = {"power_units": PowerUnits, "chp_units": ChpUnits, "he
 _GROUPS |= {"losses": Losses, "network": Network, "fuels": Fuels, "stores": Stores, "market": Market}
 _GROUPS |= ALL_UNIT_GROUPS
 GROUPS = tuple(_GROUPS)
+_OPTIONAL = *SETTINGS, "cost_points", "q_per_p"
 PERIODS = "*periods"  # an axis that an array may lack
 
 
@@ -42,7 +43,7 @@ def as_arrays(system: System) -> System:
     if not isinstance(system, System):
         raise refusal("system", f"must be a System, as load_case returns, not {describe(system)}")
     findings: list[Finding] = []
-    parts = _arrays_of(system, (), {}, findings)
+    parts = _arrays_of(system, (), {"power_units": _lengths(system.power_units)["units"]}, findings)
     for key, expected in _GROUPS.items():
         group = getattr(system, key)
         if isinstance(group, expected):
@@ -104,7 +105,7 @@ def _lengths(group: Any) -> dict[str, int]:
 def _arrays_of(group: Any, path: KeyPath, lengths: dict[str, int], findings: list[Finding]) -> dict[str, Any]:
     arrays = {}
     for key, axes in axes_of(type(group)).items():
-        if key in SETTINGS and getattr(group, key) is None:
+        if key in _OPTIONAL and getattr(group, key) is None:
             continue
         try:
             arrays[key] = _array(getattr(group, key), axes, lengths | {"2": 2})

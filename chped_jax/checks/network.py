@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from chped_jax.checks.findings import Finding, KeyPath
-from chped_jax.checks.limits import MAX_BRANCHES, MAX_BUSES
+from chped_jax.checks.findings import Finding, KeyPath, refusal
+from chped_jax.checks.limits import MAX_BRANCHES, MAX_BUSES, MAX_SEARCHED_BRANCHES, MAX_SEARCHED_BUSES
 from chped_jax.checks.units import reversed_limits
 from chped_jax.checks.wording import shorten
 from chped_jax.model.system import Network, System, Wiring
+from chped_jax.model.topology import require_searchable_network, slack_of_each_bus
+
+_CANCELS = 1e-9  # of the loads' sizes
 
 
 def path_to(system: System, axis: str, index: int, key: str) -> KeyPath:
@@ -48,11 +51,45 @@ def wiring_fits_the_arrays(system: System, network: Network) -> Iterator[Finding
             yield Finding(("network", key), f"must have at most {limit:,} entries, not {count:,}")
 
 
-def buses_are_distinct_and_loaded(_: System, network: Network) -> Iterator[Finding]:
+def buses_are_distinct(_: System, network: Network) -> Iterator[Finding]:
     for number in _repeated(network.wiring.bus_numbers):
         yield Finding(("network", "buses"), f"bus {number} is listed more than once")
-    if network.p_load.sum() <= 0:
-        yield Finding(("network", "buses"), "the loads must add up to more than 0 MW")
+
+
+def loads_scale_to_the_demand(system: System, network: Network) -> Iterator[Finding]:
+    if cause := scaling_fault(network, system.power_demand):
+        yield Finding(("power_demand",), cause)
+
+
+def net_load(network: Network) -> float:
+    """0 if the loads cancel but for rounding."""
+    total = network.p_load.sum()
+    return 0.0 if abs(total) <= _CANCELS * abs(network.p_load).sum() else total
+
+
+def load_scale(network: Network, power_demand: np.ndarray) -> np.ndarray:
+    return power_demand / total if (total := net_load(network)) else np.ones_like(power_demand)
+
+
+def scaling_fault(network: Network, power_demand: np.ndarray) -> str | None:
+    total, demand = net_load(network), np.atleast_1d(power_demand)
+    is_wrong = demand * total < 0 if total else abs(demand) > _CANCELS * abs(network.p_load).sum()
+    if not is_wrong.any():
+        return None
+    return f"the network's loads add up to {total:.12g} MW, and cannot be scaled to {demand[is_wrong][0]:.12g} MW"
+
+
+def require_network_for_a_search(system: System, call: str) -> None:
+    if (network := system.network) is None:
+        return
+    name, remedy = system.about.name or "system", "`chped solve` and `chped check` take this network"
+    sizes = ("buses", len(network.p_load), MAX_SEARCHED_BUSES), ("branches", len(network.r), MAX_SEARCHED_BRANCHES)
+    for key, count, limit in sizes:
+        if count > limit:
+            raise refusal(name, f"{call} takes at most {limit:,} {key}, not {count:,}; {remedy}")
+    if net_load(network) <= 0:
+        raise refusal(name, f"for {call}, the loads must add up to more than 0 MW; {remedy}")
+    require_searchable_network(system, call)
 
 
 def slack_bus_has_a_unit(_: System, network: Network) -> Iterator[Finding]:
@@ -86,35 +123,36 @@ def controls_are_distinct(_: System, network: Network) -> Iterator[Finding]:
         yield Finding(("network", "shunts"), cause)
 
 
-def every_bus_reaches_the_slack(_: System, network: Network) -> Iterator[Finding]:
+def every_island_has_a_unit(_: System, network: Network) -> Iterator[Finding]:
     wiring, numbers = network.wiring, network.wiring.bus_numbers
-    neighbours: dict[int, list[int]] = {bus: [] for bus in range(len(numbers))}
-    for start, end in zip(wiring.branch_from, wiring.branch_to, strict=True):
-        neighbours[start].append(end)
-        neighbours[end].append(start)
-    frontier = [wiring.slack_bus]
-    while frontier:
-        frontier += neighbours.pop(frontier.pop(), [])
-    if neighbours:
-        cut_off, slack = (
-            shorten(", ".join(str(numbers[bus]) for bus in neighbours)),
-            numbers[wiring.slack_bus],
-        )
-        cause = f"an island: no branch in service joins bus {cut_off} to the slack bus {slack}"
+    slacks = zip(numbers, slack_of_each_bus(wiring), strict=True)
+    if cut_off := shorten(", ".join(str(number) for number, slack in slacks if slack < 0)):
+        slack = numbers[wiring.slack_bus]
+        cause = f"an island: no branch in service joins bus {cut_off} to the slack bus {slack}, or to any unit"
         yield Finding(("network", "branches"), cause)
+
+
+def power_factors_stand_alone(system: System, network: Network) -> Iterator[Finding]:
+    if network.q_per_p is not None:
+        has_limit = np.isfinite([network.q_min, network.q_max]).any(0)
+        for index in np.flatnonzero(np.isfinite(network.q_per_p) & has_limit).tolist():
+            cause = "fixes the reactive output, so it cannot go with q_min or q_max; keep one form"
+            yield Finding(path_to(system, "generators", index, "q_per_p"), cause)
 
 
 _LIMITS = {"buses": "v", "branches": "angle", "generators": "q", "taps": "tap", "shunts": "shunt"}
 _STAGES = (
     [wiring_fits_the_arrays],
     [
-        buses_are_distinct_and_loaded,
+        buses_are_distinct,
+        loads_scale_to_the_demand,
+        power_factors_stand_alone,
         slack_bus_has_a_unit,
         branches_join_two_buses_through_an_impedance,
         network_limits_are_in_order,
         controls_are_distinct,
     ],
-    [every_bus_reaches_the_slack],
+    [every_island_has_a_unit],
 )
 
 
@@ -125,6 +163,7 @@ def with_standard_values(network: Network) -> Network:
         wiring=Wiring(**wiring | {"slack_bus": int(network.wiring.slack_bus)}),
         ratio=np.where(network.ratio == 0, 1, network.ratio),
         rating=np.where(network.rating == 0, np.inf, network.rating),
+        q_per_p=None if network.q_per_p is None or np.isinf(network.q_per_p).all() else network.q_per_p,
     )
 
 

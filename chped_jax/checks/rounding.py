@@ -8,6 +8,8 @@ from chped_jax.checks.verdict import EMISSION_LIMIT, Assessment, assess
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, split_blocks
 from chped_jax.model.system import System
 
+_MOST_MOVES = 64  # each takes a power flow
+
 
 def within_rounding(
     system: System, dispatch: AnyDispatch, rounding: AnyDispatch, tolerance: float
@@ -44,11 +46,12 @@ def within_rounding(
 def _first_order_reach(
     system: System, dispatch: AnyDispatch, rounding: AnyDispatch, at_rest: Assessment
 ) -> dict[Any, np.ndarray]:
-    """The effects of moving one value at a time, added up."""
+    """The effects of moving one value at a time, added up. In a large plant, of several at a time."""
     point, steps = np.concatenate(dispatch), np.concatenate(rounding)
     reach: dict[Any, Any] = dict.fromkeys([*at_rest.excesses, "network_balance"], 0.0)
-    for index in np.flatnonzero(steps):
-        moved = point + steps * (np.arange(len(point)) == index)
+    groups = (np.cumsum(steps != 0) - 1) % _MOST_MOVES
+    for group in np.unique(groups[steps != 0]):
+        moved = point + steps * (groups == group)
         blocks = (block.T for block in split_blocks(system, moved[None]))
         after = assess(system, as_dispatch(*blocks), system.power_demand, system.heat_demand)
         for key, excess in after.excesses.items():

@@ -88,9 +88,10 @@ def numbers_are_in_range(system: System) -> Iterator[Finding]:
         for key, axes in axes_of(type(group)).items() if group else ():
             if (array := getattr(group, key)) is None:
                 continue
-            least = _LEAST.get(key, -MAX_MAGNITUDE)
+            may_export = key == "power_demand" and system.network is not None
+            least = -MAX_MAGNITUDE if may_export else _LEAST.get(key, -MAX_MAGNITUDE)
             wrong = ~((least <= array) & (array <= MAX_MAGNITUDE)) & (array != ABSENT.get(key, np.nan))
-            if name in ("losses", "network", *UNIT_KINDS):
+            if name in ("losses", "network", *UNIT_KINDS) or key == "cost_points":
                 places = _first_of_each_row(system, name, key, axes, wrong)
             else:
                 places = components.first_places(system, name, key, wrong, axes == [PERIODS])
@@ -104,8 +105,8 @@ def _first_of_each_row(
     places = np.argwhere(wrong)
     for place in (places[np.unique(places[:, 0], return_index=True)[1]] if axes else places).tolist():
         path: KeyPath = name, key, *place
-        if name in UNIT_KINDS:
-            path = name, place[0], key, *place[1:]
+        if name in UNIT_KINDS or key == "cost_points":
+            path = name or "power_units", place[0], key, *place[1:]
         elif name == "network" and axes:
             path = network.path_to(system, axes[0], place[0], key)
         yield path, tuple(place)

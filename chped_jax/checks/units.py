@@ -8,10 +8,11 @@ import numpy as np
 
 from chped_jax.checks.findings import Finding
 from chped_jax.checks.intervals import Interval, merge_zones, outside_zones, ramp_window
-from chped_jax.checks.limits import MAX_CORNERS, MAX_MAGNITUDE, MAX_ZONES
+from chped_jax.checks.limits import MAX_CORNERS, MAX_COST_POINTS, MAX_MAGNITUDE, MAX_ZONES
 from chped_jax.checks.polygon import Corner, outline, polygon_fault
 from chped_jax.model.system import PowerUnits, System, group_of, hours_of, unit_slices
 
+_LEAST_SEGMENT = 1e-9  # MW
 _RAMP_ROUNDING = 1e-9  # MW; a ramp that just reaches a limit in decimals may miss it in binary
 
 
@@ -77,6 +78,25 @@ def zones_leave_an_output(system: System) -> Iterator[Finding]:
             yield Finding(path, cause)
 
 
+def cost_points_run_upwards(system: System) -> Iterator[Finding]:
+    for unit, padded in enumerate([] if system.cost_points is None else system.cost_points):
+        points, path = without_padding(padded.tolist()), ("power_units", unit, "cost_points")
+        if not padded.any():
+            continue
+        if system.network is None:
+            yield Finding(path, "needs a network; without one, give a unit for each segment")
+        elif not 2 <= len(points) <= MAX_COST_POINTS:
+            yield Finding(path, f"must have from 2 to {MAX_COST_POINTS} different points, not {len(points):,}")
+        elif (np.diff(points, axis=0)[:, 0] < _LEAST_SEGMENT).any():
+            yield Finding(path, "must be [P, cost] pairs in which P rises from each to the next")
+
+
+def without_padding(points: list) -> list:
+    while len(points) > 1 and points[-1] == points[-2]:
+        points.pop()
+    return points
+
+
 def regions_are_lines_or_simple_polygons(system: System) -> Iterator[Finding]:
     regions = system.chp_units.region
     # An engine's region is a line or, at one fixed output, a point.
@@ -91,6 +111,7 @@ CHECKS = (
     ramps_reach_the_limits,
     zones_run_upwards,
     zones_leave_an_output,
+    cost_points_run_upwards,
     regions_are_lines_or_simple_polygons,
 )
 
@@ -99,7 +120,11 @@ def with_standard_shapes(system: System) -> System:
     """With zones sorted and merged, no corner twice, and no more padding than is needed."""
     zones = padded_zones([_merged(row.tobytes()) for row in system.power_units.prohibited_zones])
     region = padded_regions([_outline(row.tobytes())[0] for row in system.chp_units.region])
+    points = system.cost_points
+    if points is not None:
+        points = padded_regions(list(map(without_padding, points.tolist()))) if points.any() else None
     return system._replace(
+        cost_points=points,
         power_units=system.power_units._replace(prohibited_zones=zones),
         chp_units=system.chp_units._replace(region=region),
     )

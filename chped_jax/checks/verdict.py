@@ -18,6 +18,7 @@ from chped_jax.checks.arguments import number_below
 from chped_jax.checks.columns import as_columns, varies
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.emission import own_emission
+from chped_jax.checks.flow_methods import numbers_per_flow
 from chped_jax.checks.fuel import burnt
 from chped_jax.checks.intervals import lowest_by_ramp
 from chped_jax.checks.power_flow import NetworkState, assess_network
@@ -170,7 +171,7 @@ def check_many(
     cost, feasible = np.empty(count), np.empty(count, bool)
     step = max(_OUTPUTS_AT_A_TIME // max(block.shape[1] for block in blocks), 64)
     if system.network is not None:
-        step = max(_OUTPUTS_AT_A_TIME // len(system.network.p_load) ** 2, 1)
+        step = max(_OUTPUTS_AT_A_TIME // numbers_per_flow(system.network), 1)
 
     parts = -(-count // step)
     if parts > 1:  # alike, and as many for each thread
@@ -237,6 +238,8 @@ def assess(
     if network:
         excesses |= {key: excess.T for key, excess in network.excesses.items()}
     power_cost, chp_cost, heat_cost = polynomial_costs(system, outputs)
+    if system.cost_points is not None:
+        power_cost += piecewise_costs(system.cost_points, p)
     cost = _total(power_cost) + _total(chp_cost) + _total(heat_cost)
     emission = np.zeros_like(cost)
     if system.emissions is not None:
@@ -286,6 +289,16 @@ def polynomial_costs(system: System, outputs: AnyDispatch) -> tuple[np.ndarray, 
     chp_cost = chp.const + chp.p_linear * pc + chp.p_quadratic * pc * pc
     chp_cost += chp.h_linear * hc + chp.h_quadratic * hc * hc + chp.cross * pc * hc
     return power_cost, chp_cost, heat.const + heat.linear * h + heat.quadratic * h * h
+
+
+def piecewise_costs(points: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """On the last segment that starts below the output, or else on the first."""
+    cost = np.zeros_like(power)
+    for segment in range(points.shape[1] - 1):
+        (x0, y0), (x1, y1) = points[:, segment : segment + 2].transpose(1, 2, 0)[..., None]
+        is_on = (x1 > x0) & ((power > x0) | (segment == 0))
+        cost = np.where(is_on, y0 + (y1 - y0) * (power - x0) / (x1 - x0), cost)
+    return cost
 
 
 def _total(terms: np.ndarray) -> np.ndarray:

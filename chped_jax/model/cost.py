@@ -37,6 +37,19 @@ def power_cost(units: PowerUnits, power: Block) -> Block:
     return smooth + abs(u.valve_amplitude) * abs_sine_of_half_turns(arches)
 
 
+def piecewise_cost(points: Float[Array, "units points 2"], power: Block) -> Block:
+    """Each segment adds its change of slope beyond its start, so both ends go on straight."""
+    points = cast(points, power.dtype)
+    width, rise = jnp.moveaxis(jnp.diff(points, axis=1), 2, 0)
+    slopes = rise / jnp.where(width > 0, width, 1)
+    bends = jnp.where(width > 0, jnp.diff(slopes, axis=1, prepend=0), 0)
+    cost = per_unit(points[:, 0, 1], power)
+    for segment in range(bends.shape[1]):
+        beyond = power - per_unit(points[:, segment, 0], power)
+        cost += per_unit(bends[:, segment], power) * (jnp.maximum(beyond, 0) if segment else beyond)
+    return cost
+
+
 def power_emission(units: PowerEmission, power: Block) -> Block:
     u = _beside(units, power)
     return cubic_polynomial(u, power) + u.exp_amplitude * jnp.exp(u.exp_rate * power)
@@ -102,6 +115,8 @@ def cost(system: System, dispatch: AnyDispatch, power_of: Callable[[slice], Bloc
         + total(chp_cost(system.chp_units, dispatch.chp_power, dispatch.chp_heat))
         + total(heat_cost(system.heat_units, dispatch.heat))
     )
+    if system.cost_points is not None:
+        fuel += total(piecewise_cost(system.cost_points, dispatch.power))
     if system.emissions is not None and system.emission_price is not None:
         fuel += system.emission_price * emission(system.emissions, dispatch)
     return fuel if system.extra_cost is None else fuel + extra_cost(system.extra_cost, dispatch)

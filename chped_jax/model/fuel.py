@@ -51,9 +51,8 @@ def with_fuel_in_costs(system: System) -> System:
     If emission has a limit or a curve of its own, `emissions` holds all of it and its price stays apart.
     Otherwise that is in the costs too, and only the keys of format 1 are left.
     """
-    keys = {
-        key for key in System._fields[System._fields.index("fuels") :] if getattr(system, key) is not None
-    }
+    fields = System._fields[System._fields.index("fuels") : System._fields.index("cost_points")]
+    keys = {key for key in fields if getattr(system, key) is not None}
     is_apart = keys - {"emission_limit"} == {"emissions", "emission_price"}
     if not keys or (is_apart and not getattr(system.emission_price, "ndim", 0)):
         return system

@@ -77,7 +77,7 @@ def require_searchable_day(system: System, call: str) -> None:
     """A key whose values are traced passes."""
     name, in_use = system.about.name or "system", unsearched_operation(system)
     keys = [key for key, is_used in in_use.items() if not isinstance(is_used, jax.core.Tracer) and is_used]
-    others = "stores", "market", "reserve_fraction", "heat_dump_cost", "emission_limit"
+    others = "stores", "market", "reserve_fraction", "heat_dump_cost", "emission_limit", "cost_points"
     if keys := keys + [key for key in others if getattr(system, key) is not None]:
         raise InputError(
             f"{name}: {call} is for periods in which every unit runs and that only ramps link, and cannot "

@@ -25,7 +25,7 @@ NO_LIMIT |= dict.fromkeys(("angle_min", "q_min"), -math.inf)
 NO_LIMIT |= dict.fromkeys(("buy_max", "sell_max", "charge_max", "discharge_max"), math.inf)
 # The same for keys that are no limits. With an infinite efficiency, no fuel or power is drawn.
 ABSENT = NO_LIMIT | dict.fromkeys(("efficiency", "power_efficiency", "heat_efficiency", "cop"), math.inf)
-ABSENT |= dict.fromkeys(("p_previous", "cold_start_cost", "cold_after_hours"), math.inf)
+ABSENT |= dict.fromkeys(("p_previous", "cold_start_cost", "cold_after_hours", "q_per_p"), math.inf)
 SETTINGS = "period_hours", "reserve_fraction", "heat_dump_cost", "emission_price", "emission_limit"
 
 
@@ -243,6 +243,7 @@ class Network(NamedTuple):
     tap_max: Float[Any, " taps"]
     shunt_min: Float[Any, " shunts"]
     shunt_max: Float[Any, " shunts"]
+    q_per_p: Float[Any, " generators"] | None = None  # MVAr for each MW; inf without a fixed power factor
 
 
 class Budget(NamedTuple):
@@ -330,6 +331,8 @@ class System(NamedTuple):
     emission_price: Float[Any, " *periods"] | None = None  # $/t
     emission_limit: Float[Any, ""] | None = None  # t
     emissions: Emissions | None = None
+    # (MW, $/h) of a piecewise linear cost that adds to the polynomial, padded by repeating the last point
+    cost_points: Float[Any, "power_units points 2"] | None = None
 
     @property
     def block_sizes(self) -> BlockSizes:

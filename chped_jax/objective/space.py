@@ -14,6 +14,7 @@ from chped_jax.model.network.power_flow import EXACT, ReferenceFlow, reference_f
 from chped_jax.model.region import Regions, trace_regions
 from chped_jax.model.slopes import steepest_emission
 from chped_jax.model.system import System
+from chped_jax.model.topology import require_searchable_network
 from chped_jax.model.zones import power_limits
 
 _SEARCH_MISMATCH = 1e-6  # per unit: enough to rank bats. A run's result is solved again exactly
@@ -47,6 +48,7 @@ def search_space(system: System, near: AnyDispatch | None = None) -> SearchSpace
 
     Given `near`, its power flows are exact, and meant for positions close to that one.
     """
+    require_searchable_network(system, "this call")
     low, high = box(system)
     span = jax.tree.map(jnp.subtract, high, low)
     wiring = system.network and system.network.wiring

@@ -15,6 +15,7 @@ import numpy as np
 from chped_jax.checks.arguments import number_below
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_SCHEDULE_VALUES
+from chped_jax.checks.network import scaling_fault
 from chped_jax.checks.system import valid_hour
 from chped_jax.checks.verdict import assess
 from chped_jax.checks.wording import listing
@@ -174,7 +175,8 @@ def solve_profile(
 
 
 def _rows(system: System, power_demand: Any, heat_demand: Any) -> np.ndarray:
-    power, heat = _column("power_demand", power_demand), _column("heat_demand", heat_demand)
+    least = -MAX_MAGNITUDE if system.network and system.power_demand <= 0 else 0  # a net exporter
+    power, heat = _column("power_demand", power_demand, least), _column("heat_demand", heat_demand)
     if power.ndim and heat.ndim and len(power) != len(heat):
         raise InputError(
             f"power_demand has {len(power):,} rows and heat_demand {len(heat):,}; make them equal"
@@ -183,10 +185,12 @@ def _rows(system: System, power_demand: Any, heat_demand: Any) -> np.ndarray:
     most = min(MAX_ROWS, MAX_SCHEDULE_VALUES // sum(system.dispatch_sizes))
     if not 0 < len(rows) <= most:
         raise InputError(f"the demands have {len(rows):,} rows; for this plant they need from 1 to {most:,}")
+    if system.network is not None and (cause := scaling_fault(system.network, rows[:, 0])):
+        raise InputError(f"power_demand: {cause}")
     return rows
 
 
-def _column(name: str, values: Any) -> np.ndarray:
+def _column(name: str, values: Any, least: float = 0) -> np.ndarray:
     try:
         array = np.asarray(values)
     except (TypeError, ValueError):
@@ -194,7 +198,7 @@ def _column(name: str, values: Any) -> np.ndarray:
     if array.dtype.kind not in "iuf" or array.ndim > 1:
         raise InputError(f"{name}: must be a number or a one-dimensional array of numbers")
     array = np.where(np.ma.getmask(values), np.nan, array.astype(np.float64))
-    if len(wrong := np.flatnonzero(~((array >= 0) & (array <= MAX_MAGNITUDE)))):
+    if len(wrong := np.flatnonzero(~((array >= least) & (array <= MAX_MAGNITUDE)))):
         found = listing(f"{array.flat[row]:g} at index {row}" for row in wrong)
-        raise InputError(f"{name}: must be from 0 to {MAX_MAGNITUDE:g}, not {found}")
+        raise InputError(f"{name}: must be from {least:g} to {MAX_MAGNITUDE:g}, not {found}")
     return array

@@ -37,8 +37,14 @@ def build_system(case: Case) -> System:
         losses=_losses_in_megawatts(case.losses, len(generators)) if case.losses else None,
         about=_about(case),
         network=network,
+        cost_points=_cost_points(case),
         **build_components(case),
     )
+
+
+def _cost_points(case: Case) -> np.ndarray | None:
+    by_unit = [unit.cost_points or [] for unit in case.power_units]
+    return padded_regions(by_unit)[entries_of(case.power_units)] if any(by_unit) else None
 
 
 def entries_of(units: Sequence[Unit]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from chped_jax.checks.units import without_padding
 from chped_jax.files.cases.components import add_components
 from chped_jax.files.cases.network_arrays import network_document
 from chped_jax.files.cases.schema import FORMAT, with_oldest_format
@@ -20,6 +21,8 @@ def document_from_system(system: System) -> dict[str, Any]:
         rows = zip(*columns.values(), strict=True)
         document[kind] = [_unit(dict(zip(columns, row, strict=True))) for row in rows]
     add_components(system, document)
+    for unit, points in zip(document["power_units"], [] if system.cost_points is None else system.cost_points, strict=False):
+        unit |= {"cost_points": without_padding(points.tolist())} if points.any() else {}
     if system.losses is not None:
         document["losses"] = _as_lists(system.losses)
     if system.network is not None:
@@ -48,8 +51,7 @@ def _unit(unit: dict[str, Any]) -> dict[str, Any]:
     zones, corners = unit.get("prohibited_zones"), unit.get("region")
     while zones and zones[-1:] == [[0, 0]]:
         zones.pop()
-    while corners and corners[-1:] == corners[-2:-1]:
-        corners.pop()
+    without_padding(corners or [])
     if zones == []:
         del unit["prohibited_zones"]
     return unit

@@ -9,9 +9,10 @@ import numpy as np
 from chped_jax.checks.findings import Finding, KeyPath
 from chped_jax.files.cases.network_schema import NetworkSection
 from chped_jax.files.cases.schema import Case, Generator
-from chped_jax.model.system import NO_LIMIT, UNIT_KINDS, Network, Wiring
+from chped_jax.model.system import ABSENT, UNIT_KINDS, Network, Wiring
 
 _BUS_KEYS = "p_load", "q_load", "g_shunt", "b_shunt", "v_min", "v_max", "angle"
+_UNIT_KEYS = "q_min", "q_max", "q_per_p"
 _BRANCH_KEYS = "r", "x", "b", "ratio", "shift", "rating", "angle_min", "angle_max"
 
 
@@ -59,7 +60,7 @@ def build_network(section: NetworkSection, units: Sequence[Generator]) -> Networ
     arrays = (
         _columns(section.buses, _BUS_KEYS)
         | _columns(branches, _BRANCH_KEYS)
-        | _columns(units, ("q_min", "q_max"))
+        | _columns(units, _UNIT_KEYS)
     )
     for key in filter(lambda key: getattr(section, key), ("v_min", "v_max")):
         arrays[key][:] = getattr(section, key)
@@ -70,7 +71,7 @@ def build_network(section: NetworkSection, units: Sequence[Generator]) -> Networ
 
 def _columns(rows: Sequence[Any], keys: Sequence[str]) -> dict[str, np.ndarray]:
     def cell(row: Any, key: str) -> float:
-        return NO_LIMIT[key] if getattr(row, key) is None else getattr(row, key)
+        return ABSENT[key] if getattr(row, key) is None else getattr(row, key)
 
     return {key: np.array([cell(row, key) for row in rows], np.float64) for key in keys}
 
@@ -83,7 +84,7 @@ def network_document(network: Network) -> tuple[dict[str, Any], list[dict[str, A
         columns = [np.asarray(getattr(network, prefix + key)).tolist() for key in keys]
         return [
             place
-            | {key: value for key, value in zip(keys, values, strict=True) if value != NO_LIMIT.get(key)}
+            | {key: value for key, value in zip(keys, values, strict=True) if value != ABSENT.get(key)}
             for place, *values in zip(places, *columns, strict=True)
         ]
 
@@ -101,4 +102,4 @@ def network_document(network: Network) -> tuple[dict[str, Any], list[dict[str, A
         "taps": rows(taps, ("min", "max"), "tap_"),
         "shunts": rows(on_buses(wiring.shunt_bus), ("min", "max"), "shunt_"),
     }
-    return section, rows(on_buses(wiring.unit_bus), ("q_min", "q_max"))
+    return section, rows(on_buses(wiring.unit_bus), [key for key in _UNIT_KEYS if getattr(network, key) is not None])

@@ -37,6 +37,9 @@ def _pair_of(form: str) -> BeforeValidator:
 _Zones = Annotated[
     list[Annotated[tuple[Number, Number], _pair_of("[from, to]")]], Field(max_length=_MOST_PAIRS)
 ]
+_Points = Annotated[
+    list[Annotated[tuple[Number, Number], _pair_of("[P, cost]")]], Field(max_length=_MOST_PAIRS)
+]
 _Corners = Annotated[
     list[Annotated[tuple[Number, Number], _pair_of("[P, H]")]], Field(max_length=_MOST_PAIRS)
 ]
@@ -85,6 +88,7 @@ class Generator(Unit):
     bus: Count | None = None
     q_min: Number | None = None
     q_max: Number | None = None
+    q_per_p: Number | None = None
     ramp_up: Number | None = None
     ramp_down: Number | None = None
     p_previous: Number | None = None
@@ -99,6 +103,7 @@ class PowerUnit(Generator):
     p_min: Number = 0.0
     p_max: Number
     prohibited_zones: _Zones = Field(default_factory=list)
+    cost_points: _Points | None = None
     efficiency: Number | None = None
     emission: PowerEmissionSection | None = None
 
@@ -276,6 +281,8 @@ def with_oldest_format(document: dict[str, Any]) -> dict[str, Any]:
     is_new = "currency" in document or uses_plant_keys(document) or bool(ramps_without_a_start(document))
     for kind, required in _REQUIRED_IN_FORMAT_1.items():
         is_new |= any(not required <= unit.keys() for unit in document.get(kind, []))
+    generators = *document.get("power_units", []), *document.get("chp_units", [])
+    is_new |= any(unit.keys() & {"cost_points", "q_per_p"} for unit in generators)
     regions = (list(map(tuple, unit["region"])) for unit in document.get("chp_units", []))
     is_new = is_new or any(len(outline(corners)) == 2 for corners in regions)
     return document | {"format": 2 if is_new else 1}

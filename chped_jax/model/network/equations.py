@@ -17,6 +17,7 @@ from chped_jax.kernels.shapes import Block, PerUnit, Scalar
 from chped_jax.kernels.sums import rows_of, sum_into
 from chped_jax.model.dispatch import NetworkDispatch
 from chped_jax.model.system import Network, Wiring
+from chped_jax.model.topology import slack_buses
 
 DEGREE = math.pi / 180
 
@@ -53,9 +54,10 @@ class Flow(NamedTuple):
 
 
 def unknown_rows(wiring: Wiring) -> np.ndarray:
-    """Every angle but the slack's, and the voltage of every bus without a unit."""
+    """Every angle but the slacks', and the voltage of every bus without a unit."""
     buses = len(wiring.bus_numbers)
-    return np.setdiff1d(np.arange(2 * buses), [wiring.slack_bus, *(buses + bus for bus in wiring.unit_bus)])
+    given = *slack_buses(wiring), *(buses + bus for bus in wiring.unit_bus)
+    return np.setdiff1d(np.arange(2 * buses), given)
 
 
 def leading_units(wiring: Wiring) -> np.ndarray:
@@ -81,7 +83,10 @@ def equations(network: Network, power_demand: Scalar, dispatch: NetworkDispatch)
     conductance = jnp.broadcast_to(per_unit(network.g_shunt, block), (buses, *block.shape[1:]))
     susceptance = _replace_rows(network.b_shunt, wiring.shunt_bus, dispatch.shunt)
     generation = jnp.concatenate([dispatch.power, dispatch.chp_power])
-    load = jnp.concatenate([network.p_load, network.q_load]) * (power_demand / network.p_load.sum())
+    net_load = network.p_load.sum()
+    cancels = abs(net_load) <= max(1e-9, 8 * jnp.finfo(net_load.dtype).eps) * abs(network.p_load).sum()
+    scale = jnp.where(cancels, 1, power_demand / jnp.where(cancels, 1, net_load))
+    load = jnp.concatenate([network.p_load, network.q_load]) * scale
     return Equations(
         own=jnp.concatenate([g_own * turns**2, g_own * unity, b_own * turns**2, b_own * unity]),
         mutual=jnp.concatenate([size * turns] * 4),

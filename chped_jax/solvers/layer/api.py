@@ -81,6 +81,8 @@ def _prepared(system: System, call: str) -> System:
         raise refusal(
             name, f"{call} cannot honour a network, over which the optimum is not proved; `solve` can"
         )
+    if known.cost_points is not None:
+        raise refusal(name, f"{call} cannot honour cost_points; `solve` can, over a network")
     if known.power_demand.ndim or known.heat_demand.ndim:
         raise refusal(
             name,
