@@ -38,7 +38,9 @@ class Circuit(NamedTuple):
         turns = ratio * np.exp(1j * np.radians(network.shift))
         series = 1 / (network.r + 1j * network.x)
         charged = series + 0.5j * network.b
-        ends = np.stack(np.broadcast_arrays(charged / ratio**2, -series / turns.conj(), -series / turns, charged))
+        ends = np.stack(
+            np.broadcast_arrays(charged / ratio**2, -series / turns.conj(), -series / turns, charged)
+        )
         shunts, matrices = (network.g_shunt + 1j * susceptance) / network.base_mva, None
         if buses <= _MOST_DENSE_BUSES:
             matrices = np.zeros((count, buses, buses), complex)
@@ -103,7 +105,9 @@ def solve_flows(
     if circuit.matrices is not None:
         point = _by_chords(network, unknowns, circuit, injected, start)
     for row in np.flatnonzero(np.isnan(point[:, 0]) & np.isfinite(start.sum(1) + injected.sum(1))).tolist():
-        point[row] = _SparseFlow(network, unknowns, circuit.sparse_matrix(row), injected[row]).solve(start[row])
+        point[row] = _SparseFlow(network, unknowns, circuit.sparse_matrix(row), injected[row]).solve(
+            start[row]
+        )
     converged = np.asarray((point[:, angle.shape[1] :] > 0).all(1))
     angle[converged], voltage[converged] = np.hsplit(point[converged], 2)  # the rest keep their set points
     return converged
@@ -174,7 +178,11 @@ class _SparseFlow:
         """Angles from the DC power flow with the loss spread evenly, and voltages as they are without load."""
         from scipy import sparse
 
-        network, point, (turning, floating) = self._network, start.copy(), (self._unknowns.turning, self._unknowns.floating)
+        network, point, (turning, floating) = (
+            self._network,
+            start.copy(),
+            (self._unknowns.turning, self._unknowns.floating),
+        )
         wiring, (angle, voltage) = network.wiring, np.split(point, 2)
         ends, branches = wiring.branch_from + wiring.branch_to, np.arange(len(network.r))
         signs, shape = np.repeat([1.0, -1.0], len(branches)), (len(branches), len(angle))

@@ -83,7 +83,10 @@ def require_network_for_a_search(system: System, call: str) -> None:
     if (network := system.network) is None:
         return
     name, remedy = system.about.name or "system", "`chped solve` and `chped check` take this network"
-    sizes = ("buses", len(network.p_load), MAX_SEARCHED_BUSES), ("branches", len(network.r), MAX_SEARCHED_BRANCHES)
+    sizes = (
+        ("buses", len(network.p_load), MAX_SEARCHED_BUSES),
+        ("branches", len(network.r), MAX_SEARCHED_BRANCHES),
+    )
     for key, count, limit in sizes:
         if count > limit:
             raise refusal(name, f"{call} takes at most {limit:,} {key}, not {count:,}; {remedy}")
@@ -128,7 +131,9 @@ def every_island_has_a_unit(_: System, network: Network) -> Iterator[Finding]:
     slacks = zip(numbers, slack_of_each_bus(wiring), strict=True)
     if cut_off := shorten(", ".join(str(number) for number, slack in slacks if slack < 0)):
         slack = numbers[wiring.slack_bus]
-        cause = f"an island: no branch in service joins bus {cut_off} to the slack bus {slack}, or to any unit"
+        cause = (
+            f"an island: no branch in service joins bus {cut_off} to the slack bus {slack}, or to any unit"
+        )
         yield Finding(("network", "branches"), cause)
 
 

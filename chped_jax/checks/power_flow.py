@@ -14,7 +14,6 @@ from chped_jax.model.system import Network
 from chped_jax.model.topology import slack_buses
 
 
-
 class NetworkState(NamedTuple):
     """What the power flow gives, in per unit, degrees, MVAr and MVA."""
 
@@ -58,7 +57,9 @@ def assess_network(
         is_tied = np.isfinite(network.q_per_p)
         tied = np.where(is_tied, network.q_per_p, 0) * power
         np.subtract.at(free.T, unit_bus, tied.T)
-        network = network._replace(q_min=np.where(is_tied, 0, network.q_min), q_max=np.where(is_tied, 0, network.q_max))
+        network = network._replace(
+            q_min=np.where(is_tied, 0, network.q_min), q_max=np.where(is_tied, 0, network.q_max)
+        )
     q_min, q_max = (np.bincount(unit_bus, q, len(network.p_load)) for q in (network.q_min, network.q_max))
     has_unit = np.isin(np.arange(len(q_min)), supplied)
     from_flow = {
@@ -71,7 +72,9 @@ def assess_network(
         ("branches", "angle_max"): spread - network.angle_max,
     }
     if len(slacks) > 1:  # a surplus on one island is no use to another
-        from_flow["buses", "island_balance"] = np.isin(range(len(q_min)), slacks) * abs(generation - made.real)
+        from_flow["buses", "island_balance"] = np.isin(range(len(q_min)), slacks) * abs(
+            generation - made.real
+        )
     excesses = {key: np.where(converged[:, None], excess, 0) for key, excess in from_flow.items()} | {
         ("network", "power_flow"): np.where(converged[:, None], 0, np.inf),
         ("generators", "shared_voltage"): abs(dispatch.voltage - voltage[:, unit_bus]),

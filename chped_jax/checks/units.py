@@ -86,7 +86,9 @@ def cost_points_run_upwards(system: System) -> Iterator[Finding]:
         if system.network is None:
             yield Finding(path, "needs a network; without one, give a unit for each segment")
         elif not 2 <= len(points) <= MAX_COST_POINTS:
-            yield Finding(path, f"must have from 2 to {MAX_COST_POINTS} different points, not {len(points):,}")
+            yield Finding(
+                path, f"must have from 2 to {MAX_COST_POINTS} different points, not {len(points):,}"
+            )
         elif (np.diff(points, axis=0)[:, 0] < _LEAST_SEGMENT).any():
             yield Finding(path, "must be [P, cost] pairs in which P rises from each to the next")
 

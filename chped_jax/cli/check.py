@@ -28,9 +28,7 @@ if TYPE_CHECKING:
     from chped_jax.model.system import System
 
 _MEASURED_IN = {"h_min": "MWth", "h_max": "MWth", "heat_balance": "MWth", "region": "MW, MWth"}
-_MEASURED_IN |= dict.fromkeys(("v_min", "v_max", "shared_voltage", "tap_min", "tap_max"), "pu")
-_MEASURED_IN |= dict.fromkeys(("q_min", "q_max", "shunt_min", "shunt_max"), "MVAr")
-_MEASURED_IN |= {"rating": "MVA", "angle_min": "degrees", "angle_max": "degrees", "emission_limit": "t/h"}
+_MEASURED_IN["emission_limit"] = "t/h"
 _CAUSES = {True: "rounding", False: "real"}
 
 
@@ -106,6 +104,7 @@ def _check_plan(system: System, path: str, choices: Choices, tolerance: float, a
 
 def _print_verdict(system: System, verdict: Verdict, tolerance: float, excused: list[bool]) -> None:
     from chped_jax.model.system import emits
+    from chped_jax.model.unit_tables import LIMIT_MEASURES
 
     headline = f"{'Feasible' if verdict.feasible else 'Infeasible'} at a tolerance of {tolerance:g}"
     if excused and all(excused):
@@ -130,7 +129,13 @@ def _print_verdict(system: System, verdict: Verdict, tolerance: float, excused: 
     say(f"Heat imbalance:   {verdict.heat_imbalance:+z.6f} MWth")
     if verdict.violations:
         rows = [
-            (constraint, unit, f"{amount:.6g}", _MEASURED_IN.get(constraint, "MW"), _CAUSES[excuse])
+            (
+                constraint,
+                unit,
+                f"{amount:.6g}",
+                (_MEASURED_IN | LIMIT_MEASURES).get(constraint, "MW"),
+                _CAUSES[excuse],
+            )
             for (constraint, unit, amount), excuse in zip(verdict.violations, excused, strict=True)
         ]
         say()

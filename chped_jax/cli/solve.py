@@ -84,6 +84,8 @@ def solve(
 
 
 def _print_solution(system: System, solution: Solution) -> None:
+    from chped_jax.solvers.solution import network_tables
+
     money = system.about.currency
     figures = (
         ("cost", solution.cost, ",.4f", f"{money}/h"),
@@ -101,3 +103,9 @@ def _print_solution(system: System, solution: Solution) -> None:
     if solution.dispatch is not None:
         say()
         print_dispatch(system, solution.dispatch)
+    for caption, columns, forms in network_tables(solution):
+        say()
+        cells = (
+            [format(cell, forms.get(heading, "")) for cell in column] for heading, column in columns.items()
+        )
+        print_table(caption, list(columns), zip(*cells, strict=True))

@@ -14,6 +14,9 @@ _KINDS = {"power_units": "power", "chp_units": "CHP", "heat_units": "boiler"}
 # The paper's symbol for each block of outputs, and every block's unit of measure.
 _SYMBOLS = {"power": "Pp", "chp_power": "Pc", "chp_heat": "Hc", "heat": "Hk"}
 MEASURES = {"power": "MW", "chp_power": "MW", "chp_heat": "MWth", "heat": "MWth"}
+LIMIT_MEASURES = dict.fromkeys(("v_min", "v_max", "shared_voltage", "tap_min", "tap_max"), "pu")
+LIMIT_MEASURES |= dict.fromkeys(("q_min", "q_max", "shunt_min", "shunt_max"), "MVAr")
+LIMIT_MEASURES |= {"rating": "MVA", "angle_min": "degrees", "angle_max": "degrees"}
 MEASURES |= {"voltage": "pu", "tap": "pu", "shunt": "MVAr"}
 
 

@@ -27,7 +27,8 @@ def solve(
     """Find the cheapest dispatch, a lower bound that proves it, and the marginal prices.
 
     The search ends when the bound is within 0.001 $/h of the cost. Without a time limit the result is the
-    same on every call. Over an AC network it is a local optimum, with a bound.
+    same on every call. Over an AC network it is a local optimum, with a bound, a price at each bus and
+    the limits that bind.
 
     Args:
         system: The plant. Its cost includes the price of its emission, which keeps to any limit.
@@ -73,6 +74,6 @@ def make_solver(system: System, demands: np.ndarray, devices: tuple = (), starts
     system = with_fuel_in_costs(system)
     if system.network is None:
         return PeriodSolver([system], demands, devices, starts_brief)
-    from chped_jax.solvers.network.solver import NetworkSolver  # it loads SciPy's optimisers
+    from chped_jax.solvers.network.solver import NetworkSolver  # it loads SciPy's sparse matrices
 
     return NetworkSolver(system, demands, devices)

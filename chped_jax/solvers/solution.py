@@ -1,15 +1,24 @@
 """What `solve` found, and how sure it is."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from chped_jax.display import Summary, data_frame, displayed, figure
+from chped_jax.display import Summary, Table, data_frame, displayed, figure
 from chped_jax.model.dispatch import AnyDispatch, Dispatch
-from chped_jax.model.unit_tables import dispatch_tables, title_of, unit_columns
+from chped_jax.model.unit_tables import LIMIT_MEASURES, dispatch_tables, title_of, unit_columns
 from chped_jax.runtime.programs import Seconds
 from chped_jax.solvers.of_system import OfSystem
 
 OPTIMAL_GAP = 1e-6
+
+
+class BindingLimit(NamedTuple):
+    """A network's limit that the dispatch stands at, named as `check` names it."""
+
+    constraint: str
+    unit: str
+    limit: float
+    price: float  # the $/h saved for each MVA, MVAr, per unit or degree by which it is eased
 
 
 @displayed
@@ -27,6 +36,8 @@ class Solution(OfSystem):
     reason: str | None = None  # why the status is not "optimal"
     seconds: Seconds = field(default=Seconds(0.0, 0.0))
     emission: float | None = None  # t/h, if the plant has any
+    bus_prices: dict[int, float] | None = field(default=None, repr=False)  # of one more MW, by bus number
+    binding_limits: tuple[BindingLimit, ...] | None = field(default=None, repr=False)  # of the network
 
     def to_pandas(self) -> Any:
         """The dispatch as a DataFrame.
@@ -56,7 +67,30 @@ class Solution(OfSystem):
             "time": self.seconds.in_words(),
         }
         title = f"{title_of('Solution', self.system)}: {self.status}"
-        return Summary(title, facts, dispatch_tables(self.system, self.dispatch, "Dispatch"))
+        return Summary(
+            title, facts, dispatch_tables(self.system, self.dispatch, "Dispatch") + network_tables(self)
+        )
+
+
+def network_tables(solution: Solution) -> list[Table]:
+    money, tables = solution._currency, []
+    if prices := solution.bus_prices:
+        heading = f"price ({money}/MWh)"
+        columns = {"bus": list(map(str, prices)), heading: list(prices.values())}
+        tables.append(Table("Prices of power", columns, {heading: "z,.4f"}))
+    if limits := solution.binding_limits:
+        constraints, places, values, savings = zip(*limits, strict=True)
+        heading = f"easing by 1 saves ({money}/h)"
+        measures = [LIMIT_MEASURES[constraint] for constraint in constraints]
+        described = {
+            "constraint": constraints,
+            "at": places,
+            "limit": values,
+            "in": measures,
+            heading: savings,
+        }
+        tables.append(Table("Limits that bind", described, {"limit": "zg", heading: "z,.4f"}))
+    return tables
 
 
 def relative_gap(cost: float, bound: float) -> float:

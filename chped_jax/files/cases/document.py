@@ -21,7 +21,9 @@ def document_from_system(system: System) -> dict[str, Any]:
         rows = zip(*columns.values(), strict=True)
         document[kind] = [_unit(dict(zip(columns, row, strict=True))) for row in rows]
     add_components(system, document)
-    for unit, points in zip(document["power_units"], [] if system.cost_points is None else system.cost_points, strict=False):
+    for unit, points in zip(
+        document["power_units"], [] if system.cost_points is None else system.cost_points, strict=False
+    ):
         unit |= {"cost_points": without_padding(points.tolist())} if points.any() else {}
     if system.losses is not None:
         document["losses"] = _as_lists(system.losses)

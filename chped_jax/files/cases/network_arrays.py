@@ -58,9 +58,7 @@ def build_network(section: NetworkSection, units: Sequence[Generator]) -> Networ
         shunt_bus=tuple(place[shunt.bus] for shunt in section.shunts),
     )
     arrays = (
-        _columns(section.buses, _BUS_KEYS)
-        | _columns(branches, _BRANCH_KEYS)
-        | _columns(units, _UNIT_KEYS)
+        _columns(section.buses, _BUS_KEYS) | _columns(branches, _BRANCH_KEYS) | _columns(units, _UNIT_KEYS)
     )
     for key in filter(lambda key: getattr(section, key), ("v_min", "v_max")):
         arrays[key][:] = getattr(section, key)
@@ -83,8 +81,7 @@ def network_document(network: Network) -> tuple[dict[str, Any], list[dict[str, A
     def rows(places: Sequence[dict[str, Any]], keys: Sequence[str], prefix: str = "") -> list[dict[str, Any]]:
         columns = [np.asarray(getattr(network, prefix + key)).tolist() for key in keys]
         return [
-            place
-            | {key: value for key, value in zip(keys, values, strict=True) if value != ABSENT.get(key)}
+            place | {key: value for key, value in zip(keys, values, strict=True) if value != ABSENT.get(key)}
             for place, *values in zip(places, *columns, strict=True)
         ]
 
@@ -102,4 +99,6 @@ def network_document(network: Network) -> tuple[dict[str, Any], list[dict[str, A
         "taps": rows(taps, ("min", "max"), "tap_"),
         "shunts": rows(on_buses(wiring.shunt_bus), ("min", "max"), "shunt_"),
     }
-    return section, rows(on_buses(wiring.unit_bus), [key for key in _UNIT_KEYS if getattr(network, key) is not None])
+    return section, rows(
+        on_buses(wiring.unit_bus), [key for key in _UNIT_KEYS if getattr(network, key) is not None]
+    )

@@ -32,7 +32,9 @@ def with_matpower_tables(document: dict[str, Any], source: str, encoding: str | 
     if any(own):
         places = (unit.get("bus") for units in own for unit in units if isinstance(unit, dict))
         supplied = [bus for bus in places if isinstance(bus, int | float)]
-        if dropped := ({row[0] for row in running.values()} & {row[0] for row in tables["bus"]}) - set(supplied):
+        if dropped := ({row[0] for row in running.values()} & {row[0] for row in tables["bus"]}) - set(
+            supplied
+        ):
             cause = "is left out: the case lists its own units, and none is there"
             warn_about(path, f"the generator at bus {_listed(dropped)} {cause}")
     else:
@@ -51,10 +53,14 @@ def _slack_bus(path: str, tables: Tables, supplied: list[float]) -> Any:
     """The first reference bus that has a unit, or else the first of `supplied`."""
     references = [row[0] for row in tables["bus"] if row[1] == _REFERENCE]
     if not references:
-        raise refusal(path, "mpc.bus has no slack bus (type 3); it needs one, or name one with network.slack_bus")
+        raise refusal(
+            path, "mpc.bus has no slack bus (type 3); it needs one, or name one with network.slack_bus"
+        )
     slack = next(iter([bus for bus in references if bus in supplied] or supplied or references))
     if slack not in references:
-        cause = f"the reference bus {_listed(references)} has no unit, so bus {_listed([slack])} is the slack bus"
+        cause = (
+            f"the reference bus {_listed(references)} has no unit, so bus {_listed([slack])} is the slack bus"
+        )
         warn_about(path, cause)
     return whole_if_possible(slack)
 
@@ -78,7 +84,10 @@ def _network(tables: Tables, left_out: set[float]) -> dict[str, Any]:
     branch_columns = {"from": 0, "to": 1, "r": 2, "x": 3, "b": 4, "ratio": 8, "shift": 9}
 
     def bus(row: list[float]) -> dict[str, Any]:
-        limits = {"v_max": _finite(row[11]), "v_min": _LEAST_VOLTAGE if row[12] in (0, -math.inf) else row[12]}
+        limits = {
+            "v_max": _finite(row[11]),
+            "v_min": _LEAST_VOLTAGE if row[12] in (0, -math.inf) else row[12],
+        }
         return {key: row[column] for key, column in bus_columns.items()} | limits
 
     def branch(row: list[float]) -> dict[str, Any]:
@@ -126,7 +135,9 @@ def _unit(path: str, tables: Tables, index: int) -> dict[str, Any]:
     model, _, _, count, *numbers = costs[index]
     if model == _PIECEWISE:
         if count not in range(2, len(numbers) // 2 + 1):
-            raise unsupported(f"its cost names {count:g} points, but needs two or more and has {len(numbers) // 2}")
+            raise unsupported(
+                f"its cost names {count:g} points, but needs two or more and has {len(numbers) // 2}"
+            )
         return unit | {"cost_points": [numbers[2 * point : 2 * point + 2] for point in range(int(count))]}
     if model != _POLYNOMIAL:
         raise unsupported(f"its cost model must be 1 or 2, not {model:g}")

@@ -1,1 +1,1 @@
-"""One period over an AC network: local descents, and a bound from the plant without it."""
+"""One period over an AC network: local optima by an interior point, and a bound from a cone relaxation."""

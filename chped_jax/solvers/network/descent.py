@@ -1,157 +1,129 @@
-"""A local optimum over an AC network: SciPy's SLSQP, with derivatives through the power flow.
+"""A local optimum over an AC network with each unit held in one part of its range, and its prices."""
 
-The variables are a dispatch's blocks end to end. Power, heat and shunts are scaled by the base MVA.
-"""
-
-import functools
-import time
-import warnings
-from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
-from scipy import optimize
 
+from chped_jax.checks.network import net_load
 from chped_jax.checks.verdict import check_many
-from chped_jax.model.cost import cost, emission
-from chped_jax.model.dispatch import NetworkDispatch, control_limits, split_blocks
-from chped_jax.model.network.equations import excesses, leading_units
-from chped_jax.model.network.power_flow import power_flow
-from chped_jax.model.system import About, Network, System, makes_heat
-from chped_jax.objective.api import Flat
-from chped_jax.runtime.programs import Program
-from chped_jax.solvers.convex_parts import sides_of
+from chped_jax.model.dispatch import NetworkDispatch
+from chped_jax.model.names import names_of
+from chped_jax.model.system import System, makes_heat
+from chped_jax.solvers.network.grid import Grid
+from chped_jax.solvers.network.interior import InteriorPoint, Stationary
+from chped_jax.solvers.network.outputs import Parts, demands_by_balance
+from chped_jax.solvers.network.programme import AcProgramme
+from chped_jax.solvers.solution import BindingLimit
 
-_INSIDE = 1e-9  # MW: keeps a unit on one side of a valve point, so that its gradient is that side's
-_MARGIN = 1e-7  # MVA: the network's limits are kept by this much
-_NO_LIMIT = -1e9
-
-
-class Parts(NamedTuple):
-    """Where each unit is held: an interval for a power unit, the hull of some corners for a CHP unit."""
-
-    power: Sequence[tuple[float, float]]
-    chp: Sequence[np.ndarray]
+_NUDGE = 1e-3  # MW or MWth
+_TOUCHING = 1e-5  # per unit or radians
 
 
-class LocalOptimum(NamedTuple):
-    dispatch: NetworkDispatch
-    cost: float  # inf unless the dispatch passes `check`
-    prices: np.ndarray  # of power and heat
+class Prices(NamedTuple):
+    """Fields of a `Solution`."""
+
+    power_price: float | None = None
+    heat_price: float | None = None
+    bus_prices: dict[int, float] | None = None
+    binding_limits: tuple[BindingLimit, ...] | None = None
 
 
-def _unflatten(system: System, network: Network, flat: Flat) -> NetworkDispatch:
-    dispatch = split_blocks(system, flat)
-    return dispatch._replace(voltage=dispatch.voltage[leading_units(network.wiring)])
+class Descent:
+    def __init__(
+        self,
+        system: System,
+        grid: Grid,
+        demand: np.ndarray,
+        parts: Parts,
+        start: np.ndarray,
+        deadline: float,
+        *,
+        valves: bool = True,
+        is_elastic: bool = False,
+    ) -> None:
+        """`start` holds the outputs. The other arguments are as for `AcProgramme`."""
+        self._system, self._grid, self._demand = system, grid, demand
+        self._misses_valves = not valves and system.power_units.valve_amplitude.any()
+        self._programme = programme = AcProgramme(system, grid, demand, parts, valves, is_elastic)
+        self._method = InteriorPoint(programme, programme.start(start))
+        self._found = found = self._method.run(deadline)
+        self.converged, self.dispatch = found.converged, programme.dispatch(found.x)
+        self.outputs = grid.base * found.x[programme.outputs]
+        self.limit_price = (
+            max(found.multipliers[programme.emission_limit].sum(), 0) if found.converged else 0.0
+        )
+        self.cost = np.inf  # unless the dispatch passes `check`
+        rows, (low, high) = programme.values(found.x)[1], programme.row_limits
+        if np.maximum(low - rows, rows - high).max() < _TOUCHING:
+            one_row = NetworkDispatch(*(block[None] for block in self.dispatch))
+            costs, feasible = check_many(system, one_row, power_demand=demand[0], heat_demand=demand[1])
+            self.cost = float(costs[0]) if feasible[0] else np.inf
 
+    def prices(self, deadline: float) -> Prices:
+        """At a kink a price may be anything between its sides. A slightly larger demand has only one."""
+        if not self.converged or self._misses_valves:
+            return Prices()
+        network: Any = self._system.network
+        buses, total = len(network.p_load), net_load(network)
+        by_balance = self._nudged(0, deadline) if total else self._found.multipliers
+        by_balance = by_balance[self._programme.balances] / self._grid.base
+        of_loads = (by_balance[: 2 * buses] * np.r_[network.p_load, network.q_load]).sum()
+        heat = self._nudged(1, deadline)[self._programme.balances[-1]] if makes_heat(self._system) else None
+        return Prices(
+            power_price=float(of_loads / total) if total else None,
+            heat_price=None if heat is None else float(heat / self._grid.base),
+            bus_prices=dict(zip(network.wiring.bus_numbers, by_balance.tolist(), strict=False)),
+            binding_limits=self._binding_limits(self._found),
+        )
 
-def _terms_program() -> Callable:
-    def terms(system: System, variables: Float[Array, " variables"]) -> tuple[Float[Array, " terms"], tuple]:
-        """The cost, both balances' surpluses and each limit's excess. `variables` ends in the demands."""
-        system = system._replace(power_demand=variables[-2], heat_demand=variables[-1])
+    def _nudged(self, product: int, deadline: float) -> np.ndarray:
+        """The multipliers for a larger demand, or the present ones if that cannot be met."""
+        demand, programme = self._demand + _NUDGE * np.eye(len(self._demand))[product], self._programme
+        programme.row_limits[:, programme.balances] = -demands_by_balance(self._system, demand)
+        more = self._method.after_a_change().run(deadline)
+        return more.multipliers if more.converged else self._found.multipliers
+
+    def _binding_limits(self, found: Stationary) -> tuple[BindingLimit, ...]:
+        system, grid, own = self._system, self._grid, self._programme
         network: Any = system.network
-        dispatch = _unflatten(system, network, variables)
-        flow = power_flow(system, dispatch)
-        power_surplus = dispatch.power.sum() + dispatch.chp_power.sum() - flow.p_generation.sum()
-        heat_surplus = dispatch.chp_heat.sum() + dispatch.heat.sum() - system.heat_demand
-        first = jnp.stack([cost(system, dispatch), power_surplus, heat_surplus])
-        limits = list(excesses(network, flow))
-        if system.emissions and system.emission_limit is not None:
-            limits.append((emission(system.emissions, dispatch) - system.emission_limit)[None])
-        values = jnp.concatenate([first, *limits])
-        return values, (values, flow.converged)
-
-    return jax.vmap(jax.jacfwd(terms, 1, has_aux=True), (None, 0))
-
-
-class LocalSearch:
-    def __init__(self, system: System, network: Network, devices: tuple = ()) -> None:
-        self._system, self._network = system._replace(about=About()), network
-        self._size, self._base = sum(system.dispatch_sizes), float(network.base_mva)
-        self._program = Program(
-            _terms_program, (), (self._system,), (np.zeros((1, self._size + 2)),), devices
+        rows, base, degrees = own.values(found.x)[1], grid.base, np.degrees(1)
+        gradient, jacobian = own.slopes(found.x)
+        equations, variables = own.jacobian_places
+        held = -gradient - np.bincount(variables, jacobian * found.multipliers[equations], len(gradient))
+        of_variables, of_rows = (
+            np.array([found.x, *own.limits, held]),
+            np.array([rows, *own.row_limits, found.multipliers]),
         )
-        self._scale = np.repeat([self._base] * 4 + [1, 1, self._base], system.dispatch_sizes)
-        self.control_limits = np.array(list(map(np.concatenate, control_limits(network))))
-
-    def descend(
-        self, demand: np.ndarray, start: np.ndarray, parts: Parts, deadline: float, valves: bool = True
-    ) -> LocalOptimum:
-        system, base, scale = self._system, self._base, self._scale
-        if not valves:
-            smooth = system.power_units._replace(valve_amplitude=0 * system.power_units.valve_amplitude)
-            system = system._replace(power_units=smooth)
-        low, high = self._limits(parts)
-        start = np.clip(start, low, high) / scale
-
-        @functools.lru_cache(maxsize=1)
-        def terms_at(key: bytes) -> tuple[np.ndarray, np.ndarray]:
-            variables = np.r_[np.frombuffer(key) * scale, demand[:2]][None]
-            jacobian, (values, converged) = self._program((system,), (variables,))
-            values[0, 0] += 0 if converged[0] else 1e3 * (1 + abs(values[0, 0]))  # the line search backs off
-            return values[0] / base, jacobian[0] * np.r_[scale, 1, 1] / base
-
-        def rows(chosen: Any, factor: float, offset: float = 0) -> dict[str, Callable]:
-            return {
-                "fun": lambda x: factor * terms_at(x.tobytes())[0][chosen] - offset,
-                "jac": lambda x: factor * terms_at(x.tobytes())[1][chosen, :-2],
-            }
-
-        def stop_if_late(_: np.ndarray) -> None:
-            if time.perf_counter() > deadline:
-                raise StopIteration
-
-        values, jacobian = terms_at(start.tobytes())
-        steepness = abs(jacobian[0, :-2]).max() or 1.0
-        balances = [1, 2] if makes_heat(system) else [1]
-        limits = 3 + np.flatnonzero(values[3:] * base > _NO_LIMIT)
-        sides, offsets = self._region_sides(parts)
-        constraints = [
-            {"type": "eq", **rows(balances, 1)},
-            {"type": "ineq", **rows(limits, -1, _MARGIN / base)},
-            {"type": "ineq", "fun": lambda x: -sides @ x - offsets / base, "jac": lambda x: -sides},
-        ]
-        objective = rows(0, 1 / steepness)
-        with warnings.catch_warnings(action="ignore"):  # of steps a rounding error outside the bounds
-            found = optimize.minimize(
-                objective["fun"],
-                start,
-                jac=objective["jac"],
-                method="SLSQP",
-                bounds=optimize.Bounds(low / scale, high / scale),
-                constraints=constraints,
-                callback=stop_if_late,
-                options={"maxiter": 400, "ftol": 1e-11},
-            )
-        dispatch = _unflatten(system, self._network, np.clip(found.x * scale, low, high))
-        one_row = NetworkDispatch(*(block[None] for block in dispatch))
-        costs, feasible = check_many(self._system, one_row, power_demand=demand[0], heat_demand=demand[1])
-        prices = np.full(2, np.nan)
-        if found.success and "multipliers" in found:
-            by_demand = terms_at(found.x.tobytes())[1][:, -2:]
-            slopes = np.vstack([-by_demand[balances], by_demand[limits]])
-            prices = steepness * base * found.multipliers[: len(slopes)] @ slopes
-        return LocalOptimum(dispatch, costs[0] if feasible[0] else np.inf, prices)
-
-    def _limits(self, parts: Parts) -> tuple[np.ndarray, np.ndarray]:
-        power, boilers = np.reshape(parts.power, (-1, 2)), self._system.heat_units
-        power = power + np.outer(np.diff(power) > 4 * _INSIDE, [_INSIDE, -_INSIDE])
-        chp = np.reshape([(corners.min(0), corners.max(0)) for corners in parts.chp], (-1, 2, 2))
-        low, high = (
-            np.r_[power[:, end], chp[:, end].T.ravel(), heat, self.control_limits[end]]
-            for end, heat in enumerate((boilers.h_min, boilers.h_max))
+        supplied, ratings = np.unique(grid.unit_bus), grid.rating[own.rated]
+        loading = np.array(
+            [
+                np.sqrt(rows[own.ratings]) * ratings,
+                -np.inf * ratings,
+                ratings,
+                2 * found.multipliers[own.ratings] / ratings,
+            ]
         )
-        return low, high
-
-    def _region_sides(self, parts: Parts) -> tuple[np.ndarray, np.ndarray]:
-        """Within the parts, sides @ outputs + offsets is at most 0."""
-        sides, offsets = [np.empty((0, self._size))], [np.empty(0)]
-        for index, corners in enumerate(parts.chp, len(parts.power)):
-            lines = sides_of(corners)
-            sides.append(np.zeros((len(lines), self._size)))
-            sides[-1][:, [index, index + len(parts.chp)]] = lines[:, :2]
-            offsets.append(lines[:, 2])
-        return np.vstack(sides), np.concatenate(offsets)
+        savings: dict[tuple[str, str, int, float], float] = {}
+        for key, kind, places, figures, measure in (
+            ("rating", "branches", own.rated % max(len(network.r), 1), loading, base),
+            ("angle", "branches", own.limited, of_rows[:, own.spreads], degrees),
+            ("v", "buses", range(len(own.voltages)), of_variables[:, own.voltages], 1),
+            ("q", "buses", supplied, of_variables[:, own.reactive[supplied]], base),
+            ("tap", "taps", range(len(own.taps)), of_variables[:, own.taps], 1),
+            ("shunt", "shunts", range(len(own.shunts)), of_variables[:, own.shunts], base),
+        ):
+            for place, (value, low, high, price) in zip(places, figures.T.tolist(), strict=True):
+                limit, side = (high, "max") if price > 0 else (low, "min")
+                if abs(value - limit) < _TOUCHING:  # a rating may bind at both ends
+                    name = (
+                        key if key == "rating" else f"{key}_{side}",
+                        kind,
+                        place,
+                        float(f"{limit * measure:.12g}"),
+                    )
+                    savings[name] = savings.get(name, 0) + float(abs(price) / measure)
+        names = {kind: names_of(system, kind) for kind in ("branches", "buses", "taps", "shunts")}
+        return tuple(
+            BindingLimit(constraint, str(names[kind][place]), limit, price)
+            for (constraint, kind, place, limit), price in savings.items()
+        )

@@ -47,5 +47,7 @@ class EndFlows:
         blocks += ((mutual * self._mutual_rates)[:, None] * self._mutual_rates).real
         blocks += ((2 * of_square * gradient)[:, None] * gradient.conj()).real
         diagonal = np.arange(len(blocks))
-        blocks[diagonal, diagonal] -= (own * self._own_powers + mutual.real * self._mutual_powers) * self._inverse**2
+        blocks[diagonal, diagonal] -= (
+            own * self._own_powers + mutual.real * self._mutual_powers
+        ) * self._inverse**2
         return blocks

@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from chped_jax.checks.limits import NO_LIMIT_FROM
 from chped_jax.checks.network import load_scale
 from chped_jax.model.system import Network
+from chped_jax.model.topology import slack_buses
 
 
 class Grid(NamedTuple):
@@ -26,6 +29,7 @@ class Grid(NamedTuple):
     q_per_p: np.ndarray  # of each generator; 0 where its reactive output is free
     q_min: np.ndarray  # of the free outputs on each bus together
     q_max: np.ndarray
+    at_rest: np.ndarray  # each bus's angle, and its voltage
 
 
 def grid_of(network: Network) -> Grid:
@@ -36,7 +40,9 @@ def grid_of(network: Network) -> Grid:
     charged, unit_bus = series - 0.5j * network.b, np.array(wiring.unit_bus)
     q_per_p = np.full(len(unit_bus), np.inf) if network.q_per_p is None else network.q_per_p
     is_free = np.isinf(q_per_p)
-    q_min, q_max = (np.bincount(unit_bus, np.where(is_free, q, 0), buses) for q in (network.q_min, network.q_max))
+    q_min, q_max = (
+        np.bincount(unit_bus, np.where(is_free, q, 0), buses) for q in (network.q_min, network.q_max)
+    )
     return Grid(
         base=base,
         here=np.array(wiring.branch_from + wiring.branch_to, int),
@@ -49,7 +55,26 @@ def grid_of(network: Network) -> Grid:
         q_per_p=np.where(is_free, 0, q_per_p),
         q_min=q_min / base,
         q_max=q_max / base,
+        at_rest=_at_rest(network, ratio),
     )
+
+
+def _at_rest(network: Network, ratio: np.ndarray) -> np.ndarray:
+    """Where least flows. At a flat start, short transformers carry thousands of times their ratings."""
+    wiring, buses, branches = network.wiring, len(network.p_load), np.arange(len(network.r))
+    places = np.tile(branches, 2), np.array(wiring.branch_from + wiring.branch_to, int)
+    incidence = sparse.csr_array((np.repeat([1.0, -1.0], len(branches)), places), (len(branches), buses))
+    weighted = incidence.T @ sparse.diags_array(1 / np.hypot(network.r, network.x))
+
+    def least_squares(drops: np.ndarray, pull: np.ndarray, towards: np.ndarray | float) -> np.ndarray:
+        matrix = (weighted @ incidence + sparse.diags_array(pull)).tocsc()
+        return spsolve(matrix, weighted @ drops + pull * towards)
+
+    is_slack = np.isin(np.arange(buses), slack_buses(wiring))
+    width, middle = network.v_max - network.v_min, (network.v_min + network.v_max) / 2
+    middle = np.where(width < 1, middle, np.clip(1, network.v_min, network.v_max))
+    voltage = least_squares(np.log(ratio), 1 / np.clip(width, 1e-3, 1) ** 2, np.log(middle))
+    return np.array([least_squares(np.radians(network.shift), 1.0 * is_slack, 0), np.exp(voltage)])
 
 
 def loads_at(network: Network, power_demand: float) -> np.ndarray:

@@ -5,6 +5,7 @@ inertia, as in Chiang and Zavala (Comput. Optim. Appl. 64, 2016). Each inequalit
 the free variables and then the slacks.
 """
 
+import copy
 import time
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -17,8 +18,10 @@ _STEEPEST = 100.0  # of the cost and of each row, once they are scaled
 _FIRST_BARRIER, _WARM_BARRIER, _LAST_BARRIER = 1.0, 1e-8, 1e-9
 _PUSH = 1e-2  # how far a start is moved inside its limits
 _MISMATCH, _STATIONARY = 1e-12, 1e-6
-_MOST_STEPS, _LAST_STEPS = 400, 12
+_MOST_STEPS, _FREE_LAST_STEPS, _LAST_STEPS = 400, 5, 15
 _HALVINGS = 12
+_GIVE = 1e-9  # of each row to its multiplier's step, so that no pivot is 0 and rows may repeat each other
+_HOPELESS = 1e8  # a multiplier
 
 
 class Programme(Protocol):
@@ -43,7 +46,6 @@ class Stationary(NamedTuple):
     x: np.ndarray
     converged: bool
     multipliers: np.ndarray  # what the cost falls by as a row's limit rises
-    limit_multipliers: np.ndarray  # the same for a variable's
     steps: int
 
 
@@ -74,14 +76,18 @@ class InteriorPoint:
         self._hessian_places = place[first[self._in_hessian]], place[second[self._in_hessian]]
         is_inequality = programme.row_limits[0] < programme.row_limits[1]
         self._slacks = np.flatnonzero(is_inequality)
-        self._system = NewtonSystem(self._size, self._hessian_places, (self._rows, self._columns), is_inequality)
+        self._system = NewtonSystem(
+            self._size, self._hessian_places, (self._rows, self._columns), is_inequality
+        )
 
         gradient, jacobian = programme.slopes(self._x)
         steepest = np.full(len(is_inequality), _STEEPEST)
         np.maximum.at(steepest, self._rows, abs(jacobian[self._in_jacobian]))
         self._weight = _STEEPEST / (abs(gradient[self._free]).max(initial=0) or _STEEPEST)
         self._scales = _STEEPEST / steepest
-        low, high = np.c_[programme.limits[:, self._free], (self._scales * programme.row_limits)[:, self._slacks]]
+        low, high = np.c_[
+            programme.limits[:, self._free], (self._scales * programme.row_limits)[:, self._slacks]
+        ]
         self._bounded = np.r_[np.flatnonzero(low > -np.inf), np.flatnonzero(high < np.inf)]
         self._ends = np.r_[low[low > -np.inf], high[high < np.inf]]
         self._sides = np.where(np.arange(len(self._ends)) < (low > -np.inf).sum(), 1.0, -1.0)
@@ -93,7 +99,6 @@ class InteriorPoint:
 
     @np.errstate(all="ignore")
     def run(self, deadline: float) -> Stationary:
-        """A further call goes on from there, after a small change to the limits of the equations."""
         point, converged, last_steps = self._at(self._v), False, 0
         self._filter: list[tuple[float, float]] = []
         self._first_infeasibility = max(1, point.infeasibility)
@@ -106,27 +111,49 @@ class InteriorPoint:
             while self._barrier > _LAST_BARRIER:
                 if max(unmet, mismatch, self._off_centre(point)) > max(10 * self._barrier, _STATIONARY):
                     break
-                self._barrier, self._filter = max(min(0.2 * self._barrier, self._barrier**1.5), _LAST_BARRIER), []
+                self._barrier, self._filter = (
+                    max(min(0.2 * self._barrier, self._barrier**1.5), _LAST_BARRIER),
+                    [],
+                )
             if self._barrier == _LAST_BARRIER:
-                last_steps += mismatch < 1e-8
+                last_steps += unmet < 100 * _STATIONARY or last_steps > _FREE_LAST_STEPS
                 is_settled = unmet <= _STATIONARY and self._off_centre(point) <= 10 * _LAST_BARRIER
-                if converged := (is_settled and mismatch <= _MISMATCH) or last_steps > _LAST_STEPS:
+                converged = (is_settled or last_steps > _FREE_LAST_STEPS) and mismatch <= _MISMATCH
+                if converged or last_steps > _LAST_STEPS:
+                    converged = mismatch <= 1e3 * _MISMATCH
                     break
-            if TRACE: print(steps, f"{point.cost/self._weight:.8g} pr {mismatch:.1e} du {unmet:.1e} mu {self._barrier:.1e}", end=" ")
-            if time.perf_counter() > deadline or not (moved := self._step(point, gradient, dual, jacobian)):
+            if mismatch > 1e-6 and abs(self._y).max() > _HOPELESS:
+                break
+            # Along a level valley the steps never end, and each spoils the equations again.
+            least_damping = (
+                1e-9 if last_steps <= _FREE_LAST_STEPS else 1e-5 * 10 ** (last_steps - _FREE_LAST_STEPS)
+            )
+            if not (moved := self._step(point, gradient, dual, jacobian, least_damping, deadline)):
                 break
             point = moved
-        self._v, self._barrier = point.v, _WARM_BARRIER
-        held = np.zeros(len(self._x))
-        held[self._free] = -self._spread(self._sides * self._z)[: self._size] / self._weight
-        return Stationary(self._full(point.v), converged, self._y * self._scales / self._weight, held, steps)
+        self._v = point.v
+        return Stationary(self._full(point.v), bool(converged), self._y * self._scales / self._weight, steps)
 
-    def _step(self, point: _Point, gradient: np.ndarray, dual: np.ndarray, jacobian: np.ndarray) -> _Point | None:
+    def after_a_change(self) -> "InteriorPoint":
+        """A copy that goes on from here, for slightly other limits of the programme's equations."""
+        other = copy.copy(self)
+        other._barrier = _WARM_BARRIER
+        return other
+
+    def _step(
+        self,
+        point: _Point,
+        gradient: np.ndarray,
+        dual: np.ndarray,
+        jacobian: np.ndarray,
+        damping: float,
+        deadline: float,
+    ) -> _Point | None:
         barrier, z, room = self._barrier, self._z, point.room
         push = self._spread(self._sides * barrier / room)
         hessian = self._programme.hessian(self._full(point.v), self._weight, self._y * self._scales)
-        hessian, stiffness, damping = hessian[self._in_hessian], self._spread(z / room), 0.0
-        while damping < 1e10:
+        hessian, stiffness, least_damping = hessian[self._in_hessian], self._spread(z / room), damping
+        while damping < 1e10 and time.perf_counter() < deadline:
             try:
                 direction = self._directions(hessian, stiffness + damping, jacobian, dual - push)
                 dv, dy = direction(point.residual)
@@ -140,15 +167,14 @@ class InteriorPoint:
                     found := self._search(point, gradient - push, dv, dy, direction)
                 ):
                     break
-            damping = 10 * damping or max(self._damping / 3, 1e-6)
+            damping = max(10 * damping, self._damping / 3, 1e-6)
         else:
             return None
         moved, length, dv, dy = found
         dz = barrier / room - z - z / room * self._sides * dv[self._bounded]
         z = z + self._longest(z, dz) * dz
-        if TRACE: print(f"len {length:.1e} damp {damping:.0e} |d| {abs(dv).max():.1e}")
         self._z = np.clip(z, 1e-10 * barrier / moved.room, 1e10 * barrier / moved.room)
-        self._y, self._damping = self._y + length * dy, damping or self._damping
+        self._y, self._damping = self._y + length * dy, damping if damping > least_damping else self._damping
         return moved
 
     def _directions(
@@ -156,15 +182,15 @@ class InteriorPoint:
     ) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
         """Newton's step in the point and the multipliers, as a function of the residual."""
         size, slacks = self._size, self._slacks
-        give = np.full(len(self._y), 1e-12)  # so that equations may repeat each other
-        give[slacks] = 1 / stiffness[size:]
+        give = np.full(len(self._y), _GIVE)
+        give[slacks] += 1 / stiffness[size:]
         solve = self._system.factorised(hessian, stiffness[:size], jacobian, give)
 
         def direction(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             right = -residual
-            right[slacks] -= give[slacks] * dual[size:]
+            right[slacks] -= dual[size:] / stiffness[size:]
             dx, dy = solve(-dual[:size], right)
-            change = np.bincount(self._rows, jacobian * dx[self._columns], len(dy)) + residual
+            change = np.bincount(self._rows, jacobian * dx[self._columns], len(dy)) + residual - _GIVE * dy
             return np.concatenate([dx, change[slacks]]), dy
 
         return direction
@@ -196,7 +222,11 @@ class InteriorPoint:
             return True  # what is left to compare is rounding
         if any(after >= most and new_merit >= dearest for most, dearest in self._filter):
             return False
-        if slope < 0 and before <= 1e-4 * self._first_infeasibility and length * (-slope) ** 2.3 > before**1.1:
+        if (
+            slope < 0
+            and before <= 1e-4 * self._first_infeasibility
+            and length * (-slope) ** 2.3 > before**1.1
+        ):
             return bool(new_merit <= merit + 1e-8 * length * slope)
         corner = (1 - 1e-5) * before, merit - 1e-8 * before
         if after > corner[0] and new_merit > corner[1]:
@@ -230,7 +260,9 @@ class InteriorPoint:
 
     def _pull(self, jacobian: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The gradient of the residuals times their multipliers."""
-        return np.concatenate([np.bincount(self._columns, jacobian * y[self._rows], self._size), -y[self._slacks]])
+        return np.concatenate(
+            [np.bincount(self._columns, jacobian * y[self._rows], self._size), -y[self._slacks]]
+        )
 
     def _spread(self, by_limit: np.ndarray) -> np.ndarray:
         return np.bincount(self._bounded, by_limit, len(self._v))
@@ -239,4 +271,3 @@ class InteriorPoint:
 def _inside(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     margin = _PUSH * np.minimum(high - low, np.maximum(1, abs(np.clip(x, low, high))))
     return np.clip(x, low + margin, high - margin)
-TRACE = False

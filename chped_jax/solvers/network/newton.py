@@ -7,7 +7,6 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 _SHORT_ROW = 10  # entries
-_PIVOT_THRESHOLD = 1e-6  # low, since a pivot off the diagonal spoils the order; refinement makes up for it
 _REFINEMENTS = 4
 
 Places = tuple[np.ndarray, np.ndarray]
@@ -17,7 +16,7 @@ Solve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 class NewtonSystem:
     """(H + diag(d)) dx + J' dy = a and J dx - diag(e) dy = b. Entries at one place add up.
 
-    Short inequality rows, whose e is positive, are eliminated beforehand.
+    Every e is positive. Short inequality rows are eliminated beforehand.
     """
 
     def __init__(self, size: int, hessian: Places, jacobian: Places, is_inequality: np.ndarray) -> None:
@@ -40,18 +39,21 @@ class NewtonSystem:
         dominant = sparse.csc_array((np.where(rows == columns, len(rows), 1.0), (rows, columns)), shape)
         self._place = splu(dominant, "MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c.astype(np.int64)
         self._order = np.argsort(self._place)
-        keys, self._slots = np.unique(self._place[columns] * shape[0] + self._place[rows], return_inverse=True)
+        keys, self._slots = np.unique(
+            self._place[columns] * shape[0] + self._place[rows], return_inverse=True
+        )
         self._matrix = sparse.csc_array((np.ones(len(keys)), (keys % shape[0], keys // shape[0])), shape)
 
     def factorised(self, hessian: np.ndarray, d: np.ndarray, jacobian: np.ndarray, e: np.ndarray) -> Solve:
         """Raises RuntimeError if the matrix is singular."""
         matrix, size, rows, columns = self._matrix, self._size, self._rows, self._columns
-        weights = np.divide(1, e, out=np.zeros_like(e), where=self._is_folded)
+        weights = self._is_folded / e
         weighted, kept = jacobian * weights[rows], jacobian[self._kept]
         products = weighted[self._pairs[0]] * jacobian[self._pairs[1]]
         entries = np.concatenate([hessian, products, kept, kept, d, -e[self._kept_rows]])
         matrix.data = np.bincount(self._slots, entries)
-        factors = splu(matrix, "NATURAL", _PIVOT_THRESHOLD, relax=1, panel_size=1)
+        # Pivots off the diagonal would fill the factors, and take five times as long.
+        factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
 
         def solve(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             right = np.concatenate([a + np.bincount(columns, weighted * b[rows], size), b[self._kept_rows]])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chped_jax.checks.polygon import outline
 from chped_jax.model.system import System, makes_heat
 from chped_jax.solvers.convex_parts import sides_of
 from chped_jax.solvers.network.grid import Grid, loads_at
@@ -52,8 +53,7 @@ def add_outputs(
     model.add(balances[2 * buses :], outputs[generators:], -1.0)
     for index, corners in enumerate(regions, generators - len(regions)):
         if np.ptp(corners, axis=0).all():  # else its box is all of it
-            sides = sides_of(corners)
-            is_line = len(sides) == 4 and (sides[2] == -sides[3]).all()
+            sides, is_line = sides_of(corners), len(outline(list(map(tuple, corners.tolist())))) == 2
             sides = sides[2:3] if is_line else sides
             own, most = outputs[[index, index + len(regions)], None], -sides[:, 2] / grid.base
             model.rows(most if is_line else -np.inf, most, (own, sides[:, :2].T))

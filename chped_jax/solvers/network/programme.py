@@ -13,28 +13,36 @@ from chped_jax.solvers.network.grid import Grid
 from chped_jax.solvers.network.outputs import Parts, add_lines, add_outputs, output_limits
 from chped_jax.solvers.network.rows import LinearRows
 
+_PENALTY = 1e3  # times the steepest cost
+
 
 class AcProgramme:
-    """With `valves`, each power unit's part lies within one arch. With a `penalty` in $/MWh, a balance may be
-    missed at that price.
+    """With `valves`, each power unit's part lies within one arch. If it `is_elastic`, a balance may be missed at
+    a high price, so that there are always points well inside the limits.
     """
 
     def __init__(
-        self, system: System, grid: Grid, demand: np.ndarray, parts: Parts, valves: bool, penalty: float = 0
+        self, system: System, grid: Grid, demand: np.ndarray, parts: Parts, valves: bool, is_elastic: bool
     ) -> None:
         network: Any = system.network
         self._system, self._grid, self._cost, model = system, grid, cost_curves(system), LinearRows()
         limits, base, wiring = output_limits(system, parts), grid.base, network.wiring
-        self.outputs, self.reactive, self.balances = add_outputs(model, system, grid, demand, limits, parts.chp)
-        held, self._start_angles = slack_buses(wiring), np.radians(network.angle)
+        self.outputs, self.reactive, self.balances = add_outputs(
+            model, system, grid, demand, limits, parts.chp
+        )
         reach = np.full(len(grid.shunt), np.inf)
-        reach[held] = 0
+        reach[slack_buses(wiring)] = 0
         self.angles = model.variables(-reach, reach)
         self.voltages = model.variables(network.v_min, network.v_max)
         self.taps = model.variables(network.tap_min, network.tap_max)
         self.shunts = model.variables(network.shunt_min / base, network.shunt_max / base)
         self._shunt_bus = np.array(wiring.shunt_bus, int)
-        local = [self.angles[grid.here], self.angles[grid.there], self.voltages[grid.here], self.voltages[grid.there]]
+        local = [
+            self.angles[grid.here],
+            self.angles[grid.there],
+            self.voltages[grid.here],
+            self.voltages[grid.there],
+        ]
         if len(self.taps):
             taps = np.repeat(model.variables(1, 1), len(network.r))
             taps[list(wiring.tap_branch)] = self.taps
@@ -50,16 +58,26 @@ class AcProgramme:
         self.emission_limit = model.rows(-np.inf, demand[2:])
 
         self._lines = {
-            unit: lines_under(x := np.r_[limits[0, unit], points[:, 0], limits[1, unit]].clip(*limits[:, unit]), along(points, x))
+            unit: lines_under(
+                x := np.r_[limits[0, unit], points[:, 0], limits[1, unit]].clip(*limits[:, unit]),
+                along(points, x),
+            )
             for unit, points in broken_lines(system).items()
         }
         self._above, self._sizes = add_lines(model, self.outputs, limits, self._lines, base)
-        self.misses = model.variables(np.zeros(2 * len(self.balances) * bool(penalty)), np.inf)
-        if penalty:
-            model.add(self.balances, self.misses.reshape(2, -1), [[1.0], [-1.0]])
-        self.limits, self.row_limits, self._linear = model.limits("variables"), model.limits("rows"), model.matrix()
+        misses = model.variables(np.zeros(2 * len(self.balances) * is_elastic), np.inf)
+        if is_elastic:
+            model.add(self.balances, misses.reshape(2, -1), [[1.0], [-1.0]])
+        self.limits, self.row_limits, self._linear = (
+            model.limits("variables"),
+            model.limits("rows"),
+            model.matrix(),
+        )
         self._linear_cost = np.zeros(self.limits.shape[1])
-        self._linear_cost[self._above], self._linear_cost[self.misses] = self._sizes, penalty * base
+        steepest = (
+            max([base * abs(self._cost.slopes(limits.clip(-1e4, 1e4).mean(0))).max(), *self._sizes]) or base
+        )
+        self._linear_cost[self._above], self._linear_cost[misses] = self._sizes, _PENALTY * steepest
 
         units = system.power_units
         self._ripple = valves * abs(units.valve_amplitude)
@@ -108,7 +126,14 @@ class AcProgramme:
         by_end, drawn = self._flows.gradient(x), 2 * self._shunts(x) * voltages
         of_squares = (2 * self._flows.at(x).conj() / grid.rating**2 * by_end).real[:, self.rated]
         emitted = [grid.base * self._emission.slopes(made) for _ in self.emission_limit]
-        entries = by_end.real, by_end.imag, of_squares, drawn.real, drawn.imag, -(voltages[self._shunt_bus] ** 2)
+        entries = (
+            by_end.real,
+            by_end.imag,
+            of_squares,
+            drawn.real,
+            drawn.imag,
+            -(voltages[self._shunt_bus] ** 2),
+        )
         return gradient, np.concatenate([self._linear.data, *entries, *emitted], axis=None)
 
     def hessian(self, x: np.ndarray, weight: float, multipliers: np.ndarray) -> np.ndarray:
@@ -129,17 +154,17 @@ class AcProgramme:
     def start(self, outputs: np.ndarray) -> np.ndarray:
         """With the network at rest."""
         x = np.zeros(self.limits.shape[1])
-        x[self.outputs], x[self.voltages], x[self.taps] = outputs / self._grid.base, 1, 1
-        narrow = np.r_[self.voltages, self.taps, self.shunts]
-        narrow = narrow[np.diff(self.limits[:, narrow], axis=0)[0] < 1]
-        x[narrow] = self.limits[:, narrow].mean(0)
+        x[self.outputs], x[self.taps] = outputs / self._grid.base, 1
+        x[self.angles], x[self.voltages] = self._grid.at_rest
         highest = [(lines @ [outputs[unit], 1]).max() for unit, lines in self._lines.items()]
         x[self._above] = highest / self._sizes
         return x
 
     def dispatch(self, x: np.ndarray) -> NetworkDispatch:
         base, voltages = self._grid.base, x[self.voltages][self._grid.unit_bus]
-        return split_blocks(self._system, np.r_[base * x[self.outputs], voltages, x[self.taps], base * x[self.shunts]])
+        return split_blocks(
+            self._system, np.r_[base * x[self.outputs], voltages, x[self.taps], base * x[self.shunts]]
+        )
 
     def _shunts(self, x: np.ndarray) -> np.ndarray:
         drawn = self._grid.shunt.copy()

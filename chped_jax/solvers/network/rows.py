@@ -9,10 +9,12 @@ from scipy import sparse
 class LinearRows:
     def __init__(self) -> None:
         self._limits: dict[str, list[np.ndarray]] = {"variables": [], "rows": []}
+        self.implied: list[bool] = []
         self._entries: list[list[np.ndarray]] = []
 
-    def variables(self, low: Any, high: Any) -> np.ndarray:
-        """The places of new variables."""
+    def variables(self, low: Any, high: Any, are_implied: bool = False) -> np.ndarray:
+        """The places of new variables. Limits that are implied by the rows need not be enforced."""
+        self.implied += [are_implied] * np.broadcast(low, high).size
         return self._added("variables", low, high)
 
     def rows(self, low: Any, high: Any, *terms: tuple[Any, Any]) -> np.ndarray:

@@ -1,7 +1,6 @@
-"""`solve` over an AC network: a bound from the plant without it, and local descents within it."""
+"""`solve` over an AC network: descents for the dispatch, and two bounds for the proof."""
 
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,149 +8,110 @@ import jax
 import numpy as np
 
 from chped_jax.checks.capacity import only_loses_power
-from chped_jax.model.system import About, PowerUnits, System, makes_heat
-from chped_jax.solvers.convex_parts import convex_parts, sides_of, smooth_ranges
-from chped_jax.solvers.network.descent import LocalOptimum, LocalSearch, Parts
-from chped_jax.solvers.period.solver import PeriodSolver
+from chped_jax.model.system import About, PowerUnits, System
+from chped_jax.solvers.network.bound import BoundTree
+from chped_jax.solvers.network.grid import grid_of
+from chped_jax.solvers.network.search import PartSearch, unit_parts
+from chped_jax.solvers.period.solver import PeriodSolver, beyond_capacity
 from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
 
-_MOST_DESCENTS = 60
-_MOST_CUTS = 1000
-_NUDGE = 1e-3  # MW or MWth
-_TOUCHING = 1e-5  # MW or MWth
-
-Choice = tuple[int, ...]  # a part for each power unit and then each CHP unit
+_MOST_NODES, _MOST_NODE_BUSES = 100, 10_000  # of the bound's tree; the second is nodes times buses
+_PLATE_SHARE = 0.25  # of the time that is left
 
 
 class NetworkSolver:
-    """A valid plant with a network, with its programs compiled."""
+    """A valid plant with a network and no fuels.
+
+    A plant with valve points, zones, bent regions or an emission limit is also solved as a copper plate, without
+    its network. That gives starts, and a bound which is the better one where many units have such parts.
+    """
 
     def __init__(self, system: System, demands: np.ndarray, devices: tuple = ()) -> None:
-        started = time.perf_counter()
-        network: Any = system.network
-        self._system, self._has_bound = system, only_loses_power(network)
-        self._copper_plate = PeriodSolver([_with_free_waste(system)], demands, devices)
-        self._local = LocalSearch(system, network, devices)
-        self.compile_seconds = time.perf_counter() - started
-        self._ranges = list(map(np.array, smooth_ranges(system.power_units, _MOST_CUTS)))
-        self._parts = [convex_parts(region) for region in system.chp_units.region]
+        self._system, self._parts = system, unit_parts(system)
+        self._network: Any = system.network
+        self._grid = grid_of(self._network)
+        is_hard = max(map(len, self._parts)) > 1 or system.emission_limit is not None
+        has_plate = is_hard and system.cost_points is None
+        self._plate = (
+            PeriodSolver([_with_free_waste(system, demands)], demands, devices) if has_plate else None
+        )
+
+    @property
+    def compile_seconds(self) -> float:
+        return self._plate.compile_seconds if self._plate else 0.0
 
     def solve(self, demands: np.ndarray, gap: float | None, deadline: float) -> list[Solution]:
-        plates = self._copper_plate.solve(demands, gap, deadline)
-        return [self._solve_one(*row, gap or 0, deadline) for row in zip(demands, plates, strict=True)]
+        return [self._solve_one(demand, gap, deadline) for demand in demands]
 
-    def _solve_one(self, demand: np.ndarray, plate: Solution, gap: float, deadline: float) -> Solution:
-        if plate.status == "infeasible" and self._has_bound:
-            return (
-                replace(plate, reason=f"even without the network, {plate.reason}")
-                if len(demand) > 2
-                else plate
-            )
-        bound = plate.lower_bound if self._has_bound else None
-        best = self._search(demand, plate, bound, gap, deadline)
-        if not np.isfinite(best.cost):
+    def _solve_one(self, demand: np.ndarray, gap: float | None, deadline: float) -> Solution:
+        if verdict := beyond_capacity(self._system._replace(power_demand=demand[0], heat_demand=demand[1])):
+            return verdict
+        search, floor = PartSearch(self._system, self._grid, self._parts, demand, deadline), -np.inf
+        search.try_near(search.first.outputs)
+        if self._plate and time.perf_counter() < deadline:
+            with_losses = np.r_[search.first.outputs[: len(self._parts)].sum(), demand[1:]]
+            for row in [with_losses] * search.first.converged + [demand]:
+                now = time.perf_counter()
+                (plate,) = self._plate.search(row[None], gap, now + _PLATE_SHARE * (deadline - now))[1]
+                if plate.dispatch is not None:
+                    search.try_near(np.concatenate(plate.dispatch._replace(power=plate.dispatch.power[:-1])))
+            if only_loses_power(self._network):
+                if plate.status == "infeasible":
+                    return replace(
+                        plate, reason="even without the network, " * (len(demand) > 2) + str(plate.reason)
+                    )
+                floor = -np.inf if plate.lower_bound is None else plate.lower_bound
+
+        tree = BoundTree(self._system, self._grid, demand, search.best.limit_price)
+
+        def is_open() -> bool:
+            cost, bound = search.best.cost, max(tree.bound, floor)
+            is_close = cost < np.inf and relative_gap(cost, bound) <= max(gap or 0, OPTIMAL_GAP / 10)
+            return not is_close and bound < np.inf and time.perf_counter() < deadline
+
+        for node in range(np.clip(_MOST_NODE_BUSES // len(self._network.p_load), 1, _MOST_NODES)):
+            if tree.can_rise() and is_open() and (outputs := tree.grow(deadline)) is not None:
+                if not node and search.best.cost == np.inf:
+                    search.try_harder(outputs)
+                search.try_near(outputs)
+            while not node and is_open() and search.try_neighbours():
+                pass
+        while is_open() and search.try_neighbours():
+            pass
+        return self._solution(search, max(tree.bound, floor), gap, deadline)
+
+    def _solution(self, search: PartSearch, bound: float, gap: float | None, deadline: float) -> Solution:
+        best, is_late = search.best, time.perf_counter() >= deadline
+        if best.cost == np.inf:
+            if bound == np.inf:
+                reason = "no dispatch keeps the network's limits, even in a relaxation of its equations"
+                return Solution(status="infeasible", reason=reason)
             reason = "no dispatch that keeps the network's limits was found, and none was ruled out"
-            return Solution(status="unknown", lower_bound=bound, reason=reason)
-        power_price, heat_price = (float(price) if np.isfinite(price) else None for price in best.prices)
-        found = Solution(
-            status="feasible",
-            cost=float(best.cost),
-            power_price=power_price,
-            heat_price=heat_price if makes_heat(self._system) else None,
-            dispatch=best.dispatch,
-            reason="a negative resistance or conductance can make power, so there is no bound",
-        )
-        if bound is None:
-            return found
-        bound = min(bound, float(best.cost))
-        found = replace(found, lower_bound=bound, gap=(gap := relative_gap(float(best.cost), bound)))
-        if gap <= OPTIMAL_GAP:
-            return replace(found, status="optimal", reason=None)
-        return replace(found, reason="the bound leaves out the network's losses and limits")
-
-    def _search(
-        self, demand: np.ndarray, plate: Solution, bound: float | None, gap: float, deadline: float
-    ) -> LocalOptimum:
-        """Descents from the optimum without the network and a smooth relaxation, then in nearby parts."""
-        tried: dict[Choice, LocalOptimum] = {}
-
-        def best() -> tuple[Choice, LocalOptimum]:
-            return min(tried.items(), key=lambda item: item[1].cost)
-
-        def descend(start: np.ndarray, choice: Choice) -> None:
-            if tried:
-                cost = best()[1].cost
-                close = bound is not None and np.isfinite(cost) and relative_gap(cost, bound) <= gap
-                if close or choice in tried or len(tried) >= _MOST_DESCENTS or time.perf_counter() > deadline:
-                    return
-            tried[choice] = self._local.descend(demand, start, self._parts_of(choice), deadline)
-
-        controls, outputs = self._local.control_limits.mean(0), sum(self._system.block_sizes)
-        first = np.r_[_outputs_of(plate, outputs), controls]
-        hulls = Parts([(own[0, 0], own[-1, 1]) for own in self._ranges], list(self._system.chp_units.region))
-        relaxed = self._local.descend(demand, first, hulls, deadline, valves=False).dispatch
-        point = np.concatenate(relaxed)
-        with_losses = np.array([[relaxed.power.sum() + relaxed.chp_power.sum(), *demand[1:]]])
-        (second,) = self._copper_plate.solve(with_losses, None, deadline)
-        for start in (
-            point,
-            *(np.r_[_outputs_of(found, outputs), point[outputs:]] for found in (second, plate)),
-        ):
-            descend(start, tuple(int(distances.argmin()) for distances in self._distances(start)))
-        while True:
-            choice, local = best()
-            point = np.concatenate(local.dispatch)
-            for neighbour in self._neighbours(choice, point):
-                descend(point, neighbour)
-            if best()[1].cost > local.cost - 1e-6 or best()[0] == choice:
-                return self._with_next_prices(demand, *best(), deadline)
-
-    def _parts_of(self, choice: Choice) -> Parts:
-        options: list[Any] = [*self._ranges, *self._parts]
-        chosen = [parts[index] for parts, index in zip(options, choice, strict=True)]
-        return Parts(chosen[: len(self._ranges)], chosen[len(self._ranges) :])
-
-    def _with_next_prices(
-        self, demand: np.ndarray, choice: Choice, best: LocalOptimum, deadline: float
-    ) -> LocalOptimum:
-        """At a kink a price may be anything between its sides. A slightly larger demand has only one."""
-        prices, point = best.prices.copy(), np.concatenate(best.dispatch)
-        for product in range(1 + makes_heat(self._system)) if np.isfinite(best.cost) else ():
-            more = self._local.descend(
-                demand + _NUDGE * np.eye(len(demand))[product], point, self._parts_of(choice), deadline
+            reason += ": the search ended at the time limit" * is_late
+            return Solution(
+                status="unknown", lower_bound=float(bound) if bound > -np.inf else None, reason=reason
             )
-            if np.isfinite(more.cost + more.prices[product]):
-                prices[product] = more.prices[product]
-        return best._replace(prices=prices)
-
-    def _distances(self, point: np.ndarray) -> Iterator[np.ndarray]:
-        """For each unit, about how far its output lies outside each of its parts."""
-        for ranges, power in zip(self._ranges, point, strict=False):
-            yield np.maximum(ranges[:, 0] - power, power - ranges[:, 1])
-        for index, parts in enumerate(self._parts, len(self._ranges)):
-            output = [point[index], point[index + len(self._parts)], 1]
-            yield np.array([(sides_of(part) @ output).max() for part in parts])
-
-    def _neighbours(self, choice: Choice, point: np.ndarray) -> Iterator[Choice]:
-        """One unit in another part: any that its output touches, or a power unit's next range."""
-        for unit, distances in enumerate(self._distances(point)):
-            adjacent = (abs(np.arange(len(distances)) - choice[unit]) == 1) & (unit < len(self._ranges))
-            for part in np.flatnonzero((distances < _TOUCHING) | adjacent).tolist():
-                yield *choice[:unit], part, *choice[unit + 1 :]
+        reason = "the bound is that of a relaxation of the network's equations"
+        found = Solution(
+            status="feasible", cost=best.cost, dispatch=best.dispatch, **best.prices(deadline)._asdict()
+        )
+        if np.isfinite(bound):
+            bound = min(float(bound), best.cost)
+            found = replace(found, lower_bound=bound, gap=(reached := relative_gap(best.cost, bound)))
+            if reached <= OPTIMAL_GAP:
+                return replace(found, status="optimal")
+            reason = "the search ended at the gap asked for" if reached <= (gap or 0) else reason
+        elif bound > 0:
+            reason = "the limits are kept only to within the tolerance of `check`, so there is no bound"
+        return replace(found, reason="the search ended at the time limit" if is_late else reason)
 
 
-def _with_free_waste(system: System) -> System:
+def _with_free_waste(system: System, demands: np.ndarray) -> System:
     """The plant without its network, and with a last power unit that absorbs any surplus at no cost."""
     units = system.power_units
     capacity = abs(units.p_max).sum() + abs(system.chp_units.region[..., 0]).max(1).sum()
-    waste = {"p_min": -capacity, "ramp_up": np.inf, "ramp_down": np.inf}
+    waste = {"p_min": min(demands[:, 0].min(), 0) - capacity, "ramp_up": np.inf, "ramp_down": np.inf}
     fields = (np.insert(x, len(x), waste.get(key, 0), axis=0) for key, x in units._asdict().items())
     if (tables := system.emissions) is not None:
         tables = tables._replace(power_units=jax.tree.map(lambda x: np.append(x, 0), tables.power_units))
     return system._replace(power_units=PowerUnits(*fields), emissions=tables, network=None, about=About())
-
-
-def _outputs_of(plate: Solution, count: int) -> np.ndarray:
-    if plate.dispatch is None:
-        return np.zeros(count)
-    return np.concatenate(plate.dispatch._replace(power=plate.dispatch.power[:-1]))
