@@ -50,6 +50,8 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
 
 def print_dispatch(system: System, dispatch: AnyDispatch, title: str = "Dispatch") -> None:
     """One row a unit, or for a day one row a period."""
+    import numpy as np
+
     from chped_jax.model.dispatch import controls_of
     from chped_jax.model.names import OWNERS, names_of, unit_names
     from chped_jax.model.unit_tables import day_columns

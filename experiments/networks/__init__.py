@@ -1,0 +1,1 @@
+"""`solve` over AC networks, beside IPOPT and PYPOWER."""
