@@ -39,11 +39,20 @@ def as_pypower(system: System) -> dict[str, Any]:
     """With polynomial costs, and the first unit's bus as the slack of each further island."""
     network: Any = system.network
     wiring, units, is_finite = network.wiring, system.power_units, np.isfinite
-    bus, gen, branch = (np.zeros(shape) for shape in ((len(network.p_load), 13), (len(network.q_min), 21), (len(network.r), 13)))
+    bus, gen, branch = (
+        np.zeros(shape)
+        for shape in ((len(network.p_load), 13), (len(network.q_min), 21), (len(network.r), 13))
+    )
     bus[:, 0], bus[:, [1, 6, 7, 9, 10]] = range(len(bus)), 1
     bus[wiring.unit_bus, 1], bus[slack_buses(wiring), 1] = 2, 3
-    bus[:, [2, 3, 4, 5, 11, 12]] = np.c_[network.p_load, network.q_load, network.g_shunt, network.b_shunt, network.v_max, network.v_min]
-    gen[:, 0], gen[:, 3:5], gen[:, 5:8] = wiring.unit_bus, np.c_[network.q_max, network.q_min].clip(-1e6, 1e6), [1, 100, 1]
+    bus[:, [2, 3, 4, 5, 11, 12]] = np.c_[
+        network.p_load, network.q_load, network.g_shunt, network.b_shunt, network.v_max, network.v_min
+    ]
+    gen[:, 0], gen[:, 3:5], gen[:, 5:8] = (
+        wiring.unit_bus,
+        np.c_[network.q_max, network.q_min].clip(-1e6, 1e6),
+        [1, 100, 1],
+    )
     gen[: len(units.p_max), 8:10] = np.c_[units.p_max, units.p_min]
     if network.q_per_p is not None:  # MATPOWER's form of a load with a fixed power factor
         tied = is_finite(network.q_per_p)
@@ -53,8 +62,17 @@ def as_pypower(system: System) -> dict[str, Any]:
     branch[:, :6] = np.c_[wiring.branch_from, wiring.branch_to, network.r, network.x, network.b, rating]
     branch[:, 8:10], branch[:, 10] = np.c_[network.ratio, network.shift], 1
     branch[:, 11:] = np.c_[network.angle_min, network.angle_max].clip(-360, 360)
-    costs = np.c_[np.tile([2, 0, 0, 4], (len(units.const), 1)), units.cubic, units.quadratic, units.linear, units.const]
-    return {"version": "2", "baseMVA": float(network.base_mva), "bus": bus, "gen": gen, "branch": branch, "gencost": costs}
+    costs = np.c_[
+        np.tile([2, 0, 0, 4], (len(units.const), 1)), units.cubic, units.quadratic, units.linear, units.const
+    ]
+    return {
+        "version": "2",
+        "baseMVA": float(network.base_mva),
+        "bus": bus,
+        "gen": gen,
+        "branch": branch,
+        "gencost": costs,
+    }
 
 
 def excess_in_pypower(system: System, dispatch: Any) -> float:
@@ -68,8 +86,15 @@ def excess_in_pypower(system: System, dispatch: Any) -> float:
     power, unit_bus = np.r_[dispatch.power, dispatch.chp_power], list(wiring.unit_bus)
     case["gen"][:, 1], case["gen"][:, 5] = power, dispatch.voltage
     case["bus"][:, 7:9] = np.c_[state.voltage, state.angle].round(4)
-    case["branch"][list(wiring.tap_branch), 8], case["bus"][list(wiring.shunt_bus), 5] = dispatch.tap, dispatch.shunt
-    limits, case["gen"][:, 3:5] = case["gen"][:, 3:5].copy(), [1e3, -1e3]  # it shares by them, and divides by 0
+    case["branch"][list(wiring.tap_branch), 8], case["bus"][list(wiring.shunt_bus), 5] = (
+        dispatch.tap,
+        dispatch.shunt,
+    )
+    del case["gencost"]  # which has no rows for CHP units
+    limits, case["gen"][:, 3:5] = (
+        case["gen"][:, 3:5].copy(),
+        [1e3, -1e3],
+    )  # it shares by them, and divides by 0
     bus, gen, branch = map(solved(case, 1e-9).get, ("bus", "gen", "branch"))
     spread = bus[list(wiring.branch_from), 8] - bus[list(wiring.branch_to), 8]
     reactive, q_max, q_min = (np.bincount(unit_bus, q) for q in (gen[:, 2], *limits.T))

@@ -46,7 +46,9 @@ def main(paths: list[str]) -> int:
             print(f"| {Path(path).stem} | {best.status}: {best.reason} |")
             all_hold = False
             continue
-        all_hold &= excess_in_pypower(system, best.dispatch) < 1e-5 and not best.lower_bound > peer.cost * (1 + 1e-6)
+        all_hold &= excess_in_pypower(system, best.dispatch) < 1e-5 and not best.lower_bound > peer.cost * (
+            1 + 1e-6
+        )
         note = "" if np.isclose(peer.cost, best.cost, rtol=1e-5) else f" (at {peer.cost:,.2f})"
         times = dispatch_seconds, seconds, peer.solving, peer.building + peer.solving
         cells = f"{len(case['bus']):,}", f"{best.cost:,.2f}", f"{best.gap:.2%}", *(f"{x:.2f}" for x in times)

@@ -17,7 +17,15 @@ def random_network(seed: int, buses: int | None = None) -> tuple[System, Network
     rng, (plant, outputs) = np.random.default_rng([seed, 1]), random_plant(seed, losses=False)
     buses, power = buses or int(rng.integers(2, 13)), np.r_[outputs.power, outputs.chp_power]
     later = np.r_[1:buses, rng.integers(1, buses, buses // 2)]
-    ends = rng.permuted([later, np.maximum(later - rng.integers(1, 20, len(later)), later * rng.random(len(later)) * (buses < 20)).astype(int)], axis=0)
+    ends = rng.permuted(
+        [
+            later,
+            np.maximum(
+                later - rng.integers(1, 20, len(later)), later * rng.random(len(later)) * (buses < 20)
+            ).astype(int),
+        ],
+        axis=0,
+    )
     unit_bus, count = rng.integers(buses, size=len(power)), len(later)
     tapped, shunted = (np.flatnonzero(rng.random(size) < 0.15) for size in (count, buses))
     wiring: Any = range(1, buses + 1), *ends, unit_bus, tapped, shunted
@@ -42,7 +50,10 @@ def random_network(seed: int, buses: int | None = None) -> tuple[System, Network
         shift=some(count, -3, 3, 0.1),
     )
     voltage, angle = some(buses, 0.99, 1.03), some(buses, -2, 2)
-    circuit, phasor = Circuit.of(network, tap[None], shunt[None]), (voltage * np.exp(1j * np.radians(angle)))[None]
+    circuit, phasor = (
+        Circuit.of(network, tap[None], shunt[None]),
+        (voltage * np.exp(1j * np.radians(angle)))[None],
+    )
     reactive, spread = some(len(power), -20, 40), angle[ends[0]] - angle[ends[1]]
     made = np.bincount(unit_bus, power, buses) + 1j * np.bincount(unit_bus, reactive, buses)
     load, loading = made - 100 * circuit.injections(phasor)[0], 100 * np.abs(circuit.flows(phasor)).max(0)[0]
@@ -65,5 +76,7 @@ def random_network(seed: int, buses: int | None = None) -> tuple[System, Network
     witness = NetworkDispatch(*outputs, voltage[unit_bus], tap, shunt)
     if seed % 4 == 3:
         system = valid_system(with_emissions(system, seed)._replace(emission_price=5.0))
-        system = system._replace(emission_limit=np.array(judge_dispatch(system, witness, TOLERANCE).emission + 1))
+        system = system._replace(
+            emission_limit=np.array(judge_dispatch(system, witness, TOLERANCE).emission + 1)
+        )
     return system, witness

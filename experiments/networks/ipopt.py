@@ -25,7 +25,11 @@ def with_ipopt(case: dict[str, Any]) -> IpoptRun:
         pattern = casadi.Sparsity.triplet(len(bus), len(places), places, list(range(len(places))))
         return casadi.DM(pattern, 1) @ values
 
-    units, series, ratio = gen[:, 0].astype(int).tolist(), 1 / (branch[:, 2] + 1j * branch[:, 3]), branch[:, 8]
+    units, series, ratio = (
+        gen[:, 0].astype(int).tolist(),
+        1 / (branch[:, 2] + 1j * branch[:, 3]),
+        branch[:, 8],
+    )
     active = on_buses(units, p) - (bus[:, 2] + bus[:, 4] * voltage**2) / base
     reactive = on_buses(units, q) - (bus[:, 3] - bus[:, 5] * voltage**2) / base
     spread, rated = angle[start] - angle[end], np.flatnonzero(branch[:, 5]).tolist()
@@ -37,8 +41,14 @@ def with_ipopt(case: dict[str, Any]) -> IpoptRun:
         active, reactive = active - on_buses(here, real), reactive - on_buses(here, imaginary)
         squares.append((real**2 + imaginary**2)[rated])
     cost = casadi.sum1(sum(costs[:, 7 - power] * (base * p) ** power for power in range(4)))
-    problem = {"x": casadi.vertcat(*variables), "f": cost, "g": casadi.vertcat(active, reactive, spread, *squares)}
-    solver = casadi.nlpsol("flow", "ipopt", problem, {"print_time": 0, "ipopt": {"print_level": 0, "sb": "yes"}})
+    problem = {
+        "x": casadi.vertcat(*variables),
+        "f": cost,
+        "g": casadi.vertcat(active, reactive, spread, *squares),
+    }
+    solver = casadi.nlpsol(
+        "flow", "ipopt", problem, {"print_time": 0, "ipopt": {"print_level": 0, "sb": "yes"}}
+    )
 
     built, reach, zeros = time.perf_counter(), np.where(bus[:, 1] == 3, 0, np.inf), np.zeros(2 * len(bus))
     most = np.tile((branch[rated, 5] / base) ** 2, 2)

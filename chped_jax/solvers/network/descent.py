@@ -40,12 +40,17 @@ class Descent:
         *,
         valves: bool = True,
         is_elastic: bool = False,
+        near: "Descent | None" = None,
     ) -> None:
-        """`start` holds the outputs. The other arguments are as for `AcProgramme`."""
+        """`start` holds the outputs, and `near` gives the rest of the start. The other arguments are as for `AcProgramme`."""
         self._system, self._grid, self._demand = system, grid, demand
         self._misses_valves = not valves and system.power_units.valve_amplitude.any()
         self._programme = programme = AcProgramme(system, grid, demand, parts, valves, is_elastic)
-        self._method = InteriorPoint(programme, programme.start(start))
+        x, prices = programme.start(start), None
+        if near is not None and near.converged:
+            state = slice(len(start), programme.state_size)
+            x[state], prices = near._found.x[state], near._found.multipliers[programme.balances]
+        self._method = InteriorPoint(programme, x, prices)
         self._found = found = self._method.run(deadline)
         self.converged, self.dispatch = found.converged, programme.dispatch(found.x)
         self.outputs = grid.base * found.x[programme.outputs]

@@ -15,7 +15,7 @@ import numpy as np
 from chped_jax.solvers.network.newton import NewtonSystem, Places
 
 _STEEPEST = 100.0  # of the cost and of each row, once they are scaled
-_FIRST_BARRIER, _WARM_BARRIER, _LAST_BARRIER = 1.0, 1e-8, 1e-9
+_FIRST_BARRIER, _NEAR_BARRIER, _WARM_BARRIER, _LAST_BARRIER = 1.0, 1e-2, 1e-8, 1e-9
 _PUSH = 1e-2  # how far a start is moved inside its limits
 _MISMATCH, _STATIONARY = 1e-12, 1e-6
 _MOST_STEPS, _FREE_LAST_STEPS, _LAST_STEPS = 400, 5, 15
@@ -65,7 +65,10 @@ class _Point(NamedTuple):
 
 class InteriorPoint:
     @np.errstate(all="ignore")
-    def __init__(self, programme: Programme, start: np.ndarray) -> None:
+    def __init__(
+        self, programme: Programme, start: np.ndarray, multipliers: np.ndarray | None = None
+    ) -> None:
+        """With `multipliers` for the first rows, the start is taken to be close, and the method stays near it."""
         self._programme, (low, high) = programme, programme.limits
         is_free = high - low > 1e-11 * np.maximum(1, abs(high).clip(max=1e3))
         self._free, self._x = np.flatnonzero(is_free), np.where(is_free, _inside(start, low, high), low)
@@ -93,8 +96,14 @@ class InteriorPoint:
         self._sides = np.where(np.arange(len(self._ends)) < (low > -np.inf).sum(), 1.0, -1.0)
         v = np.r_[self._x[self._free], (self._scales * programme.values(self._x)[1])[self._slacks]]
         self._v, self._barrier = _inside(v, low, high), _FIRST_BARRIER
-        self._y = np.zeros(len(is_inequality))
-        self._z = np.minimum(1, 10 * self._barrier / self._at(self._v).room)
+        self._y, room = np.zeros(len(is_inequality)), self._at(self._v).room
+        self._z = np.minimum(1, 10 * self._barrier / room)
+        if multipliers is not None:
+            self._y[: len(multipliers)], self._barrier = multipliers, _NEAR_BARRIER
+            self._y *= self._weight / self._scales
+            gradient, jacobian = self._slopes(self._v)
+            pressing = self._sides * (gradient + self._pull(jacobian, self._y))[self._bounded]
+            self._z = np.clip(pressing, self._barrier / room, 100 * self._barrier / room)
         self._damping = 0.0
 
     @np.errstate(all="ignore")

@@ -36,6 +36,7 @@ class AcProgramme:
         self.voltages = model.variables(network.v_min, network.v_max)
         self.taps = model.variables(network.tap_min, network.tap_max)
         self.shunts = model.variables(network.shunt_min / base, network.shunt_max / base)
+        self.state_size = model.limits("variables").shape[1]  # so far, all programmes of a plant are alike
         self._shunt_bus = np.array(wiring.shunt_bus, int)
         local = [
             self.angles[grid.here],

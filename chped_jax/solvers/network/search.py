@@ -52,7 +52,7 @@ class PartSearch:
         self._tried: set[Choice] = set()
         self._choice: Choice | None = None
         self._is_elastic = False
-        self.best = self.first = self._descend(self._hulls, self._even_shares(), valves=False)
+        self.best = self.first = self._descend(self._hulls, self._even_shares())
 
     def try_harder(self, start: np.ndarray) -> None:
         """For when the first descent failed."""
@@ -64,7 +64,7 @@ class PartSearch:
             )
             self._system = self._system._replace(network=network._replace(angle_min=least, angle_max=most))
         for self._is_elastic in False, True:
-            self.best = self.first = self._descend(self._hulls, start, valves=False)
+            self.best = self.first = self._descend(self._hulls, start)
             if self.best.cost < np.inf or self._is_late() or (self.first.converged and not self._is_smooth):
                 return
 
@@ -89,12 +89,15 @@ class PartSearch:
             return
         self._tried.add(choice)
         chosen = [parts[index] for parts, index in zip(self._options, choice, strict=True)]
-        found = self._descend(Parts(chosen[: len(self._ranges)], chosen[len(self._ranges) :]), start)
+        found = self._descend(
+            Parts(chosen[: len(self._ranges)], chosen[len(self._ranges) :]), start, self.best
+        )
         # The first descent's prices know nothing of valve points, so it gives way to its equal.
         if found.cost <= self.best.cost + 1e-7 * abs(found.cost) * (self._choice is None):
             self.best, self._choice = (found, choice) if found.cost < np.inf else (self.best, self._choice)
 
-    def _descend(self, parts: Parts, start: np.ndarray, valves: bool = True) -> Descent:
+    def _descend(self, parts: Parts, start: np.ndarray, near: Descent | None = None) -> Descent:
+        """Without one to start near, it is a first one."""
         return Descent(
             self._system,
             self._grid,
@@ -102,7 +105,8 @@ class PartSearch:
             parts,
             start,
             self._deadline,
-            valves=valves,
+            valves=near is not None,
+            near=near,
             is_elastic=self._is_elastic,
         )
 
