@@ -84,7 +84,7 @@ def test_polygon_verdict_agrees_with_exact_arithmetic(points):
         ({"q_min": [0, 0, 0, 99, 0]}, r"chp_units\[0\].q_max \(unit 'Pc1'\): q_min \(99\) is above"),
         ({"tap_min": [0, 1, 1]}, r"network.taps\[0\].min: must be at least 0.001"),
         ({"angle_min": [math.inf] * 20}, "must be a finite number"),
-        ({"p_load": np.zeros(14)}, "must add up to more than 0 MW"),
+        ({"p_load": np.zeros(14)}, "add up to 0 MW, and cannot be scaled"),
         ({"wiring": None}, "must be a Wiring"),
         ({"slack_bus": 14}, "network.wiring: must place"),
         ({"slack_bus": 13}, "the slack bus 14 has no unit"),

@@ -6,6 +6,7 @@ import pytest
 from pypower import api as pypower
 
 import chped_jax as chped
+from chped_jax.checks import flow_methods
 from chped_jax.checks import power_flow as checked_flow
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.kernels.staging import StageFlag
@@ -79,9 +80,9 @@ def test_random_controls_agree_with_pypower_one_by_one_and_as_a_population(ieee1
 
 @pytest.mark.parametrize("chord_steps", [45, 3], ids=["by chords", "left to Newton"])
 def test_checks_two_methods_agree_with_pypower(ieee14, monkeypatch, chord_steps):
-    newton, asked = checked_flow._by_newton, []
-    monkeypatch.setattr(checked_flow, "_CHORD_STEPS", chord_steps)
-    monkeypatch.setattr(checked_flow, "_by_newton", lambda *a: asked.append(len(a[1])) or newton(*a))
+    newton, asked = flow_methods._SparseFlow, []
+    monkeypatch.setattr(flow_methods, "_CHORD_STEPS", chord_steps)
+    monkeypatch.setattr(flow_methods, "_SparseFlow", lambda *a: asked.append(1) or newton(*a))
     dispatches = random_controls(ieee14, 8, seed=1)
     with np.errstate(invalid="ignore", divide="ignore"):  # as its caller has it
         state = checked_flow.assess_network(ieee14.network, dispatches, np.full(8, 259.0)).state

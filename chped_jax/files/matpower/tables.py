@@ -42,11 +42,15 @@ def read_tables(path: str, encoding: str | None) -> Tables:
 
 def _is_version_1(path: str, stated: object, tables: Tables) -> bool:
     """Without a statement it goes by the widths, as the results of a run make them."""
-    if stated is not None:
-        if stated not in ("1", "2", [[1]], [[2]]):
-            raise refusal(path, f"mpc.version must be '1' or '2', not {shorten(str(stated))!r}")
-        return stated in ("1", [[1]])
     gen, branch = (len(tables[name][0]) if tables[name] else 0 for name in ("gen", "branch"))
-    if branch == 17 and gen == 10:  # version 1 has multipliers in both tables or in neither
-        return False
-    return gen < 21 and (branch in (15, 17) or (branch == 11 and gen == 14))
+    if stated is None:
+        return (gen, branch) in ((10, 15), (14, 11), (14, 15), (14, 17))
+    if stated not in ("1", "2", [[1]], [[2]]):
+        raise refusal(path, f"mpc.version must be '1' or '2', not {shorten(str(stated))!r}")
+    is_first = stated in ("1", [[1]])
+    if (gen > 14 or branch not in (0, 11, 15, 17)) if is_first else branch == 15:
+        widths = f"mpc.gen has {gen} columns and mpc.branch {branch}"
+        raise refusal(
+            path, f"{widths}, which does not fit mpc.version = '{2 - is_first}'; correct one of them"
+        )
+    return is_first
