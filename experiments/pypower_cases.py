@@ -95,7 +95,7 @@ def excess_in_pypower(system: System, dispatch: Any) -> float:
         case["gen"][:, 3:5].copy(),
         [1e3, -1e3],
     )  # it shares by them, and divides by 0
-    bus, gen, branch = map(solved(case, 1e-9).get, ("bus", "gen", "branch"))
+    bus, gen, branch = map(solved(case, 1e-9).__getitem__, ("bus", "gen", "branch"))
     spread = bus[list(wiring.branch_from), 8] - bus[list(wiring.branch_to), 8]
     reactive, q_max, q_min = (np.bincount(unit_bus, q) for q in (gen[:, 2], *limits.T))
     excesses = (

@@ -175,7 +175,7 @@ class _SparseFlow:
         return phasor * np.conj(self._admittance @ phasor) - self._injected
 
     def _estimate(self, start: np.ndarray) -> np.ndarray:
-        """Angles from the DC power flow with the loss spread evenly, and voltages as they are without load."""
+        """Angles of the DC power flow, with the loss spread evenly, and voltages as without load."""
         from scipy import sparse
 
         network, point, (turning, floating) = (
@@ -205,7 +205,7 @@ class _SparseFlow:
         error = unknowns.errors(self._surplus(point))
         for _ in range(_STEPS):
             is_close = abs(error).max(initial=0) <= self._tolerance
-            entries = unknowns.jacobian_entries(*matrix.coords, matrix.data, point)
+            entries = unknowns.jacobian_entries(matrix.row, matrix.col, matrix.data, point)
             change = _solved(sparse.csc_array(entries, (len(error), len(error))), error)
             for halving in range(1 if is_close else _HALVINGS):
                 trial = point.copy()

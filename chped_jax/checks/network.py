@@ -76,7 +76,8 @@ def scaling_fault(network: Network, power_demand: np.ndarray) -> str | None:
     is_wrong = demand * total < 0 if total else abs(demand) > _CANCELS * abs(network.p_load).sum()
     if not is_wrong.any():
         return None
-    return f"the network's loads add up to {total:.12g} MW, and cannot be scaled to {demand[is_wrong][0]:.12g} MW"
+    wanted = demand[is_wrong][0]
+    return f"the network's loads add up to {total:.12g} MW, and cannot be scaled to {wanted:.12g} MW"
 
 
 def require_network_for_a_search(system: System, call: str) -> None:

@@ -76,13 +76,13 @@ def network_tables(solution: Solution) -> list[Table]:
     money, tables = solution._currency, []
     if prices := solution.bus_prices:
         heading = f"price ({money}/MWh)"
-        columns = {"bus": list(map(str, prices)), heading: list(prices.values())}
+        columns: Any = {"bus": list(map(str, prices)), heading: list(prices.values())}
         tables.append(Table("Prices of power", columns, {heading: "z,.4f"}))
     if limits := solution.binding_limits:
         constraints, places, values, savings = zip(*limits, strict=True)
         heading = f"easing by 1 saves ({money}/h)"
         measures = [LIMIT_MEASURES[constraint] for constraint in constraints]
-        described = {
+        described: Any = {
             "constraint": constraints,
             "at": places,
             "limit": values,

@@ -39,7 +39,7 @@ def with_ipopt(case: dict[str, Any]) -> IpoptRun:
         real = series.real * (own**2 - cosine) - series.imag * sine
         imaginary = series.imag * (cosine - own**2) - branch[:, 4] / 2 * own**2 - series.real * sine
         active, reactive = active - on_buses(here, real), reactive - on_buses(here, imaginary)
-        squares.append((real**2 + imaginary**2)[rated])
+        squares.append((real**2 + imaginary**2)[rated, 0])
     cost = casadi.sum1(sum(costs[:, 7 - power] * (base * p) ** power for power in range(4)))
     problem = {
         "x": casadi.vertcat(*variables),

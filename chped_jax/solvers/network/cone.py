@@ -29,7 +29,7 @@ def minimise(
 ) -> ConeResult:
     """x' quadratic x / 2 + linear' x, which is convex, over variables with finite limits.
 
-    Each block of `cones` holds rows shaped [cones, size]: a cone's first row is at least the norm of its others.
+    Each block of `cones` holds rows shaped [cones, size]: the first is at least the norm of the others.
     Any multipliers in the dual cones give a bound, by the least of their Lagrangian over the variables' box.
     """
     rows, (low, high), box = model.matrix().tocsr(), model.limits("rows"), model.limits("variables")

@@ -46,7 +46,6 @@ class Stationary(NamedTuple):
     x: np.ndarray
     converged: bool
     multipliers: np.ndarray  # what the cost falls by as a row's limit rises
-    steps: int
 
 
 class _Point(NamedTuple):
@@ -68,7 +67,7 @@ class InteriorPoint:
     def __init__(
         self, programme: Programme, start: np.ndarray, multipliers: np.ndarray | None = None
     ) -> None:
-        """With `multipliers` for the first rows, the start is taken to be close, and the method stays near it."""
+        """With `multipliers` for the first rows, the method stays near the start."""
         self._programme, (low, high) = programme, programme.limits
         is_free = high - low > 1e-11 * np.maximum(1, abs(high).clip(max=1e3))
         self._free, self._x = np.flatnonzero(is_free), np.where(is_free, _inside(start, low, high), low)
@@ -111,7 +110,7 @@ class InteriorPoint:
         point, converged, last_steps = self._at(self._v), False, 0
         self._filter: list[tuple[float, float]] = []
         self._first_infeasibility = max(1, point.infeasibility)
-        for steps in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS):
             gradient, jacobian = self._slopes(point.v)
             dual = gradient + self._pull(jacobian, self._y)
             unmet = abs(dual - self._spread(self._sides * self._z)).max(initial=0)
@@ -141,7 +140,7 @@ class InteriorPoint:
                 break
             point = moved
         self._v = point.v
-        return Stationary(self._full(point.v), bool(converged), self._y * self._scales / self._weight, steps)
+        return Stationary(self._full(point.v), bool(converged), self._y * self._scales / self._weight)
 
     def after_a_change(self) -> "InteriorPoint":
         """A copy that goes on from here, for slightly other limits of the programme's equations."""

@@ -46,7 +46,8 @@ def add_outputs(
     """A balance is what the network takes, less what the units make; it must be minus the load."""
     buses, generators = len(grid.shunt), len(grid.unit_bus)
     outputs, reactive = model.variables(*limits / grid.base), model.variables(grid.q_min, grid.q_max)
-    balances = model.rows(*[-demands_by_balance(system, demand)] * 2)
+    loads = demands_by_balance(system, demand)
+    balances = model.rows(-loads, -loads)
     model.add(balances[grid.unit_bus], outputs[:generators], -1.0)
     model.add(balances[buses + grid.unit_bus], outputs[:generators], -grid.q_per_p)
     model.add(balances[buses : 2 * buses], reactive, -1.0)

@@ -17,8 +17,8 @@ _PENALTY = 1e3  # times the steepest cost
 
 
 class AcProgramme:
-    """With `valves`, each power unit's part lies within one arch. If it `is_elastic`, a balance may be missed at
-    a high price, so that there are always points well inside the limits.
+    """With `valves`, each power unit's part lies within one arch. If it `is_elastic`, a balance may be
+    missed at a high price, so that there are always points well inside the limits.
     """
 
     def __init__(

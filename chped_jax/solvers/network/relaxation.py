@@ -1,7 +1,7 @@
 """The second-order cone relaxation of a network's equations (Jabr, IEEE Trans. Power Syst. 21, 2006).
 
-They are linear in each voltage's square, and in the product V conj(W) of each pair of buses that a branch joins.
-A controlled tap is a further bus, whose voltage is within a ratio of its own bus's.
+They are linear in each voltage's square, and in the product V conj(W) of each pair of buses that a branch
+joins. A controlled tap is a further bus, whose voltage is within a ratio of its own bus's.
 """
 
 from typing import NamedTuple
@@ -93,10 +93,10 @@ def _add_cones(model: LinearRows, count: int, *rows: tuple) -> np.ndarray:
 def _add_pairs(
     model: LinearRows, squares: np.ndarray, high: np.ndarray, k: np.ndarray, impedance: np.ndarray
 ) -> _Pairs:
-    """In |V|^2, the two parts of k V conj(I), and |I|^2, where I = (k V - W) / z is a multiple of the current.
+    """In |V|^2, the two parts of k V conj(I), and |I|^2, for I = (k V - W) / z, a multiple of the current.
 
-    That is an exact change of variables. Across a short line the product would differ from the squares in its
-    last digits alone, and the solver would stall.
+    That is an exact change of variables. Across a short line the product would differ from the squares in
+    its last digits alone, and the solver would stall.
     """
     z = np.minimum(np.sqrt(impedance), 1)  # the impedance itself takes twice the steps
     gain, zeros, current = abs(k) ** 2, np.zeros(len(z)), (abs(k) * high[0] + high[1]) / z

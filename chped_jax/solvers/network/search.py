@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from chped_jax.model.system import System
 from chped_jax.solvers.convex_parts import convex_parts, sides_of, smooth_ranges
-from chped_jax.solvers.network.curves import broken_lines
+from chped_jax.solvers.network.curves import broken_lines, cost_curves
 from chped_jax.solvers.network.descent import Descent
 from chped_jax.solvers.network.grid import Grid
 from chped_jax.solvers.network.outputs import Parts, output_limits
@@ -16,7 +17,6 @@ from chped_jax.solvers.network.outputs import Parts, output_limits
 _MOST_DESCENTS = 60
 _MOST_CUTS = 1000
 _TOUCHING = 1e-5  # MW or MWth
-_STEADY_ANGLE = 80  # degrees across a branch
 
 Choice = tuple[int, ...]  # a part for each power unit and then each CHP unit
 
@@ -33,50 +33,49 @@ def unit_parts(system: System) -> list[Any]:
     return ranges + [convex_parts(region) for region in system.chp_units.region]
 
 
+def bends_down(system: System, parts: list[Any]) -> np.ndarray:
+    """Whether each output's cost, valve points aside, is anywhere not convex."""
+    cost = cost_curves(system)
+    least = np.minimum(*map(cost.curvatures, output_limits(system, _hulls(system, parts))))
+    return (least < 0) | (least * least[cost.partner] < cost.coupling**2)
+
+
+def _hulls(system: System, parts: list[Any]) -> Parts:
+    ranges = [(own[0, 0], own[-1, 1]) for own in parts[: system.block_sizes.power]]
+    return Parts(ranges, list(system.chp_units.region))
+
+
 class PartSearch:
     """For one demand. It starts with a descent over the hulls of the units' parts, without valve points."""
 
     def __init__(
         self, system: System, grid: Grid, parts: list[Any], demand: np.ndarray, deadline: float
     ) -> None:
-        self._system, self._grid, self._demand, self._deadline, self._options = (
-            system,
-            grid,
-            demand,
-            deadline,
-            parts,
-        )
+        self._descend = partial(Descent, system, grid, demand, deadline=deadline)
+        self._demand, self._deadline, self._options = demand, deadline, parts
         self._ranges, self._regions = parts[: system.block_sizes.power], parts[system.block_sizes.power :]
-        self._hulls = Parts([(own[0, 0], own[-1, 1]) for own in self._ranges], list(system.chp_units.region))
-        self._is_smooth = max(map(len, parts)) == 1 and not system.power_units.valve_amplitude.any()
-        self._tried: set[Choice] = set()
+        self._hulls, self._bends_down = _hulls(system, parts), bends_down(system, parts)
+        self._limits = output_limits(system, self._hulls)
+        is_uneven = system.power_units.valve_amplitude.any() or self._bends_down.any()
+        self._is_convex = max(map(len, parts)) == 1 and not is_uneven
+        self._tried: set[tuple] = set()
         self._choice: Choice | None = None
-        self._is_elastic = False
-        self.best = self.first = self._descend(self._hulls, self._even_shares())
+        self.best = self.first = self._descend(self._hulls, self._even_shares(), valves=False)
 
     def try_harder(self, start: np.ndarray) -> None:
         """For when the first descent failed."""
-        if self.first.converged and self._is_smooth:  # `check` found another solution of the power flow
-            network: Any = self._system.network
-            least, most = (
-                np.clip(network.shift + side * _STEADY_ANGLE, network.angle_min, network.angle_max)
-                for side in (-1, 1)
-            )
-            self._system = self._system._replace(network=network._replace(angle_min=least, angle_max=most))
-        for self._is_elastic in False, True:
-            self.best = self.first = self._descend(self._hulls, start)
-            if self.best.cost < np.inf or self._is_late() or (self.first.converged and not self._is_smooth):
+        for is_elastic in False, True:
+            self._descend = partial(self._descend, is_elastic=is_elastic)
+            self.best = self.first = self._descend(self._hulls, start, valves=False)
+            if self.best.cost < np.inf or self._is_late() or (self.first.converged and not self._is_convex):
                 return
 
     def try_near(self, outputs: np.ndarray) -> None:
-        self._try(tuple(int(distances.argmin()) for distances in self._distances(outputs)), outputs)
+        self._try(self._nearest(outputs), outputs)
 
     def try_neighbours(self) -> bool:
-        """One unit in another part: any that its output touches, or a power unit's next range. True if one gains."""
-        before, choice = (
-            self.best,
-            self._choice or tuple(int(own.argmin()) for own in self._distances(self.best.outputs)),
-        )
+        """Whether it gains to move one unit to a part that it touches, or to its next range."""
+        before, choice = self.best, self._choice or self._nearest(self.best.outputs)
         for unit, distances in enumerate(self._distances(before.outputs)):
             adjacent = (abs(np.arange(len(distances)) - choice[unit]) == 1) & (unit < len(self._ranges))
             for part in np.flatnonzero((distances < _TOUCHING) | adjacent).tolist():
@@ -85,37 +84,29 @@ class PartSearch:
         return self.best.cost < before.cost - 1e-6
 
     def _try(self, choice: Choice, start: np.ndarray) -> None:
-        if self._is_smooth or choice in self._tried or len(self._tried) >= _MOST_DESCENTS or self._is_late():
+        """Where a cost bends down, the same parts are tried again from another third of its range."""
+        thirds = np.round(2 * (start - self._limits[0]) / (np.ptp(self._limits, axis=0) + _TOUCHING))
+        key = *choice, *thirds[self._bends_down]
+        if self._is_convex or key in self._tried or len(self._tried) >= _MOST_DESCENTS or self._is_late():
             return
-        self._tried.add(choice)
+        self._tried.add(key)
         chosen = [parts[index] for parts, index in zip(self._options, choice, strict=True)]
-        found = self._descend(
-            Parts(chosen[: len(self._ranges)], chosen[len(self._ranges) :]), start, self.best
-        )
+        held = Parts(chosen[: len(self._ranges)], chosen[len(self._ranges) :])
+        found = self._descend(held, start, near=self.best)
         # The first descent's prices know nothing of valve points, so it gives way to its equal.
-        if found.cost <= self.best.cost + 1e-7 * abs(found.cost) * (self._choice is None):
-            self.best, self._choice = (found, choice) if found.cost < np.inf else (self.best, self._choice)
+        allowance = 1e-7 * abs(found.cost) if self._choice is None else 0
+        if found.cost < np.inf and found.cost <= self.best.cost + allowance:
+            self.best, self._choice = found, choice
 
-    def _descend(self, parts: Parts, start: np.ndarray, near: Descent | None = None) -> Descent:
-        """Without one to start near, it is a first one."""
-        return Descent(
-            self._system,
-            self._grid,
-            self._demand,
-            parts,
-            start,
-            self._deadline,
-            valves=near is not None,
-            near=near,
-            is_elastic=self._is_elastic,
-        )
+    def _nearest(self, outputs: np.ndarray) -> Choice:
+        return tuple(int(distances.argmin()) for distances in self._distances(outputs))
 
     def _is_late(self) -> bool:
         return time.perf_counter() > self._deadline
 
     def _even_shares(self) -> np.ndarray:
         """Outputs that meet the demands, each as far from rest as its room is large."""
-        limits, generators = output_limits(self._system, self._hulls), len(self._options)
+        limits, generators = self._limits, len(self._options)
         outputs = np.clip(0, *limits)
         for own, demand in zip((slice(generators), slice(generators, None)), self._demand, strict=False):
             missing = demand - outputs[own].sum()

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
@@ -11,7 +10,7 @@ from chped_jax.checks.capacity import only_loses_power
 from chped_jax.model.system import About, PowerUnits, System
 from chped_jax.solvers.network.bound import BoundTree
 from chped_jax.solvers.network.grid import grid_of
-from chped_jax.solvers.network.search import PartSearch, unit_parts
+from chped_jax.solvers.network.search import PartSearch, bends_down, unit_parts
 from chped_jax.solvers.period.solver import PeriodSolver, beyond_capacity
 from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
 
@@ -22,15 +21,17 @@ _PLATE_SHARE = 0.25  # of the time that is left
 class NetworkSolver:
     """A valid plant with a network and no fuels.
 
-    A plant with valve points, zones, bent regions or an emission limit is also solved as a copper plate, without
-    its network. That gives starts, and a bound which is the better one where many units have such parts.
+    A plant with valve points, zones, an emission limit or any other part that is not convex is also solved
+    as a copper plate, without its network. That gives starts, and the better bound for many such units.
     """
 
     def __init__(self, system: System, demands: np.ndarray, devices: tuple = ()) -> None:
         self._system, self._parts = system, unit_parts(system)
-        self._network: Any = system.network
+        assert system.network is not None
+        self._network = system.network
         self._grid = grid_of(self._network)
         is_hard = max(map(len, self._parts)) > 1 or system.emission_limit is not None
+        is_hard |= bool(bends_down(system, self._parts).any())
         has_plate = is_hard and system.cost_points is None
         self._plate = (
             PeriodSolver([_with_free_waste(system, demands)], demands, devices) if has_plate else None

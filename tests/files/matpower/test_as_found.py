@@ -129,7 +129,8 @@ def test_a_dispatchable_load_keeps_its_power_factor(load):
     system = load(case)
     best = chped.solve(system)
     state = chped.check(system, best.dispatch).network
-    assert -59 < (taken := best.dispatch.power[3]) < -1 and state.reactive[3] == pytest.approx(0.4 * taken)
+    taken = best.dispatch.power[3]
+    assert -59 < taken < -1 and state.reactive[3] == pytest.approx(0.4 * taken)
     plain = nine_buses()
     plain["bus"][4, 2:4] -= taken, 0.4 * taken
     assert best.cost == pytest.approx(optimum(plain)["f"] + 0.1 * taken**2 + 35 * taken, abs=5e-3)
@@ -154,7 +155,7 @@ def test_a_piecewise_linear_cost_is_that_of_its_best_segment(load, slopes):
     for power in 0.0, 100.0, 300.0:
         dispatch = best.dispatch._replace(power=np.r_[power, best.dispatch.power[1:]])
         assert chped.cost(system, dispatch) == pytest.approx(chped.check(system, dispatch).cost, rel=1e-6)
-    with pytest.raises(chped.InputError, match="cost_points .*: needs a network"):
+    with pytest.raises(chped.InputError, match=r"cost_points .*: needs a network"):
         chped.solve(system._replace(network=None))
 
 
