@@ -113,6 +113,12 @@ def test_the_bound_holds_wherever_the_cone_solver_stops(monkeypatch):
     assert len(set(bounds)) > 8 and 12237 < max(bounds) < 12245.9896
 
 
+def test_the_rough_bound_is_the_optimum_without_the_network(tmp_path):
+    system = from_pypower(tmp_path, pypower.case30())
+    rough = BoundTree(system, grid_of(system.network), demands_of(system)[0], 0.0).without_network(math.inf)
+    assert rough == pytest.approx(pypower.rundcopf(pypower.case30(), QUIET)["f"], abs=1e-3)
+
+
 def test_the_programmes_derivatives_are_those_of_its_values():
     system, witness = random_network(11, buses=12)
     assert len(witness.tap) and len(witness.shunt) and system.emission_limit

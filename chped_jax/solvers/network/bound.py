@@ -49,7 +49,7 @@ class BoundTree:
             1.01 * (most_through_each_bus(network, grid) + abs(loads_at(network, demand[0])).reshape(2, -1))
             + 1
         )
-        own = limits[:, : len(at)]
+        own, self._reach = limits[:, : len(at)], reach.ravel()
         beside = np.array([np.bincount(at, end, buses)[at] - end for end in own[::-1]])
         own[:] = np.clip(np.outer([-1, 1], grid.base * reach[0, at]) - beside, *own)
         most = reach[1] + np.bincount(at, abs(grid.q_per_p * own).max(0), buses) / grid.base
@@ -78,18 +78,22 @@ class BoundTree:
         self._closed = self._closed if children else min(self._closed, bound)
         return outputs
 
-    def _relaxed(self, node: Node, deadline: float) -> Relaxed:
-        system, cost, base, (low, high), model = (
-            self._system,
-            self._cost,
-            self._grid.base,
-            node.limits,
-            LinearRows(),
-        )
+    def without_network(self, deadline: float) -> float:
+        """A rough bound that is soon found, for a network that only loses power."""
+        return self._relaxed(self._open[0][2], deadline, is_rough=True).bound
+
+    def _relaxed(self, node: Node, deadline: float, is_rough: bool = False) -> Relaxed:
+        system, cost, base, (low, high) = self._system, self._cost, self._grid.base, node.limits
+        model, cones = LinearRows(), []
         regions = [np.concatenate(parts) for parts in node.parts]
         outputs, _, balances = add_outputs(model, system, self._grid, self._demand, node.limits, regions)
         assert system.network is not None
-        cones = add_relaxed_network(model, system.network, self._grid, balances)
+        if is_rough:
+            taken = model.variables(-self._reach, self._reach)
+            model.add(balances[: len(taken)], taken, 1.0)
+            model.rows(0, np.inf, (taken[: len(taken) // 2], 1.0))
+        else:
+            cones = add_relaxed_network(model, system.network, self._grid, balances)
         units = system.power_units
         is_curved = (cost.cubic != 0) | (cost.exp_amplitude != 0)
         uneven = {

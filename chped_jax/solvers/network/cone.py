@@ -33,12 +33,10 @@ def minimise(
     Any multipliers in the dual cones give a bound, by the least of their Lagrangian over the variables' box.
     """
     rows, (low, high), box = model.matrix().tocsr(), model.limits("rows"), model.limits("variables")
-    conic = np.concatenate(cones, axis=None)
+    conic = np.concatenate([np.empty(0, int), *cones], axis=None)
     rows = sparse.vstack([rows, sparse.eye_array(box.shape[1])], format="csr")
-    is_of_box, (low, high) = (
-        np.arange(rows.shape[0]) >= len(low),
-        np.c_[[low, high], np.where(model.implied, [[-np.inf], [np.inf]], box)],
-    )
+    is_of_box = np.arange(rows.shape[0]) >= len(low)
+    low, high = np.c_[[low, high], np.where(model.implied, [[-np.inf], [np.inf]], box)]
     equal = np.flatnonzero(low == high)
     above, below = (
         np.flatnonzero((low < high) & (side * end < _FAR)) for side, end in ((1, high), (-1, low))
@@ -50,6 +48,8 @@ def minimise(
     kinds = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))]
     kinds += [clarabel.SecondOrderConeT(block.shape[1]) for block in cones for _ in block]
 
+    if time.perf_counter() > deadline:  # setting up a large programme takes a second
+        return ConeResult(-np.inf, np.clip(0, *box))
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method = False, "qdldl"
     scale = _STEEPEST / (abs(linear).max() or abs(quadratic).max() or 1.0)

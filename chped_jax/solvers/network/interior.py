@@ -1,8 +1,8 @@
 """A primal-dual interior-point method with a filter line search, for sparse programmes that are not convex.
 
-It follows Waechter and Biegler (Math. Program. 106, 2006). A step's curvature stands in for the matrix's
-inertia, as in Chiang and Zavala (Comput. Optim. Appl. 64, 2016). Each inequality has a slack, and a point is
-the free variables and then the slacks.
+The line search is Waechter and Biegler's, as in IPOPT. SuperLU gives no inertia, so a step's curvature
+decides whether the Hessian is damped. Each inequality has a slack, and a point is the free variables and then
+the slacks.
 """
 
 import copy

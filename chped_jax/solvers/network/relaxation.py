@@ -1,4 +1,4 @@
-"""The second-order cone relaxation of a network's equations (Jabr, IEEE Trans. Power Syst. 21, 2006).
+"""Jabr's second-order cone relaxation of a network's equations.
 
 They are linear in each voltage's square, and in the product V conj(W) of each pair of buses that a branch
 joins. A controlled tap is a further bus, whose voltage is within a ratio of its own bus's.
@@ -113,7 +113,7 @@ def _add_pairs(
 def _add_angle_cuts(
     model: LinearRows, pairs: _Pairs, low: np.ndarray, high: np.ndarray, spread: np.ndarray
 ) -> None:
-    """The last two are those of Coffrin, Hijazi and Van Hentenryck (IEEE Trans. Power Syst. 32, 2017)."""
+    """The product lies in a sector of a ring: within its two sides, and beyond two lifted chords."""
     is_narrow = spread[1] - spread[0] <= np.pi
     variables, squares, product, low, high, (least, most) = (
         x[..., is_narrow] for x in (*pairs[:3], low, high, spread)

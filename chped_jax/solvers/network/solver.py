@@ -47,7 +47,12 @@ class NetworkSolver:
     def _solve_one(self, demand: np.ndarray, gap: float | None, deadline: float) -> Solution:
         if verdict := beyond_capacity(self._system._replace(power_demand=demand[0], heat_demand=demand[1])):
             return verdict
-        search, floor = PartSearch(self._system, self._grid, self._parts, demand, deadline), -np.inf
+        floor = -np.inf
+        if deadline < np.inf and only_loses_power(
+            self._network
+        ):  # a relaxation that is cut short says little
+            floor = BoundTree(self._system, self._grid, demand, 0.0).without_network(deadline)
+        search = PartSearch(self._system, self._grid, self._parts, demand, deadline)
         search.try_near(search.first.outputs)
         if self._plate and time.perf_counter() < deadline:
             with_losses = np.r_[search.first.outputs[: len(self._parts)].sum(), demand[1:]]
@@ -61,7 +66,7 @@ class NetworkSolver:
                     return replace(
                         plate, reason="even without the network, " * (len(demand) > 2) + str(plate.reason)
                     )
-                floor = -np.inf if plate.lower_bound is None else plate.lower_bound
+                floor = floor if plate.lower_bound is None else max(floor, plate.lower_bound)
 
         tree = BoundTree(self._system, self._grid, demand, search.best.limit_price)
 
