@@ -17,6 +17,7 @@ from chped_jax.algorithms.population import (
     draw_seeds,
     fittest,
     keep_accepted,
+    next_fittest,
     scatter,
 )
 from chped_jax.kernels import draws
@@ -186,7 +187,7 @@ def next_state(key: RandomKey, state: State, params: Params, evaluate: Callable)
     loudness = loudness_after_acceptance(params, pulse.loudness, accepted)
     accepted, fitness, loudness = stored((accepted, fitness, loudness))
     position = keep_accepted(accepted, repaired.dispatch, state.position)
-    best, best_fitness = fittest(position, fitness)
+    best, best_fitness = next_fittest(state.best, accepted, position, fitness)
     state = state._replace(
         position=position,
         velocity=velocity,

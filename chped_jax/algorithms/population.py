@@ -1,7 +1,6 @@
 """What every bat search does with its population, whose blocks are [units, bats]."""
 
 import itertools
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +15,7 @@ from chped_jax.kernels.joining import for_each_block
 from chped_jax.kernels.one_kernel import is_in_a_tight_kernel
 from chped_jax.kernels.selects import blend
 from chped_jax.kernels.shapes import Block, Elementwise, PerBat, PerRun, RandomKey, Seeds, Streams
+from chped_jax.kernels.sparse import copy_columns
 from chped_jax.kernels.staging import stage
 from chped_jax.kernels.sums import least_and_its_place
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
@@ -62,6 +62,8 @@ def scatter(space: SearchSpace, seeds: Seeds, streams: AnyDispatch) -> AnyDispat
 
 def keep_accepted(accepted: PerBat, new: AnyDispatch, old: AnyDispatch) -> AnyDispatch:
     """The new position where `accepted` is 1, and the old one where it is 0."""
+    if is_in_a_tight_kernel():  # about one bat in ten is accepted
+        return copy_columns(accepted, new, old)
     return for_each_block(lambda new, old: blend(accepted[None], new, old), new, old)
 
 
@@ -71,6 +73,18 @@ def fittest(position: AnyDispatch, fitness: PerBat) -> tuple[AnyDispatch, PerRun
         return _fittest_of_each_run(position, fitness)
     index = jnp.argmin(jnp.where(jnp.isnan(fitness), jnp.inf, fitness))
     return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, -1, False), (position, fitness))
+
+
+def next_fittest(
+    best: AnyDispatch, accepted: PerBat, position: AnyDispatch, fitness: PerBat
+) -> tuple[AnyDispatch, PerRun]:
+    """The same, given the last X* and the bats that have moved since, none of which got worse."""
+    if not is_in_a_tight_kernel():
+        return fittest(position, fitness)
+    lowest, place = least_and_its_place(fitness)
+    place = place.astype(np.uint32)
+    has_moved = accepted.ravel().at[place].get(mode="promise_in_bounds")
+    return copy_columns(has_moved[None], position, best, lambda run: place[run]), lowest
 
 
 def _fittest_of_each_run(
@@ -87,12 +101,4 @@ def _fittest_of_each_run(
             .get(mode="promise_in_bounds", wrap_negative_indices=False)
         )
 
-    def copy_one(run: Int[Array, ""], best: AnyDispatch) -> AnyDispatch:
-        at = place[run].astype(np.uint32)
-        columns = (lax.dynamic_index_in_dim(x.reshape(len(x), fitness.size), at, 1) for x in position)
-        return type(best)(*map(partial(lax.dynamic_update_index_in_dim, index=run, axis=1), best, columns))
-
-    if is_in_a_tight_kernel():  # a gather works out each number's address anew
-        blank = jax.tree.map(lambda block: jnp.zeros_like(block[:, 0]), position)
-        return lax.fori_loop(0, len(place), copy_one, blank), lowest
     return for_each_block(pick, position), lowest

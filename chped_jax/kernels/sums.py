@@ -1,13 +1,17 @@
 """Sums, minima and gathers over the first axis, in a fixed order and by slices."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, Num
 
 from chped_jax.kernels.arrays import per_unit
+from chped_jax.kernels.one_kernel import is_in_a_tight_kernel
 from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.selects import at_most
 from chped_jax.kernels.shapes import Block, PerBat
@@ -24,21 +28,40 @@ def total(block: Block) -> PerBat:
     """
     if is_for_an_accelerator():  # there each block of partial sums would be a kernel
         return block.sum(0)
-    return total_of(lambda rows: block[rows], len(block))
-
-
-def total_of(part: Callable[[slice], Block], count: int) -> PerBat:
-    """The same sum of `count` rows that are worked out part by part, and so need not be stored."""
     rest = None
-    while count > _TERMS_PER_SUM:
-        size = count // 4
-        if count > 4 * size:
-            left_over = total(part(slice(4 * size, count)))
+    while len(block) > _TERMS_PER_SUM:
+        size = len(block) // 4
+        if len(block) > 4 * size:
+            left_over = total(block[4 * size :])
             rest = left_over if rest is None else rest + left_over
-        first, *others = (part(slice(i * size, (i + 1) * size)) for i in range(4))
-        part, count = sum(others, first).__getitem__, size
-    block = part(slice(count))
+        first, *others = (block[i * size : (i + 1) * size] for i in range(4))
+        block = sum(others, first)
     return sum(block, jnp.zeros(block.shape[1:], block.dtype) if rest is None else rest)
+
+
+def total_of_rows(function: Callable[[Any, Block], Block], units: Any, block: Block) -> PerBat:
+    """`total(function(units, block))`, in the same order.
+
+    In a tight kernel it is a loop over the units, each of whose numbers then stay in registers.
+    """
+    if not is_in_a_tight_kernel() or not len(block):
+        return total(function(units, block))
+    flat, count = lax.collapse(block, 1), len(block)
+    rest = zeros = jnp.zeros(flat.shape[1], flat.dtype)
+
+    def of_unit(index: Any) -> Array:
+        return function(*jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index), (units, flat)))[0]
+
+    def added(row: Callable, terms: int, step: int, start: Array, first: Any) -> Array:
+        return lax.fori_loop(np.uint32(0), np.uint32(terms), lambda i, x: x + row(first + i * step), start)
+
+    row: Callable = of_unit
+    while count > _TERMS_PER_SUM:
+        size, left_over = divmod(count, 4)
+        if left_over:
+            rest = rest + added(row, left_over, 1, zeros, 4 * size)
+        row, count = partial(added, row, 4, size, zeros), size
+    return added(row, count, 1, rest, 0).reshape(block.shape[1:])
 
 
 def least(block: Num[Array, " rows *bats"]) -> Num[Array, " *bats"]:

@@ -4,7 +4,6 @@ A unit's coefficients are shaped [units], or have the axes of its outputs.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -14,7 +13,7 @@ from jaxtyping import Array, Float
 from chped_jax.kernels.arrays import cast, per_unit
 from chped_jax.kernels.shapes import Block, Elementwise, PerBat
 from chped_jax.kernels.sine import abs_sine_of_half_turns
-from chped_jax.kernels.sums import total, total_of
+from chped_jax.kernels.sums import total, total_of_rows
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.system import (
     ChpEmission,
@@ -99,19 +98,10 @@ def extra_cost(extra: ExtraCost, dispatch: AnyDispatch) -> PerBat:
     return jnp.asarray(extra.term.function(dispatch, **extra.numbers), dispatch.power.dtype)
 
 
-def cost(system: System, dispatch: AnyDispatch, power_of: Callable[[slice], Block] | None = None) -> PerBat:
-    """Equation 1: the cost of a dispatch, feasible or not, with the price of its emission.
-
-    Given `power_of`, which gives rows of `dispatch.power`, the power units' costs are summed as they come.
-    """
-
-    def costs_of(rows: slice) -> Block:
-        assert power_of is not None
-        return power_cost(jax.tree.map(lambda field: field[rows], system.power_units), power_of(rows))
-
-    units = len(dispatch.power)
+def cost(system: System, dispatch: AnyDispatch) -> PerBat:
+    """Equation 1: the cost of a dispatch, feasible or not, with the price of its emission."""
     fuel = (
-        (total_of(costs_of, units) if power_of else total(power_cost(system.power_units, dispatch.power)))
+        total_of_rows(power_cost, system.power_units, dispatch.power)
         + total(chp_cost(system.chp_units, dispatch.chp_power, dispatch.chp_heat))
         + total(heat_cost(system.heat_units, dispatch.heat))
     )

@@ -2,7 +2,6 @@
 
 import jax.numpy as jnp
 
-from chped_jax.kernels.one_kernel import is_in_a_tight_kernel
 from chped_jax.kernels.shapes import PerBat, PerRun
 from chped_jax.kernels.staging import stage
 from chped_jax.model.cost import cost, emission
@@ -24,7 +23,7 @@ def quadratic_fitness(
     )
     if system.emission_limit is not None:  # not squared: nothing settles a run that rests past this limit
         penalty += power_penalty * _emission_excess(system, repaired)
-    fitness = cost(system, repaired.dispatch, repaired.power_of if is_in_a_tight_kernel() else None) + penalty
+    fitness = cost(system, repaired.dispatch) + penalty
     return jnp.where(fitness > -jnp.inf, fitness, jnp.inf)
 
 

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 
 from chped_jax.kernels.arrays import per_unit
 from chped_jax.kernels.joining import for_each_block
-from chped_jax.kernels.one_kernel import flatwise
+from chped_jax.kernels.one_kernel import flatwise, is_in_a_tight_kernel
 from chped_jax.kernels.platforms import is_for_an_accelerator
 from chped_jax.kernels.selects import clamp
 from chped_jax.kernels.shapes import Block, PerBat, PerUnit, Scalar
+from chped_jax.kernels.sparse import set_row
 from chped_jax.kernels.staging import StageFlag, stage, stored
 from chped_jax.kernels.sums import rows_of
 from chped_jax.model.dispatch import (
@@ -33,8 +34,8 @@ from chped_jax.objective.space import SearchSpace
 class Repaired(NamedTuple):
     """A dispatch that meets both demands and keeps every limit but, perhaps, those of its slacks."""
 
-    others: AnyDispatch  # its slack outputs mean nothing
-    is_slack: AnyDispatch
+    others: AnyDispatch  # its slack outputs mean nothing, unless `is_slack` is None
+    is_slack: AnyDispatch | None
     slack_power: PerBat
     slack_heat: PerBat
     allowed_power: PerBat  # the nearest outputs that the slacks may make
@@ -61,15 +62,14 @@ class Repaired(NamedTuple):
     @property
     def dispatch(self) -> AnyDispatch:
         """Put together by each reader, within its own loop, which is quicker than storing it."""
+        if self.is_slack is None:
+            return self.others
         values = Dispatch(self.slack_power, self.slack_power, self.slack_heat, self.slack_heat)
         others, masks = slacks.without_chp_slack(self.others, self.is_slack), outputs_of(self.is_slack)
         outputs = jax.tree.map(
             lambda x, mask, slack: x + mask * slack[None], outputs_of(others), masks, values
         )
         return with_outputs(others, outputs)
-
-    def power_of(self, units: slice) -> Block:
-        return self.others.power[units] + self.is_slack.power[units] * self.slack_power[None]
 
 
 def repair_move(system: System, space: SearchSpace, move: Callable[[], AnyDispatch]) -> Repaired:
@@ -109,8 +109,11 @@ def balance(system: System, space: SearchSpace, boxed: AnyDispatch) -> Repaired:
     heat = slacks.slack_heat(system, space, boxed)
     allowed_heat = slacks.allowed_slack_heat(space, heat)
 
+    if in_place := is_in_a_tight_kernel():
+        boxed = boxed._replace(chp_heat=set_row(boxed.chp_heat, space.is_slack.chp_heat, allowed_heat))
+
     def chp_heat() -> Block:
-        return boxed.chp_heat + is_slack.chp_heat * allowed_heat[None]
+        return boxed.chp_heat if in_place else boxed.chp_heat + is_slack.chp_heat * allowed_heat[None]
 
     others = boxed._replace(chp_power=nearest_power_in_region(space.regions, boxed.chp_power, chp_heat))
     missing = network_excess = jnp.zeros(boxed.power.shape[1:], boxed.power.dtype)
@@ -121,4 +124,7 @@ def balance(system: System, space: SearchSpace, boxed: AnyDispatch) -> Repaired:
         power, network_excess = slacks.slack_power_through_network(system, space, given)
     allowed_power = flatwise(partial(slacks.allowed_slack_power, system, space, chp_heat), power)
     rest = None if system.losses is None else missing, network_excess, space.stage_flag, space.emission_scale
+    if in_place:
+        whole = map(set_row, outputs_of(others), outputs_of(space.is_slack), (power, power, heat, heat))
+        others, is_slack = with_outputs(others, Dispatch(*whole)), None
     return Repaired(others, is_slack, power, heat, allowed_power, allowed_heat, *rest)

@@ -40,6 +40,14 @@ def test_a_sweep_gives_the_runs_of_the_pure_core(x64, region, few_slopes):
     np.testing.assert_allclose(result.history.reshape(80, -1), expected, rtol=1e-10)
 
 
+@pytest.mark.as_shipped
+def test_so_does_one_whose_slacks_are_chp_units(x64):
+    system, mba = random_plant(5, (0, 3, 0), losses=False)[0], find_algorithm("mba")
+    result = chped.sweep(system, r0=0.5, runs=32, history=True, **BUDGET._asdict())
+    alone = jax.vmap(lambda index: run(mba, run_key(0, index), system, mba.Params(r0=0.5), BUDGET)[1])
+    np.testing.assert_allclose(result.history[0], jax.jit(alone)(np.arange(32)), rtol=1e-10)
+
+
 def test_mba_is_one_kernel_and_mba_plus_keeps_its_rounding():
     def is_one_kernel(algorithm):
         unset = dict.fromkeys(("r0", "grid", "history", "dispatches"))
