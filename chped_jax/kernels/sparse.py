@@ -7,7 +7,6 @@ passes on. Indices are unsigned, so that no code is made for counting from the e
 from collections.abc import Callable
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, UInt32
