@@ -32,8 +32,9 @@ _ARITHMETIC |= {
     "convert_element_type",
 }
 # Passes over a population in one step. Velocity: read it and the position, and write it. Move: read both,
-# and write. Slacks: read. Cost: read. Acceptance: read the old and the new, and write.
-_PASSES = 3 + 3 + 1 + 1 + 3
+# and write. Slacks: read. Cost: read. The few accepted bats that are copied are left out.
+_PASSES = 3 + 3 + 1 + 1
+_RUNS = 16
 
 
 def operations(jaxpr: Any) -> int:
@@ -43,21 +44,21 @@ def operations(jaxpr: Any) -> int:
         if equation.primitive.name in _ARITHMETIC:
             count += math.prod(equation.outvars[0].aval.shape)
         elif inner := equation.params.get("jaxpr") or equation.params.get("branches", [None])[-1]:
-            count += operations(
-                getattr(inner, "jaxpr", inner)
-            )  # the last branch is the one that these plants take
+            # The last branch is the one that these plants take.
+            count += equation.params.get("length", 1) * operations(getattr(inner, "jaxpr", inner))
     return count
 
 
 def operations_per_evaluation(system: chped.System, bats: int) -> float:
-    key, params = jax.random.key(0), chped.mba.Params()
+    key = jax.random.split(jax.random.key(0), _RUNS)
+    params = jax.tree.map(lambda value: np.full(_RUNS, value), chped.mba.Params())
     state = jax.eval_shape(lambda: chped.mba.init(key, system, params, bats))
 
     def step(state: Any) -> Any:
         return in_one_kernel(chped.mba.step, key, state, system, params, tight=True)
 
     with traced_for("cpu"):
-        return operations(jax.make_jaxpr(step)(state).jaxpr) / bats
+        return operations(jax.make_jaxpr(step)(state).jaxpr) / (bats * _RUNS)
 
 
 def peak(update: Callable[[jax.Array, jax.Array], jax.Array], numbers: int, rounds: int) -> float:
