@@ -18,7 +18,7 @@ from chped_jax.kernels.arrays import cast
 from chped_jax.model import cost as costs
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, block_shapes, split_blocks, variable_count
 from chped_jax.model.fuel import with_fuel_in_costs
-from chped_jax.model.periods import day_shape, is_a_day
+from chped_jax.model.periods import day_shape, is_a_day, require_searchable_day
 from chped_jax.model.system import System, float_type
 from chped_jax.objective.day import api as days
 from chped_jax.objective.fitness import linear_fitness
@@ -168,6 +168,8 @@ def unflatten(system: System, flat: Flat) -> AnyDispatch:
 
 def as_blocks(system: System, position: Position) -> AnyDispatch:
     """A position of either form, as a dispatch in the system's precision."""
+    if is_a_day(system):  # before any word on shapes, which would not be the cause
+        require_searchable_day(system, "this call")
     blocks = position if isinstance(position, AnyDispatch) else unflatten(system, position)
     arrays = [jnp.asarray(block, float_type(system)) for block in blocks]
     shapes, wanted = [block.shape for block in arrays], block_shapes(system)

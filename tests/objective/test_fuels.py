@@ -72,8 +72,12 @@ def test_the_cost_can_be_differentiated_by_a_fuels_price(x64):
 def test_a_call_for_one_hour_refuses_what_it_cannot_honour(keys, named):
     system = plant(**{"power_units": [BACKUP]} | keys)
     dispatch = chped.Dispatch(np.ones(1), np.ones(0), np.ones(0), np.ones(len(system.heat_units.const)))
+    # All but the first take a series, as a day.
     calls = chped.solve, chped.sweep, chped.bounds, lambda system: chped.fitness(system, dispatch)
-    for call in *calls, lambda system: chped.solve_profile(system, [1, 2]):
+    for call in (
+        *calls[: 1 if "series" in named else None],
+        lambda system: chped.solve_profile(system, [1, 2]),
+    ):
         with pytest.raises(chped.InputError, match=f"cannot honour {named}; `chped schedule` can"):
             call(system)
 

@@ -135,7 +135,7 @@ def test_what_cannot_share_a_figure_is_refused(chp7, two):
     for message, result, ax in [
         ("from 1 to 7, not 0", [], None),
         ("from 1 to 7, not 8", two * 4, None),
-        (r"\$ and EUR", [two[0], in_euros], None),
+        (r"\$/h and EUR/h", [two[0], in_euros], None),
         ("SweepResult.* not str", ["results"], None),
         ("must be a matplotlib Axes.* not Figure", two, Figure()),
         ("inset", two, new_axes().inset_axes((0, 0, 0.5, 0.5))),

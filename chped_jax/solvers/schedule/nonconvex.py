@@ -75,6 +75,9 @@ class _Search:
             if outcome.x is not None:
                 best.offer(outcome.x)
                 is_tighter = self._tighten_at(outcome.x, 0.01**stalls)
+                if best.x is not None and programme.is_integer.sum() <= _SMALL:
+                    # Else solutions only creep up to a plan that lies far inside a chord.
+                    is_tighter |= self._chords.split_at(best.x, -np.inf)
             best.raise_bound(outcome.bound)
             if outcome.nodes >= allowed:
                 nodes *= 4
