@@ -94,6 +94,7 @@ def row(name: str, record: Record) -> list[str | None]:
 
 
 def main() -> None:
+    os.environ["CHPED_CACHE_DIR"] = ""  # else ours alone would not compile
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["chp7", "chp24", "chp48"])
     parser.add_argument("--only", nargs="+", default=list(CONTENDERS), choices=CONTENDERS, metavar="NAME")

@@ -18,6 +18,7 @@ from chped_jax.solvers.network.bound import BoundTree
 from chped_jax.solvers.network.grid import grid_of
 from chped_jax.solvers.network.outputs import Parts
 from chped_jax.solvers.network.programme import AcProgramme
+from chped_jax.solvers.network.search import PartSearch, unit_parts
 from chped_jax.solvers.period.variants import demands_of
 from experiments.networks.generated import random_network
 from experiments.pypower_cases import QUIET, as_matpower, case14_under, excess_in_pypower, solved
@@ -113,6 +114,14 @@ def test_the_bound_holds_wherever_the_cone_solver_stops(monkeypatch):
     assert len(set(bounds)) > 8 and 12237 < max(bounds) < 12245.9896
 
 
+def test_a_ripple_too_fine_to_follow_is_paid_for_but_gives_no_price():
+    system = chped.load_case("ieee14")
+    fine = system._replace(power_units=system.power_units._replace(valve_frequency=np.array([1e3, 0, 0])))
+    search = PartSearch(fine, grid_of(fine.network), unit_parts(fine), demands_of(fine)[0], math.inf)
+    assert search.best.cost == chped.check(fine, search.best.dispatch).cost
+    assert search.best.prices(math.inf).power_price is None
+
+
 def test_the_rough_bound_is_the_optimum_without_the_network(tmp_path):
     system = from_pypower(tmp_path, pypower.case30())
     rough = BoundTree(system, grid_of(system.network), demands_of(system)[0], 0.0).without_network(math.inf)
@@ -123,7 +132,7 @@ def test_the_programmes_derivatives_are_those_of_its_values():
     system, witness = random_network(11, buses=12)
     assert len(witness.tap) and len(witness.shunt) and system.emission_limit
     parts = Parts(np.c_[witness.power - 1, witness.power + 1], list(system.chp_units.region))
-    programme = AcProgramme(system, grid_of(system.network), demands_of(system)[0], parts, True, False)
+    programme = AcProgramme(system, grid_of(system.network), demands_of(system)[0], parts, False)
     rng = np.random.default_rng(0)
     x = programme.start(np.concatenate(witness[:4])).clip(*programme.limits)
     x += rng.uniform(0, 0.01, len(x))

@@ -41,14 +41,12 @@ class Descent:
         start: np.ndarray,
         deadline: float,
         *,
-        valves: bool = True,
         is_elastic: bool = False,
         near: "Descent | None" = None,
     ) -> None:
-        """`start` holds the outputs, and `near` gives the rest. The flags are as for `AcProgramme`."""
+        """`start` holds the outputs, and `near` gives the rest."""
         self._system, self._grid, self._demand = system, grid, demand
-        self._misses_valves = not valves and system.power_units.valve_amplitude.any()
-        self._programme = programme = AcProgramme(system, grid, demand, parts, valves, is_elastic)
+        self._programme = programme = AcProgramme(system, grid, demand, parts, is_elastic)
         x, prices = programme.start(start), None
         if near is not None and near.converged:
             state = slice(len(start), programme.state_size)
@@ -67,7 +65,7 @@ class Descent:
 
     def prices(self, deadline: float) -> Prices:
         """At a kink a price may be anything between its sides. A slightly larger demand has only one."""
-        if not self.converged or self._misses_valves:
+        if not self.converged or self._programme.misses_valves:
             return Prices()
         network: Any = self._system.network
         buses, total = len(network.p_load), net_load(network)

@@ -119,10 +119,8 @@ class InteriorPoint:
             while self._barrier > _LAST_BARRIER:
                 if max(unmet, mismatch, self._off_centre(point)) > max(10 * self._barrier, _STATIONARY):
                     break
-                self._barrier, self._filter = (
-                    max(min(0.2 * self._barrier, self._barrier**1.5), _LAST_BARRIER),
-                    [],
-                )
+                self._barrier = max(min(0.2 * self._barrier, self._barrier**1.5), _LAST_BARRIER)
+                self._filter = []
             if self._barrier == _LAST_BARRIER:
                 last_steps += unmet < 100 * _STATIONARY or last_steps > _FREE_LAST_STEPS
                 is_settled = unmet <= _STATIONARY and self._off_centre(point) <= 10 * _LAST_BARRIER

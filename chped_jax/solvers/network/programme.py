@@ -17,12 +17,12 @@ _PENALTY = 1e3  # times the steepest cost
 
 
 class AcProgramme:
-    """With `valves`, each power unit's part lies within one arch. If it `is_elastic`, a balance may be
-    missed at a high price, so that there are always points well inside the limits.
+    """A power unit's ripple is left out unless its part lies within one arch. If it `is_elastic`, a balance
+    may be missed at a high price, so that there are always points well inside the limits.
     """
 
     def __init__(
-        self, system: System, grid: Grid, demand: np.ndarray, parts: Parts, valves: bool, is_elastic: bool
+        self, system: System, grid: Grid, demand: np.ndarray, parts: Parts, is_elastic: bool
     ) -> None:
         network: Any = system.network
         self._system, self._grid, self._cost, model = system, grid, cost_curves(system), LinearRows()
@@ -81,7 +81,10 @@ class AcProgramme:
         self._linear_cost[self._above], self._linear_cost[misses] = self._sizes, _PENALTY * steepest
 
         units = system.power_units
-        self._ripple = valves * abs(units.valve_amplitude)
+        first, last = np.sort([self._phase(end) / np.pi for end in limits], axis=0)
+        is_in_one_arch = np.ceil(last - 1e-9) - np.floor(first + 1e-9) <= 1
+        self.misses_valves = bool(units.valve_amplitude[~is_in_one_arch].any())
+        self._ripple = is_in_one_arch * abs(units.valve_amplitude)
         self._ripple *= np.sign(np.sin(self._phase(limits.mean(0))))
         self._place_entries()
 

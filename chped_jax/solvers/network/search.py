@@ -46,7 +46,7 @@ def _hulls(system: System, parts: list[Any]) -> Parts:
 
 
 class PartSearch:
-    """For one demand. It starts with a descent over the hulls of the units' parts, without valve points."""
+    """For one demand. It starts with a descent over the hulls of the units' parts."""
 
     def __init__(
         self, system: System, grid: Grid, parts: list[Any], demand: np.ndarray, deadline: float
@@ -60,13 +60,13 @@ class PartSearch:
         self._is_convex = max(map(len, parts)) == 1 and not is_uneven
         self._tried: set[tuple] = set()
         self._choice: Choice | None = None
-        self.best = self.first = self._descend(self._hulls, self._even_shares(), valves=False)
+        self.best = self.first = self._descend(self._hulls, self._even_shares())
 
     def try_harder(self, start: np.ndarray) -> None:
         """For when the first descent failed."""
         for is_elastic in False, True:
             self._descend = partial(self._descend, is_elastic=is_elastic)
-            self.best = self.first = self._descend(self._hulls, start, valves=False)
+            self.best = self.first = self._descend(self._hulls, start)
             if self.best.cost < np.inf or self._is_late() or (self.first.converged and not self._is_convex):
                 return
 
@@ -93,7 +93,7 @@ class PartSearch:
         chosen = [parts[index] for parts, index in zip(self._options, choice, strict=True)]
         held = Parts(chosen[: len(self._ranges)], chosen[len(self._ranges) :])
         found = self._descend(held, start, near=self.best)
-        # The first descent's prices know nothing of valve points, so it gives way to its equal.
+        # The first descent's prices may know nothing of valve points, so it gives way to its equal.
         allowance = 1e-7 * abs(found.cost) if self._choice is None else 0
         if found.cost < np.inf and found.cost <= self.best.cost + allowance:
             self.best, self._choice = found, choice

@@ -48,9 +48,8 @@ class NetworkSolver:
         if verdict := beyond_capacity(self._system._replace(power_demand=demand[0], heat_demand=demand[1])):
             return verdict
         floor = -np.inf
-        if deadline < np.inf and only_loses_power(
-            self._network
-        ):  # a relaxation that is cut short says little
+        # A relaxation that is cut short says little.
+        if deadline < np.inf and only_loses_power(self._network):
             floor = BoundTree(self._system, self._grid, demand, 0.0).without_network(deadline)
         search = PartSearch(self._system, self._grid, self._parts, demand, deadline)
         search.try_near(search.first.outputs)
