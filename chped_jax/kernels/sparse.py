@@ -43,7 +43,8 @@ def copy_columns(
     """
     rows, lanes = marks.shape
     assert lanes <= 24  # a row's marks are added up as the bits of a float
-    words = sum(marks[:, lane] * 2.0**lane for lane in range(lanes)).astype(np.int32).astype(np.uint32)
+    bits = (marks[:, lane] * 2.0**lane for lane in range(1, lanes))
+    words = sum(bits, marks[:, 0]).astype(np.int32).astype(np.uint32)
 
     def copy_row(row: Place, blocks: Tree) -> Tree:
         def copy_first(left: tuple) -> tuple:

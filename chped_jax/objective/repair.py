@@ -126,5 +126,7 @@ def balance(system: System, space: SearchSpace, boxed: AnyDispatch) -> Repaired:
     rest = None if system.losses is None else missing, network_excess, space.stage_flag, space.emission_scale
     if in_place:
         whole = map(set_row, outputs_of(others), outputs_of(space.is_slack), (power, power, heat, heat))
-        others, is_slack = with_outputs(others, Dispatch(*whole)), None
+        return Repaired(
+            with_outputs(others, Dispatch(*whole)), None, power, heat, allowed_power, allowed_heat, *rest
+        )
     return Repaired(others, is_slack, power, heat, allowed_power, allowed_heat, *rest)

@@ -1,5 +1,6 @@
 """A local optimum over an AC network with each unit held in one part of its range, and its prices."""
 
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,20 +70,25 @@ class Descent:
             return Prices()
         network: Any = self._system.network
         buses, total = len(network.p_load), net_load(network)
-        by_balance = self._nudged(0, deadline) if total else self._found.multipliers
-        by_balance = by_balance[self._programme.balances] / self._grid.base
-        of_loads = (by_balance[: 2 * buses] * np.r_[network.p_load, network.q_load]).sum()
-        heat = self._nudged(1, deadline)[self._programme.balances[-1]] if makes_heat(self._system) else None
-        return Prices(
+        balances, base, prices = self._programme.balances, self._grid.base, Prices()
+        if makes_heat(self._system) and (found := self._nudged(1, deadline)):
+            prices = prices._replace(heat_price=float(found.multipliers[balances[-1]] / base))
+        if not (found := self._nudged(0, deadline) if total else self._found):
+            return prices
+        by_balance = found.multipliers[balances[: 2 * buses]] / base
+        of_loads = (by_balance * np.r_[network.p_load, network.q_load]).sum()
+        return prices._replace(
             power_price=float(of_loads / total) if total else None,
-            heat_price=None if heat is None else float(heat / self._grid.base),
-            bus_prices=dict(zip(network.wiring.bus_numbers, by_balance.tolist(), strict=False)),
-            binding_limits=binding_limits(self._system, self._grid, self._programme, self._found),
+            bus_prices=dict(zip(network.wiring.bus_numbers, by_balance[:buses].tolist(), strict=True)),
+            binding_limits=binding_limits(self._system, self._grid, self._programme, found),
         )
 
-    def _nudged(self, product: int, deadline: float) -> np.ndarray:
-        """The multipliers for a larger demand, or the present ones if that cannot be met."""
-        demand, programme = self._demand + _NUDGE * np.eye(len(self._demand))[product], self._programme
-        programme.row_limits[:, programme.balances] = -demands_by_balance(self._system, demand)
-        more = self._method.after_a_change().run(deadline)
-        return more.multipliers if more.converged else self._found.multipliers
+    def _nudged(self, product: int, deadline: float) -> Stationary | None:
+        """The optimum for a slightly larger demand, or else a smaller one, if there is any."""
+        programme = self._programme
+        for change in _NUDGE, -_NUDGE:
+            demand = self._demand + change * np.eye(len(self._demand))[product]
+            programme.row_limits[:, programme.balances] = -demands_by_balance(self._system, demand)
+            if (found := self._method.after_a_change().run(deadline)).converged:
+                return found
+        return self._found if time.perf_counter() > deadline else None

@@ -74,6 +74,21 @@ def test_without_losses_the_bound_meets_the_cost(load):
     assert assert_solved(system, alone.cost).status == "optimal"
 
 
+@pytest.mark.parametrize(
+    ("low", "high", "price"),
+    [
+        ([10, 10, 10], [100, 100, 115], 29.175),
+        ([100, 100, 115], [200, 200, 200], 18.2),
+        ([100, 100, 115], [100, 100, 115], None),
+    ],
+    ids=["the last MW", "the next", "neither"],
+)
+def test_the_price_where_the_demand_is_at_an_end_of_its_range(load, low, high, price):
+    case = nine_buses()
+    case["branch"][:, 2], case["gen"][:, 9], case["gen"][:, 8] = 0, low, high
+    assert chped.solve(load(case)).power_price == pytest.approx(price, abs=0.01)
+
+
 def test_a_reference_bus_without_a_unit_gives_way_and_a_dead_bus_is_left_out(load):
     case = nine_buses()
     case["bus"][[0, 4], 1] = 2, 3
