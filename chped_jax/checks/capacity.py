@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from chped_jax.checks.intervals import allowed_intervals
+from chped_jax.checks.polygon import upper_hull
 from chped_jax.checks.verdict import TOLERANCE
 from chped_jax.errors import InfeasibleError
 from chped_jax.model.system import Network, System
@@ -91,7 +92,7 @@ def _most_weighted_power(
     most = np.maximum(weights * low, weights * high)[:first_chp].sum()
     stretches = [(0.0, (system.heat_units.h_max - system.heat_units.h_min).sum())]  # (slope, MWth)
     for weight, corners in zip(weights[first_chp:].tolist(), system.chp_units.region.tolist(), strict=True):
-        hull = _upper_hull([(heat, weight * power) for power, heat in corners])
+        hull = upper_hull([(heat, weight * power) for power, heat in corners])
         most += hull[0][1]
         stretches += [((y1 - y0) / (x1 - x0), x1 - x0) for (x0, y0), (x1, y1) in pairwise(hull)]
     if spare_heat is None:
@@ -100,16 +101,3 @@ def _most_weighted_power(
         taken = min(width, max(spare_heat, 0.0))
         most, spare_heat = most + slope * taken, spare_heat - taken
     return most
-
-
-def _upper_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """The corners of the least concave function above the points, from left to right."""
-    hull: list[tuple[float, float]] = []
-    for x, y in dict(sorted(points)).items():  # of several points at one x, the highest stays
-        while len(hull) > 1:
-            (x0, y0), (x1, y1) = hull[-2:]
-            if (y1 - y0) * (x - x0) > (y - y0) * (x1 - x0):
-                break
-            hull.pop()
-        hull.append((x, y))
-    return hull

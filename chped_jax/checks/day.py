@@ -5,7 +5,7 @@ import numpy as np
 from chped_jax.checks.capacity import require_capacity
 from chped_jax.checks.network import require_network_for_a_search
 from chped_jax.checks.plan import judge_plan
-from chped_jax.checks.system import valid_hour, valid_system
+from chped_jax.checks.system import as_one_hour, valid_system
 from chped_jax.checks.verdict import TOLERANCE
 from chped_jax.errors import InfeasibleError
 from chped_jax.model.dispatch import AnyDispatch
@@ -19,7 +19,7 @@ _LONGEST_CLIMB = 96  # periods
 def valid_hour_or_day(system: System, call: str) -> System:
     if not is_a_day(valid := valid_system(system)):
         require_network_for_a_search(valid, call)
-        return valid_hour(system, call)
+        return as_one_hour(valid, call)
     require_searchable_day(valid, call)
     return valid
 

@@ -70,3 +70,16 @@ def _lies_on(edge: Edge, point: Corner, slack: float) -> bool:
 
 def _describe(edge: Edge) -> str:
     return "from " + " to ".join(f"[{p:.12g}, {h:.12g}]" for p, h in edge)
+
+
+def upper_hull(points: list[Corner]) -> list[Corner]:
+    """The corners of the least concave function above the points, from left to right."""
+    hull: list[Corner] = []
+    for x, y in dict(sorted(points)).items():  # of several points at one x, the highest stays
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x0) > (y - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    return hull

@@ -37,7 +37,11 @@ def valid_system(system: System) -> System:
 
 def valid_hour(system: System, call: str) -> System:
     """The same, for a call that takes one hour in which every unit runs."""
-    system = valid_system(system)
+    return as_one_hour(valid_system(system), call)
+
+
+def as_one_hour(system: System, call: str) -> System:
+    """For a system that is valid already."""
     require_one_period(system, call)
     units = system.power_units
     if (np.isfinite([units.ramp_up, units.ramp_down]) & np.isinf(units.p_previous)).any():

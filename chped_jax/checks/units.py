@@ -94,9 +94,10 @@ def cost_points_run_upwards(system: System) -> Iterator[Finding]:
 
 
 def without_padding(points: list) -> list:
-    while len(points) > 1 and points[-1] == points[-2]:
-        points.pop()
-    return points
+    count = len(points)
+    while count > 1 and points[count - 1] == points[count - 2]:
+        count -= 1
+    return points[:count]
 
 
 def regions_are_lines_or_simple_polygons(system: System) -> Iterator[Finding]:

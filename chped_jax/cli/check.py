@@ -128,14 +128,9 @@ def _print_verdict(system: System, verdict: Verdict, tolerance: float, excused: 
         say(f"Power imbalance:  {verdict.power_imbalance:+z.6f} MW (generation less loss and demand)")
     say(f"Heat imbalance:   {verdict.heat_imbalance:+z.6f} MWth")
     if verdict.violations:
+        measures = _MEASURED_IN | LIMIT_MEASURES
         rows = [
-            (
-                constraint,
-                unit,
-                f"{amount:.6g}",
-                (_MEASURED_IN | LIMIT_MEASURES).get(constraint, "MW"),
-                _CAUSES[excuse],
-            )
+            (constraint, unit, f"{amount:.6g}", measures.get(constraint, "MW"), _CAUSES[excuse])
             for (constraint, unit, amount), excuse in zip(verdict.violations, excused, strict=True)
         ]
         say()

@@ -53,7 +53,8 @@ def _unit(unit: dict[str, Any]) -> dict[str, Any]:
     zones, corners = unit.get("prohibited_zones"), unit.get("region")
     while zones and zones[-1:] == [[0, 0]]:
         zones.pop()
-    without_padding(corners or [])
+    if corners:
+        unit["region"] = without_padding(corners)
     if zones == []:
         del unit["prohibited_zones"]
     return unit

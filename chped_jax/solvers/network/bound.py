@@ -13,7 +13,7 @@ from chped_jax.solvers.convex_parts import convex_parts, sides_of
 from chped_jax.solvers.network.cone import minimise
 from chped_jax.solvers.network.curves import along, broken_lines, cost_curves, lines_under
 from chped_jax.solvers.network.grid import Grid, loads_at
-from chped_jax.solvers.network.outputs import Parts, add_lines, add_outputs, output_limits
+from chped_jax.solvers.network.outputs import add_lines, add_outputs, hulls_of, output_limits
 from chped_jax.solvers.network.relaxation import add_relaxed_network, most_through_each_bus
 from chped_jax.solvers.network.rows import LinearRows
 
@@ -42,7 +42,7 @@ class BoundTree:
         self._system, self._demand, self._cost = system, demand, cost_curves(system, limit_price)
         self._allowance, self._points = limit_price * demand[2:].sum(), broken_lines(system)
         self._allowed = list(map(np.array, allowed_intervals(system.power_units)))
-        hulls = Parts([(own[0, 0], own[-1, 1]) for own in self._allowed], list(system.chp_units.region))
+        hulls = hulls_of(system, self._allowed)
         limits, buses, at = output_limits(system, hulls), len(grid.shunt), grid.unit_bus
         # The bound needs finite limits, and gains by narrow ones.
         reach = (

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from chped_jax.checks.polygon import upper_hull
+from chped_jax.checks.units import without_padding
 from chped_jax.model.system import System, emissions_of
 
 
@@ -76,7 +78,7 @@ def _curves(plant: Any) -> Curves:
 def broken_lines(system: System) -> dict[int, np.ndarray]:
     """The `cost_points` of each power unit that has any, without padding."""
     padded = () if system.cost_points is None else system.cost_points
-    distinct = (points[np.diff(points[:, 0], prepend=-np.inf) > 0] for points in padded)
+    distinct = (np.array(without_padding(points.tolist())) for points in padded)
     return {unit: points for unit, points in enumerate(distinct) if len(points) > 1}
 
 
@@ -89,14 +91,7 @@ def along(points: np.ndarray, power: Any) -> np.ndarray:
 
 def lines_under(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Rows (slope, intercept), whose maximum is the convex envelope of points in order of `x`."""
-    hull: list[tuple[float, float]] = []
-    for point in dict(zip(x.tolist(), y.tolist(), strict=True)).items():
-        while len(hull) > 1:
-            (x0, y0), (x1, y1) = hull[-2:]
-            if (y1 - y0) * (point[0] - x0) < (point[1] - y0) * (x1 - x0):
-                break
-            hull.pop()
-        hull.append(point)
-    xs, ys = np.transpose(hull)
+    hull = upper_hull(list(zip(x.tolist(), (-y).tolist(), strict=True)))
+    xs, ys = np.transpose(hull) * [[1], [-1]]
     slopes = np.diff(ys) / np.diff(xs) if len(hull) > 1 else np.zeros(1)
     return np.c_[slopes, (y - slopes[:, None] * x).min(1)]

@@ -27,6 +27,11 @@ class Outputs(NamedTuple):
     balances: np.ndarray  # of each bus's active power, then its reactive power, then any heat
 
 
+def hulls_of(system: System, ranges: Sequence[np.ndarray]) -> Parts:
+    """`ranges` has each power unit's intervals, in order."""
+    return Parts([(own[0, 0], own[-1, 1]) for own in ranges], list(system.chp_units.region))
+
+
 def output_limits(system: System, parts: Parts) -> np.ndarray:
     """Shaped [2, outputs], in MW and MWth."""
     chp = np.reshape([(corners.min(0), corners.max(0)) for corners in parts.chp], (-1, 2, 2))

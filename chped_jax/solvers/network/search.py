@@ -12,7 +12,7 @@ from chped_jax.solvers.convex_parts import convex_parts, sides_of, smooth_ranges
 from chped_jax.solvers.network.curves import broken_lines, cost_curves
 from chped_jax.solvers.network.descent import Descent
 from chped_jax.solvers.network.grid import Grid
-from chped_jax.solvers.network.outputs import Parts, output_limits
+from chped_jax.solvers.network.outputs import Parts, hulls_of, output_limits
 
 _MOST_DESCENTS = 60
 _MOST_CUTS = 1000
@@ -35,14 +35,9 @@ def unit_parts(system: System) -> list[Any]:
 
 def bends_down(system: System, parts: list[Any]) -> np.ndarray:
     """Whether each output's cost, valve points aside, is anywhere not convex."""
-    cost = cost_curves(system)
-    least = np.minimum(*map(cost.curvatures, output_limits(system, _hulls(system, parts))))
+    cost, hulls = cost_curves(system), hulls_of(system, parts[: system.block_sizes.power])
+    least = np.minimum(*map(cost.curvatures, output_limits(system, hulls)))
     return (least < 0) | (least * least[cost.partner] < cost.coupling**2)
-
-
-def _hulls(system: System, parts: list[Any]) -> Parts:
-    ranges = [(own[0, 0], own[-1, 1]) for own in parts[: system.block_sizes.power]]
-    return Parts(ranges, list(system.chp_units.region))
 
 
 class PartSearch:
@@ -54,7 +49,7 @@ class PartSearch:
         self._descend = partial(Descent, system, grid, demand, deadline=deadline)
         self._demand, self._deadline, self._options = demand, deadline, parts
         self._ranges, self._regions = parts[: system.block_sizes.power], parts[system.block_sizes.power :]
-        self._hulls, self._bends_down = _hulls(system, parts), bends_down(system, parts)
+        self._hulls, self._bends_down = hulls_of(system, self._ranges), bends_down(system, parts)
         self._limits = output_limits(system, self._hulls)
         is_uneven = system.power_units.valve_amplitude.any() or self._bends_down.any()
         self._is_convex = max(map(len, parts)) == 1 and not is_uneven
