@@ -8,6 +8,8 @@ import lazy_loader
 
 from chped_jax.runtime import fork
 
+__version__ = "0.2.0"
+
 fork.watch_forks()
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

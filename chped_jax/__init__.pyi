@@ -39,3 +39,5 @@ from .sweeps.comparison.result import Comparison as Comparison
 from .sweeps.rerun import rerun as rerun
 from .sweeps.result import SweepResult as SweepResult
 from .sweeps.stored import load_results as load_results
+
+__version__: str

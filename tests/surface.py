@@ -26,6 +26,7 @@ FILES = {
         {"power": [90] * 3, "chp_power": [50] * 2, "chp_heat": [50] * 2, "heat": [300]}
         | {"voltage": [1] * 5, "tap": [1] * 3, "shunt": [0]}
     ),
+    "town.csv": "time,heat,price\n2026-01-12 07:00,9,60\n2026-01-12 08:00,12,140\n",
 }
 JSON_COMMANDS = [
     "cases",
@@ -36,14 +37,28 @@ JSON_COMMANDS = [
     "solve chp4 --demand demand.csv",
     f"{SMALL_SWEEP} --out results",
     "rerun results",
+    "solve ieee14",
+    "front eed6 --points 3",
+    "schedule town --series town.csv --out plan.csv",
+    "check town plan.csv --series town.csv --heat-demand 1",
+    "compare chp4 --algorithm ba --algorithm mba --runs 6 --evaluations 100 --out comparison",
+    "rerun comparison",
 ]
+STORED_JSON = {
+    "manifest.json": "results/manifest.json",
+    "best.json": "results/best.json",
+    "comparison.json": "comparison/comparison.json",
+}
+DATA = Path(__file__).parent / "data"
 
 
 def signatures():
     """Each call's parameters as [name, kind, default]."""
     homes = {"": chped, "plots.": chped.plots} | {f"{name}.": getattr(chped, name) for name in ALGORITHMS}
     calls = {prefix + name: getattr(home, name) for prefix, home in homes.items() for name in home.__all__}
-    calls["SweepResult.to_pandas"] = chped.SweepResult.to_pandas
+    for name, value in list(calls.items()):
+        if inspect.isclass(value):
+            calls |= {f"{name}.{key}": member for key, member in vars(value).items() if key[0] != "_"}
     return {
         name: [
             [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
@@ -58,7 +73,7 @@ def fields():
     """The fields of every value that a caller builds or gets, in their order."""
     system, grid = chped.load_case("chp7"), chped.load_case("ieee14")
     verdict = chped.check(grid, json.loads(FILES["flows.json"]))
-    again = chped.rerun(Path(__file__).parent / "data" / "results-format-1", run=0)
+    again = chped.rerun(DATA / "results-format-1", run=0)
     values = {name: value for name in chped.__all__ if inspect.isclass(value := getattr(chped, name))}
     values |= {f"System.{key}": getattr(system, key) for key in system._fields[2:7]}
     values |= {"System.network": grid.network, "System.network.wiring": grid.network.wiring}
@@ -71,6 +86,7 @@ def fields():
         first = jax.eval_shape(module.init, key, system, module.Params())
         state, info = jax.eval_shape(module.step, key, first, system, module.Params())
         values |= {f"{name}.Params": module.Params, f"{name}.state": state, f"{name}.info": info}
+    values |= _values_of_schedules() | _values_of_studies()
     return {
         name: [field.name for field in dataclasses.fields(value)]
         if dataclasses.is_dataclass(value)
@@ -80,10 +96,44 @@ def fields():
     }
 
 
+def _values_of_schedules():
+    town = chped.load_case("town", series={"heat": [9, 12], "price": [60, 140]})
+    groups = "fuels", "efficiencies", "operation", "stores", "market"
+    values = {f"System.{key}": getattr(town, key) for key in groups}
+    values["System.fuels.use"] = town.fuels.use
+    best = chped.schedule(town)
+    values |= {"PlanSolution.costs": best.costs, "Plan.on": best.schedule.on}
+    verdict = chped.check(town._replace(heat_demand=1), best.schedule)
+    values["PlanVerdict.violations"] = verdict.violations[0]
+    return values
+
+
+def _values_of_studies():
+    emissions = chped.load_case("eed6").emissions
+    values = {f"System.emissions.{kind}": table for kind, table in emissions._asdict().items()}
+    values["System.emissions"] = emissions
+    holders = {
+        "Comparison": chped.load_comparison(DATA / "comparison-format-1"),
+        "Solution": chped.solve(chped.load_case("ieee14")),
+    }
+    for name, holder in holders.items():
+        for field in dataclasses.fields(holder):
+            value = getattr(holder, field.name)
+            while type(value) in (list, tuple) and value:
+                value = value[0]
+            if hasattr(value, "_fields") and field.name[0] != "_":
+                values[f"{name}.{field.name}"] = value
+    return values
+
+
 def facts():
     """Names, defaults, flags and the kinds of error, each as one line."""
     lines = [f"name {name}" for name in chped.__all__]
-    lines += [f"System.{name}" for name, value in vars(chped.System).items() if isinstance(value, property)]
+    for name in chped.__all__:
+        members = vars(value).items() if inspect.isclass(value := getattr(chped, name)) else ()
+        lines += [
+            f"{name}.{key}" for key, member in members if isinstance(member, property) and key[0] != "_"
+        ]
     for name in "InputError", "InfeasibleError", "InputWarning":
         lines += [f"{name} is a {base.__name__}" for base in getattr(chped, name).__mro__[1:-3]]
     for name in ALGORITHMS:
@@ -112,8 +162,8 @@ def json_keys():
             with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
                 main([*command.split(), "--json"])
             documents[command] = json.loads(printed.getvalue())
-        for name in "manifest.json", "best.json":
-            documents[name] = json.loads(Path("results", name).read_text())
+        for name, path in STORED_JSON.items():
+            documents[name] = json.loads(Path(path).read_text())
     return sorted({f"{name}: {path}" for name, document in documents.items() for path in _paths(document)})
 
 

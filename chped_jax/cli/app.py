@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from chped_jax import __version__
 from chped_jax.cli.cases import cases
 from chped_jax.cli.check import check
 from chped_jax.cli.command import Command, Commands
@@ -32,9 +33,7 @@ for command in (cases, convert, sweep, compare, rerun, solve, front, schedule, c
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        say(f"chped {version('chped-jax')}")
+        say(f"chped {__version__}")
         raise typer.Exit
 
 

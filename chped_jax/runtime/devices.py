@@ -5,12 +5,13 @@ import logging
 import math
 import os
 import platform
-from importlib.metadata import entry_points, version
+from importlib.metadata import entry_points
 
 import jax
 import jaxlib
 import numpy as np
 
+from chped_jax import __version__
 from chped_jax.checks.findings import warn_about
 from chped_jax.errors import InputError
 from chped_jax.runtime.cache import processor
@@ -109,7 +110,7 @@ def environment(devices: tuple) -> dict[str, dict[str, str]]:
     flags = [flag for flag in os.environ.get("XLA_FLAGS", "").split() if "device_count" not in flag]
     return {
         "versions": {
-            "chped_jax": version("chped-jax"),
+            "chped_jax": __version__,
             "jax": jax.__version__,
             "jaxlib": jaxlib.__version__,
             "numpy": np.__version__,
