@@ -22,6 +22,8 @@ def random_region(rng: np.random.Generator, corners: int) -> tuple[np.ndarray, n
     centre = size * rng.uniform(1, 1.6, 2)
     region = centre + size * offsets
     inside = centre + rng.uniform(0, 1) * (region[rng.integers(corners)] - centre)
+    if corners == 2:  # a line, which does not pass through the centre
+        inside = region.mean(0)
     return region[:: rng.choice([1, -1])], inside
 
 

@@ -18,6 +18,7 @@ from chped_jax.algorithms.population import (
     fittest,
     keep_accepted,
     next_fittest,
+    require_same_plant,
     scatter,
 )
 from chped_jax.kernels import draws
@@ -31,6 +32,7 @@ from chped_jax.kernels.staging import stage, stored
 from chped_jax.kernels.sums import total
 from chped_jax.model.dispatch import AnyDispatch
 from chped_jax.model.fuel import with_fuel_in_costs
+from chped_jax.model.pure_calls import pure_call
 from chped_jax.model.system import System, float_type
 from chped_jax.objective.fitness import quadratic_fitness
 from chped_jax.objective.repair import Repaired, repair_move
@@ -88,6 +90,7 @@ class Pulse(NamedTuple):
     may_accept: PerBat
 
 
+@pure_call
 def init(key: RandomKey, system: System, params: Params, bats: int = 20, iterations: int = 200) -> State:
     """A random population: equations 29 to 33.
 
@@ -139,6 +142,7 @@ def first_state(
     return State(position, velocity, fitness, frequency, loudness, params.r0, *best, *counts, space, streams)
 
 
+@pure_call
 def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[State, Info]:
     """One iteration, in which every bat flies or walks and is evaluated once.
 
@@ -162,6 +166,7 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
         from chped_jax.algorithms.day import bats as of_a_day
 
         return of_a_day.step(key, state, params)
+    require_same_plant(state.best, system)
     dtype = state.fitness.dtype
     system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     return next_state(key, state, params, partial(_evaluate, system, state.space, params))

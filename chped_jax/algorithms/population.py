@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from chped_jax.errors import InputError
 from chped_jax.kernels import draws
 from chped_jax.kernels.arrays import per_unit
 from chped_jax.kernels.joining import for_each_block
@@ -102,3 +103,10 @@ def _fittest_of_each_run(
         )
 
     return for_each_block(pick, position), lowest
+
+
+def require_same_plant(best: AnyDispatch, system: System) -> None:
+    """Refuse a state, given by its best position, that was made for a plant of another size."""
+    sizes, wanted = [len(block) for block in best], list(system.dispatch_sizes)
+    if sizes != wanted:
+        raise InputError(f"state: has blocks of {sizes} units, but this plant has {wanted}; call init for it")

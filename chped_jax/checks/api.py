@@ -1,9 +1,12 @@
 """The `check` call."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jaxtyping import ArrayLike
+
 from chped_jax.checks.arguments import number_below
+from chped_jax.checks.dispatch import from_flat_position, is_flat
 from chped_jax.checks.plan import judge_plan
 from chped_jax.checks.plan_arrays import valid_plan
 from chped_jax.checks.system import valid_system
@@ -15,14 +18,17 @@ from chped_jax.model.system import System
 
 
 def check(
-    system: System, dispatch: AnyDispatch | Plan | Mapping[str, Any], tolerance: float = TOLERANCE
+    system: System,
+    dispatch: AnyDispatch | Plan | Mapping[str, Any] | ArrayLike | Sequence[float],
+    tolerance: float = TOLERANCE,
 ) -> Any:
     """Cost a dispatch or a plan and find the constraints that it breaks, in float64.
 
     Args:
         system: The plant.
         dispatch: A `Dispatch` or a `Plan`, or a mapping with the keys of one, in MW and MWth. For a case
-            with periods, a `Dispatch` has blocks shaped [periods, units], as a sweep gives it.
+            with periods, a `Dispatch` has blocks shaped [periods, units], as a sweep gives it. It may
+            also be one flat position, as `fitness` takes it.
         tolerance: How far a constraint may be missed, in its own unit of measure.
 
     Returns:
@@ -37,9 +43,10 @@ def check(
         (Violation(constraint='power_balance', unit=None, amount=2.0),)
     """
     tolerance, system = number_below("tolerance", tolerance), valid_system(system)
-    if isinstance(dispatch, Plan) or _has_a_plans_keys(dispatch) or schedule_keys(system):
-        return judge_plan(system, valid_plan(dispatch, system), tolerance)
-    return judge_dispatch(system, dispatch, tolerance)
+    given: Any = from_flat_position(dispatch, system) if is_flat(dispatch) else dispatch
+    if isinstance(given, Plan) or _has_a_plans_keys(given) or schedule_keys(system):
+        return judge_plan(system, valid_plan(given, system), tolerance)
+    return judge_dispatch(system, given, tolerance)
 
 
 def _has_a_plans_keys(given: Any) -> bool:

@@ -5,9 +5,13 @@ import sys
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from chped_jax.checks.limits import MAX_MAGNITUDE
 from chped_jax.checks.wording import as_python, describe
 from chped_jax.errors import InputError
+
+MASKED = "has masked values, which stand for missing ones; fill them in"
 
 
 def number_below(name: str, value: Any, limit: float = math.inf) -> float:
@@ -37,3 +41,9 @@ def number_fault(value: Any, least: float = -MAX_MAGNITUDE) -> str | None:
         rule = f"at least {least:g}" if number < least else f"at most {MAX_MAGNITUDE:g}"
         return f"must be {rule}, not {describe(value)}"
     return None
+
+
+def has_masked_values(value: Any) -> bool:
+    """Whether NumPy would silently use the numbers under a mask, if it converted this value to an array."""
+    rows = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in rows)

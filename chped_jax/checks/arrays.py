@@ -1,41 +1,16 @@
 """Whether a System's leaves are arrays of numbers that have the shapes in its annotations."""
 
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
+from chped_jax.checks.arguments import MASKED, has_masked_values
 from chped_jax.checks.findings import Finding, FindingsError, KeyPath, refusal
 from chped_jax.checks.wording import as_python, describe
-from chped_jax.model.system import (
-    ALL_UNIT_GROUPS,
-    EMISSION_OF_KIND,
-    SETTINGS,
-    UNIT_KINDS,
-    ChpUnits,
-    Emissions,
-    Fuels,
-    FuelUse,
-    HeatUnits,
-    Losses,
-    Market,
-    Network,
-    PowerUnits,
-    Stores,
-    System,
-)
+from chped_jax.model.axes import GROUPS, axes_for, axes_of, lengths_in, shape_fault
+from chped_jax.model.system import EMISSION_OF_KIND, SETTINGS, UNIT_KINDS, Emissions, Losses, Network, System
 
-_GROUPS: dict[str, Any] = {"power_units": PowerUnits, "chp_units": ChpUnits, "heat_units": HeatUnits}
-_GROUPS |= {"losses": Losses, "network": Network, "fuels": Fuels, "stores": Stores, "market": Market}
-_GROUPS |= ALL_UNIT_GROUPS
-GROUPS = tuple(_GROUPS)
 _OPTIONAL = *SETTINGS, "cost_points", "q_per_p"
-PERIODS = "*periods"  # an axis that an array may lack
-
-
-def axes_of(group: type) -> dict[str, list[str]]:
-    """The names of each array's axes."""
-    hints = ((key, (get_args(hint) or [hint])[0]) for key, hint in group.__annotations__.items())
-    return {key: hint.dim_str.split() for key, hint in hints if hasattr(hint, "dim_str")}
 
 
 def as_arrays(system: System) -> System:
@@ -44,7 +19,7 @@ def as_arrays(system: System) -> System:
         raise refusal("system", f"must be a System, as load_case returns, not {describe(system)}")
     findings: list[Finding] = []
     parts = _arrays_of(system, (), {"power_units": _lengths(system.power_units)["units"]}, findings)
-    for key, expected in _GROUPS.items():
+    for key, expected in GROUPS.items():
         group = getattr(system, key)
         if isinstance(group, expected):
             if isinstance(group, Losses) and group.B0 is None:
@@ -77,29 +52,11 @@ def _emission_tables(system: System, findings: list[Finding]) -> Emissions | Non
 
 
 def _lengths(group: Any) -> dict[str, int]:
-    """Of the axes that are known. Units go by the commonest length."""
-    if isinstance(group, Network):
-        try:
-            wiring = group.wiring
-            places = (
-                wiring.bus_numbers,
-                wiring.branch_to,
-                wiring.unit_bus,
-                wiring.tap_branch,
-                wiring.shunt_bus,
-            )
-            return dict(
-                zip(("buses", "branches", "generators", "taps", "shunts"), map(len, places), strict=True)
-            )
-        except (AttributeError, TypeError):
-            raise refusal("system", "network.wiring: must be a Wiring, as load_case gives") from None
-    if isinstance(group, Fuels):
-        if not isinstance(group.use, FuelUse):
-            raise refusal("system", "fuels.use: must be a FuelUse, as load_case gives")
-        return {"fuels": len(group.use.names)}
-    leaves = group if isinstance(group, tuple) else ()
-    lengths = [len(leaf) for leaf in leaves if isinstance(leaf, list | tuple) or getattr(leaf, "shape", None)]
-    return dict.fromkeys(("units", "stores"), max(lengths, key=lengths.count, default=0))
+    try:
+        return lengths_in(group)
+    except (AttributeError, TypeError):
+        place, kind = ("network.wiring", "Wiring") if isinstance(group, Network) else ("fuels.use", "FuelUse")
+        raise refusal("system", f"{place}: must be a {kind}, as load_case gives") from None
 
 
 def _arrays_of(group: Any, path: KeyPath, lengths: dict[str, int], findings: list[Finding]) -> dict[str, Any]:
@@ -115,6 +72,8 @@ def _arrays_of(group: Any, path: KeyPath, lengths: dict[str, int], findings: lis
 
 
 def _array(leaf: Any, axes: list[str], lengths: dict[str, int]) -> np.ndarray:
+    if has_masked_values(leaf):
+        raise ValueError(MASKED)
     try:
         array = np.asarray(leaf)
         array = array if array.dtype.kind in "iuf" else np.array(array.tolist())
@@ -122,14 +81,9 @@ def _array(leaf: Any, axes: list[str], lengths: dict[str, int]) -> np.ndarray:
         raise ValueError("must be a rectangular array of numbers, outside jit and vmap") from None
     if array.dtype.kind not in "iuf":
         raise ValueError(f"must be made of numbers, not {describe(as_python(leaf))}")
-    if axes[:1] == [PERIODS]:
-        axes = ["periods", *axes[1:]] if array.ndim >= len(axes) else axes[1:]
+    axes = axes_for(array.ndim, axes)
     if not array.size and 0 < array.ndim < len(axes):  # as [[], []] is, for two units without zones
         array = array.reshape(*array.shape, *(lengths.get(axis, 0) for axis in axes[array.ndim :]))
-    if array.ndim != len(axes) or array.shape != tuple(map(lengths.get, axes, array.shape)):
-        wanted = f"be shaped [{', '.join(axes)}]" if axes else "be one number"
-        if axes and axes[0] in lengths:
-            each = f", shaped [{', '.join(axes[1:])}]," * (len(axes) > 1)
-            wanted = f"have one entry{each} for each of the {lengths[axes[0]]} {axes[0]}"
-        raise ValueError(f"must {wanted}, but has the shape {list(array.shape)}")
+    if cause := shape_fault(array.shape, axes, lengths):
+        raise ValueError(cause)
     return array.astype(np.float64)

@@ -9,8 +9,9 @@ import numpy as np
 from chped_jax.checks.arguments import number_fault
 from chped_jax.checks.findings import Finding, FindingsError, refusal
 from chped_jax.checks.wording import as_python, describe, unknown_key
-from chped_jax.model.dispatch import AnyDispatch, as_dispatch, sizes_by_block
+from chped_jax.model.dispatch import AnyDispatch, as_dispatch, sizes_by_block, split_blocks, variable_count
 from chped_jax.model.names import OWNERS
+from chped_jax.model.periods import day_shape
 from chped_jax.model.system import System
 
 
@@ -40,3 +41,17 @@ def valid_dispatch(
     if findings:
         raise FindingsError(source, findings)
     return as_dispatch(*(np.array(blocks[key], np.float64) for key in sizes))
+
+
+def is_flat(position: Any) -> bool:
+    """Whether it is an array or a plain list, and so has no named blocks."""
+    return hasattr(position, "__array__") or type(position) in (list, tuple)
+
+
+def from_flat_position(position: Any, system: System) -> AnyDispatch:
+    """Cut one flat position into its blocks. The caller judges their values."""
+    values, size = as_python(position), variable_count(system)
+    if not isinstance(values, list | tuple) or len(values) != size or any(map(np.ndim, values)):
+        cause = f"a flat position must be one row of {size:,} numbers for this plant, not {describe(values)}"
+        raise refusal("dispatch", cause)
+    return split_blocks(system, np.array(list(map(as_python, values))).reshape(*day_shape(system), -1))

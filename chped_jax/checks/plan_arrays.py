@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from chped_jax.checks.arguments import MASKED, has_masked_values
 from chped_jax.checks.findings import Finding, FindingsError, KeyPath, refusal
 from chped_jax.checks.limits import MAX_MAGNITUDE
 from chped_jax.checks.wording import describe, unknown_key
@@ -94,7 +95,9 @@ def _array(
         array = np.asarray([] if value is None else value)
     except (TypeError, ValueError):
         array = np.asarray(None)
-    if array.dtype.kind not in "biuf":
+    if has_masked_values(value):
+        findings.append(Finding(path, MASKED))
+    elif array.dtype.kind not in "biuf":
         findings.append(Finding(path, f"must be numbers: {wanted}"))
     elif not array.size and (0 in shape or (value is None and is_optional)):
         pass

@@ -10,10 +10,11 @@ import numpy as np
 
 from chped_jax.checks import components, emission, network, units
 from chped_jax.checks.arguments import number_fault
-from chped_jax.checks.arrays import GROUPS, PERIODS, as_arrays, axes_of
+from chped_jax.checks.arrays import as_arrays
 from chped_jax.checks.findings import Finding, FindingsError, KeyPath, warn_about
 from chped_jax.checks.limits import MAX_BUDGET, MAX_CURRENCY_LENGTH, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_UNITS
 from chped_jax.checks.wording import describe
+from chped_jax.model.axes import GROUPS, PERIODS, axes_of
 from chped_jax.model.names import unit_names
 from chped_jax.model.periods import require_one_period
 from chped_jax.model.system import ABSENT, DEMANDS, UNIT_KINDS, Budget, System

@@ -2,7 +2,8 @@
 
 Otherwise XLA's runtime starts each of a step's fifty loops separately, which for a population that fits a
 core's cache takes a fifth of the time. XLA does this itself for tiny loops, by the attribute set here.
-A release that ignored it would only be slower. Such a kernel cannot hold a sort, a scatter or a library call.
+A release that ignored it would only be slower. Such a kernel cannot hold a sort, a scatter or a library call,
+and a sweep that fails to compile in this form runs in the ordinary one.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from chped_jax.kernels.shapes import Tree
 
@@ -20,6 +20,8 @@ _is_tight: ContextVar[bool] = ContextVar("is_tight", default=False)
 
 def in_one_kernel(function: Callable[..., Tree], *arguments: Any, tight: bool = False) -> Tree:
     """`function(*arguments)`. A `tight` kernel is worth more code, and so more compiling."""
+    from jax.experimental.xla_metadata import set_xla_metadata  # if JAX moves it, only this form fails
+
     token = _is_tight.set(tight)
     try:
         traced, shapes = jax.make_jaxpr(lambda: function(*arguments), return_shape=True)()

@@ -22,7 +22,7 @@ DEMANDS = "power_demand", "heat_demand"
 # What an array holds where a case sets no limit.
 NO_LIMIT = dict.fromkeys(("ramp_up", "ramp_down", "rating", "angle_max", "q_max"), math.inf)
 NO_LIMIT |= dict.fromkeys(("angle_min", "q_min"), -math.inf)
-NO_LIMIT |= dict.fromkeys(("buy_max", "sell_max", "charge_max", "discharge_max"), math.inf)
+NO_LIMIT |= dict.fromkeys(("buy_max", "sell_max", "charge_max", "discharge_max", "final_max"), math.inf)
 # The same for keys that are no limits. With an infinite efficiency, no fuel or power is drawn.
 ABSENT = NO_LIMIT | dict.fromkeys(("efficiency", "power_efficiency", "heat_efficiency", "cop"), math.inf)
 ABSENT |= dict.fromkeys(("p_previous", "cold_start_cost", "cold_after_hours", "q_per_p"), math.inf)

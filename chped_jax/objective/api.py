@@ -19,6 +19,7 @@ from chped_jax.model import cost as costs
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, block_shapes, split_blocks, variable_count
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.periods import day_shape, is_a_day, require_searchable_day
+from chped_jax.model.pure_calls import pure_call, with_checked_shapes
 from chped_jax.model.system import System, float_type
 from chped_jax.objective.day import api as days
 from chped_jax.objective.fitness import linear_fitness
@@ -29,6 +30,7 @@ Flat = Float[Any, "*batch variables"]
 Position: TypeAlias = AnyDispatch | Flat
 
 
+@pure_call
 def cost(system: System, position: Position) -> Float[Array, " *batch"]:
     """The cost of a position as it stands, feasible or not.
 
@@ -50,6 +52,7 @@ def cost(system: System, position: Position) -> Float[Array, " *batch"]:
     return costs.cost(system, columns).reshape(batch)
 
 
+@pure_call
 def repair(system: System, position: Position) -> Any:
     """Bring a position within its limits, with two slacks set to meet the demands.
 
@@ -78,6 +81,7 @@ def repair(system: System, position: Position) -> Any:
     return dispatch if isinstance(position, AnyDispatch) else flatten(dispatch, system)
 
 
+@pure_call
 def fitness(system: System, position: Position, penalty: ArrayLike = 1e4) -> Float[Array, " *batch"]:
     """The cost of the repaired position, with a penalty if it is still infeasible.
 
@@ -102,6 +106,7 @@ def fitness(system: System, position: Position, penalty: ArrayLike = 1e4) -> Flo
     return linear_fitness(system, repaired, jnp.asarray(penalty, columns.power.dtype)).reshape(batch)
 
 
+@pure_call
 def bounds(system: System, *, flat: bool = False) -> tuple[Any, Any]:
     """The box around every allowed output and control.
 
@@ -137,6 +142,7 @@ def flatten(dispatch: AnyDispatch, system: System | None = None) -> Flat:
         >>> print(chped.flatten(chped.Dispatch([0], [160, 40], [40, 75], [0])))
         [  0 160  40  40  75   0]
     """
+    system = None if system is None else with_checked_shapes(system)
     if system is None or not is_a_day(system):
         return jnp.concatenate([jnp.asarray(block) for block in dispatch], axis=-1)
     by_period = jnp.concatenate(as_blocks(system, dispatch), axis=-1)
@@ -158,6 +164,7 @@ def unflatten(system: System, flat: Flat) -> AnyDispatch:
         >>> print(chped.unflatten(chped.load_case("chp4"), [0, 160, 40, 40, 75, 0]).chp_heat)
         [40 75]
     """
+    system = with_checked_shapes(system)
     flat, size = jnp.asarray(flat), variable_count(system)
     if flat.shape[-1:] != (size,):
         raise InputError(f"position: must be shaped [..., {size}] for this plant, not {list(flat.shape)}")

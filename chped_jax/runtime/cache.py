@@ -27,12 +27,22 @@ from jax.experimental import serialize_executable
 from chped_jax.errors import InputWarning
 
 _FILES_KEPT, _BYTES_KEPT = 200, 500_000_000
-# Those of JAX's settings that change what is traced or compiled.
+# Those of JAX's settings that change what is traced or compiled. Not every version of JAX has them all.
 _SETTINGS = (
-    "default_matmul_precision",
-    "disable_most_optimizations",
-    "random_seed_offset",
-    "threefry_partitionable",
+    "jax_compiler_enable_remat_pass",
+    "jax_default_matmul_precision",
+    "jax_default_prng_impl",
+    "jax_disable_most_optimizations",
+    "jax_exec_time_optimization_effort",
+    "jax_high_dynamic_range_gumbel",
+    "jax_memory_fitting_effort",
+    "jax_memory_fitting_level",
+    "jax_optimization_level",
+    "jax_random_seed_offset",
+    "jax_threefry_gpu_kernel_lowering",
+    "jax_threefry_partitionable",
+    "jax_use_shardy_partitioner",
+    "jax_xla_profile_version",
 )
 Result = TypeVar("Result")
 
@@ -105,14 +115,18 @@ def has_users_code(identity: tuple) -> bool:
     return " at 0x" in repr(identity)
 
 
+def jax_settings() -> tuple:
+    values = jax.config.values  # some settings are only here, and are no attributes of the config
+    return tuple(values.get(name) for name in _SETTINGS)
+
+
 def _path_of(identity: tuple | None, devices: tuple) -> Path | None:
     if identity is None or has_users_code(identity):
         return None
     if (folder := _private_folder(os.environ.get("CHPED_CACHE_DIR"))) is None:
         return None
-    settings = [getattr(jax.config, f"jax_{name}", None) for name in _SETTINGS]
     hardware = [(device.id, device.device_kind) for device in devices], devices[0].client.platform_version
-    name = hashlib.sha256(repr((identity, hardware, settings, _environment())).encode()).hexdigest()
+    name = hashlib.sha256(repr((identity, hardware, jax_settings(), _environment())).encode()).hexdigest()
     return folder / f"{name}.program"
 
 

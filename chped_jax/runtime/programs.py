@@ -5,7 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Every core has a batch of its own already.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
+_SECONDS_A_WAIT = 0.1
 _this_thread = threading.local()
 
 
@@ -52,6 +53,7 @@ class _Recipe(NamedTuple):
     devices: tuple
     platform: str
     options: tuple
+    settings: tuple  # of JAX
 
 
 class Program:
@@ -69,6 +71,7 @@ class Program:
         devices: Sequence = (),
         is_many_kernels: bool = False,
         is_brief: bool = False,
+        is_one_kernel: bool = False,
     ) -> None:
         require_unforked()
         devices = tuple(devices or solver_device(None))
@@ -93,8 +96,17 @@ class Program:
         )
         if is_brief and options:  # it compiles in under half the time, and runs at under half the speed
             options["xla_backend_optimization_level"] = 0
+        if is_one_kernel and options:  # or XLA hands a large reduction to YNNPACK, which no kernel can call
+            options["xla_cpu_experimental_ynn_fusion_type"] = ""
         recipe = _Recipe(
-            build, static, structure, tuple(leaves), devices, platform_of(devices), tuple(options.items())
+            build=build,
+            static=static,
+            structure=structure,
+            leaves=tuple(leaves),
+            devices=devices,
+            platform=platform_of(devices),
+            options=tuple(options.items()),
+            settings=cache.jax_settings(),
         )
         self._executable = (_compile_users_code if cache.has_users_code(static) else _compile)(recipe)
 
@@ -148,17 +160,25 @@ class Program:
                     lambda program: jax.tree.map(np.asarray, keep(program(*arguments)))
                 )
 
-        batches = pool.map(one_batch, starts)
-        return lambda: jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
+        batches = [pool.submit(one_batch, start) for start in starts]
+        return lambda: jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *map(_result_of, batches))
 
 
 def in_threads(work: Callable, items: Iterable, threads: int) -> list:
     """The caller only waits, so Ctrl-C reaches it at once, however long XLA is busy."""
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(work, items))
+        started = [pool.submit(work, item) for item in items]
+        return list(map(_result_of, started))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _result_of(future: Future) -> Any:
+    """Wait in short steps, because on Windows Ctrl-C cannot interrupt a wait that has no timeout."""
+    while not wait([future], _SECONDS_A_WAIT).done:
+        pass
+    return future.result()
 
 
 def side_by_side(slower: Callable[[], Any], quicker: Callable[[], Any]) -> list:
@@ -239,7 +259,7 @@ def _executable(
 @functools.lru_cache(maxsize=64)
 def _compile(recipe: _Recipe) -> cache.Executable:
     """Our own code does not change under its name, so a program that is known is not even traced."""
-    build, static, structure, leaves, devices, platform, options = recipe
+    build, static, structure, leaves, devices, platform, options, _ = recipe
     shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
     identity = build.__module__, build.__name__, static, structure, shapes, platform
     return _executable(identity, devices, options, lambda: _lower(recipe))
@@ -260,7 +280,7 @@ def _compile_users_code(recipe: _Recipe) -> cache.Executable:
     lowered = _lower(recipe, is_users=True)
     if (digest := digest_of(lowered)) is None:
         return _executable(None, recipe.devices, recipe.options, lambda: lowered)
-    identity = digest, lowered.in_tree, lowered.out_tree
+    identity = digest, lowered.in_tree, lowered.out_tree, recipe.settings
     return _compile_lowered(_Lowered(identity, recipe.devices, recipe.options, lowered))
 
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -77,6 +78,7 @@ def execute(
         if folder:
             folder.write_results(result)
         hosts.exchange(b"")  # none returns before the folder is whole
+    _warn_if_runs_ignore_their_keys(plan, result, devices, tile)
     return result
 
 
@@ -132,6 +134,24 @@ def _require_same_code(folder: ResultsFolder, stored: Piece, runner: TileRunner)
     if not np.array_equal(again.cost, costs, equal_nan=True):
         cause = "holds a different sweep (your algorithm or extra cost now gives other results)"
         raise refusal(str(folder.path), f"{cause}; name another folder")
+
+
+def _warn_if_runs_ignore_their_keys(plan: SweepPlan, result: SweepResult, devices: tuple, tile: int) -> None:
+    """Sound runs may all end at one optimum. Only runs that ignore their keys all take the same way there."""
+    if plan.algorithm.built_in or plan.runs == 1 or not _are_all_equal(result.cost.T):
+        return
+    runner = TileRunner(replace(plan, history=True), devices, tile)
+    (piece,) = runner.pieces([range(min(plan.runs, _RUNS_DONE_AGAIN))])
+    if _are_all_equal(np.asarray(piece.history)):
+        warn_about(
+            f"algorithm {plan.algorithm.name}",
+            f"its {plan.runs:,} runs are copies of one run, so their spread and any p-value mean nothing. "
+            "Draw every random number from `key` with jax.random; a NumPy draw is made once, while tracing",
+        )
+
+
+def _are_all_equal(rows: np.ndarray) -> bool:
+    return np.array_equal(rows, np.broadcast_to(rows[0], rows.shape), equal_nan=True)
 
 
 def _take_turn(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from chped_jax.algorithms.run import Algorithm
+from chped_jax.checks.arguments import MASKED, has_masked_values
 from chped_jax.checks.limits import MAX_GROUPS
 from chped_jax.errors import InputError
 from chped_jax.model.system import DEMANDS
@@ -38,6 +39,8 @@ def valid_grid(
 def valid_axis(algorithm: Algorithm, name: str, values: Any) -> np.ndarray:
     if isinstance(values, range) and len(values) > MAX_GROUPS:
         raise InputError(f"{name}: has {len(values):,} values; the limit is {MAX_GROUPS:,}")
+    if has_masked_values(values):
+        raise InputError(f"{name}: {MASKED}")
     try:
         axis = np.atleast_1d(np.asarray(values))
     except ValueError:

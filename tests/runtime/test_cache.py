@@ -2,8 +2,12 @@ import json
 import os
 import subprocess
 import sys
+import threading
+import time
+import traceback
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -142,3 +146,32 @@ def test_a_child_forked_before_jax_runs_works_and_one_forked_after_is_told_to_sp
     program = f"{SMALL_PROGRAM}{child}; run(); {child}; print(child.exitcode)"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout.split() == ["[9.]", "[9.]", "1"] and 'get_context("spawn")' in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("jax_disable_most_optimizations", True), ("jax_optimization_level", "O1")]
+)
+def test_a_setting_of_jax_that_changes_the_program_changes_its_place_in_the_cache(name, value):
+    devices, before = tuple(jax.devices()[:1]), jax.config.values[name]
+    usual = cache._path_of(("identity",), devices)
+    jax.config.update(name, value)
+    try:
+        assert cache._path_of(("identity",), devices) != usual
+    finally:
+        jax.config.update(name, before)
+    assert cache._path_of(("identity",), devices) == usual
+
+
+def test_no_wait_for_a_thread_is_endless_as_windows_could_not_interrupt_it(monkeypatch):
+    wait = threading.Condition.wait
+
+    def as_on_windows(condition, timeout=None):
+        is_starting_a_thread = any(frame.name == "start" for frame in traceback.extract_stack(limit=4))
+        is_the_caller = threading.current_thread() is threading.main_thread()
+        assert timeout is not None or is_starting_a_thread or not is_the_caller
+        return wait(condition, timeout)
+
+    monkeypatch.setattr(threading.Condition, "wait", as_on_windows)
+    assert programs.in_threads(time.sleep, [0.15, 0.01], 2) == [None, None]
+    rows = np.arange(40.0)
+    assert (programs.Program(doubling, (), (), (rows[:4],))((), (rows,)) == 2 * rows).all()

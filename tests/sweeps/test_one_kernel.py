@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
+from chped_jax.algorithms import run as run_module
 from chped_jax.algorithms.run import run, run_key
 from chped_jax.model.region import trace_regions
 from chped_jax.model.system import Budget
@@ -15,6 +16,7 @@ from chped_jax.sweeps.plan import make_plan
 from chped_jax.sweeps.registry import find_algorithm
 from chped_jax.sweeps.runner import search_program
 from experiments.plants import random_plant
+from experiments.sweep_sizes import fault_of_sweep
 
 BUDGET = Budget(8, 12)
 PADDED_TURBINE = [[98.8, 0], [81, 104.8], [215, 180], [247, 0], [247, 0], [247, 0]]
@@ -64,3 +66,39 @@ def test_an_input_that_xla_finds_needless_does_not_abort_the_process():
     """It writes out a loop of one turn, and then drops what only a second would read."""
     program = "import chped_jax as c; print(c.sweep(c.load_case('chp4'), r0=0.5, iterations=1).cost.size)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "100\n"
+
+
+@pytest.mark.smoke
+@pytest.mark.as_shipped
+@pytest.mark.parametrize(
+    ("counts", "corners", "bats"),
+    [
+        ((1, 40, 1), 5, 20),  # XLA would give its reductions over the regions to a library
+        pytest.param((0, 1, 0), 2, 1, marks=pytest.mark.slow),
+        pytest.param((0, 1, 1), 64, 100, marks=pytest.mark.slow),
+        pytest.param((1999, 0, 1), 2, 1, marks=pytest.mark.slow),
+    ],
+)
+def test_the_one_kernel_compiles_for_plants_of_any_size(counts, corners, bats):
+    plant = random_plant(0, counts, losses=False, corners=corners)[0]
+    assert fault_of_sweep(plant, "mba", bats) is None
+
+
+@pytest.mark.as_shipped
+def test_if_it_does_not_compile_the_ordinary_form_gives_the_same_runs_with_one_warning(monkeypatch):
+    def with_a_sort(function, *arguments, tight=False):
+        """No kernel can hold a sort, so XLA itself refuses this."""
+
+        def sorting():
+            return jax.tree.map(
+                lambda x: x.sort(0) if x.dtype == float and x.ndim else x, function(*arguments)
+            )
+
+        return in_one_kernel(sorting, tight=tight)
+
+    system, sizes, in_one_kernel = chped.load_case("chp4"), {"runs": 20, "bats": 7}, run_module.in_one_kernel
+    with monkeypatch.context() as patch, pytest.warns(chped.InputWarning) as said:
+        patch.setattr(run_module, "in_one_kernel", with_a_sort)
+        ordinary = chped.sweep(system, r0=0.5, **sizes)
+    assert len(said) == 1 and "so the ordinary form runs" in str(said[0].message)
+    np.testing.assert_allclose(ordinary.cost, chped.sweep(system, r0=0.5, **sizes).cost, rtol=1e-12)

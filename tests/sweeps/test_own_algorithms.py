@@ -9,7 +9,9 @@ import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
+import jax
 import pytest
 from evosax import algorithms as evosax
 
@@ -197,3 +199,31 @@ def test_unlike_strategies_fit_and_evaluate_what_they_declare(strategy, populati
 def test_an_unknown_parameter_of_a_strategy_is_refused():
     with pytest.raises(chped.InputError, match=r"no parameter sigma; choose from .*inertia"):
         chped.sweep(chped.load_case("chp4"), chped.from_evosax(evosax.PSO, sigma=1))
+
+
+def keyed(key_of, best_of=lambda state: state):
+    """A random search that draws from `key_of(key)`."""
+
+    def init(key, system, params, bats, iterations):
+        return own.init(key_of(key), system, params, bats, iterations)
+
+    def step(key, state, system, params):
+        return best_of(own.step(key_of(key), state, system, params)[0]), None
+
+    return SimpleNamespace(name="mine", Params=own.Params, init=init, step=step)
+
+
+def test_runs_that_ignore_their_keys_are_warned_of():
+    system, frozen = chped.load_case("chp4"), keyed(lambda key: jax.random.key(0))
+    with pytest.warns(chped.InputWarning, match="algorithm mine: its 6 runs are copies of one run"):
+        chped.sweep(system, frozen, runs=6, bats=6, iterations=3)
+    with pytest.warns(chped.InputWarning, match="any p-value"):
+        chped.compare(system, [frozen, "mba"], runs=6, bats=6, evaluations=24)
+
+
+@pytest.mark.filterwarnings("error::chped_jax.errors.InputWarning")
+def test_runs_that_merely_end_at_one_point_are_not():
+    target = own.TARGET[0].astype(float)
+    converging = keyed(lambda key: key, lambda state: state._replace(best=jax.numpy.asarray(target)))
+    result = chped.sweep(chped.load_case("chp4"), converging, runs=6, bats=6, iterations=3)
+    assert len(set(result.cost.ravel())) == 1

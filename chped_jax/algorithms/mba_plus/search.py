@@ -20,6 +20,7 @@ from chped_jax.algorithms.population import (
     draw_seeds,
     fittest,
     keep_accepted,
+    require_same_plant,
     scatter,
 )
 from chped_jax.kernels import draws
@@ -29,6 +30,7 @@ from chped_jax.kernels.shapes import Parameter, PerBat, PerRun, RandomKey, Scala
 from chped_jax.kernels.staging import stage
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
+from chped_jax.model.pure_calls import pure_call
 from chped_jax.model.system import System, float_type
 from chped_jax.objective.fitness import linear_fitness
 from chped_jax.objective.repair import repair_move
@@ -62,6 +64,7 @@ class State(NamedTuple):
     network_excess: PerBat | None  # internal
 
 
+@pure_call
 def init(key: RandomKey, system: System, params: Params, bats: int = 20, iterations: int = 200) -> State:
     """A random population.
 
@@ -96,6 +99,7 @@ def init(key: RandomKey, system: System, params: Params, bats: int = 20, iterati
     return State(position, fitness, *best, *counts, space, find_anchors(system, space), streams, excess)
 
 
+@pure_call
 def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[State, Info]:
     """One iteration, in which every bat moves once and is evaluated once.
 
@@ -119,6 +123,7 @@ def step(key: RandomKey, state: State, system: System, params: Params) -> tuple[
         from chped_jax.algorithms.day import mba_plus as of_a_day
 
         return of_a_day.step(key, state, params)
+    require_same_plant(state.best, system)
     dtype = state.fitness.dtype
     system, params = with_fuel_in_costs(cast(system, dtype)), cast(params, dtype)
     space, anchors = state.space, state.anchors

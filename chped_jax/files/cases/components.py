@@ -100,10 +100,7 @@ def build_components(case: Case) -> dict[str, Any]:
         rows = [
             dict(store)
             | {"holds_power": store.product == "power"}
-            | {
-                "final_min": _or(store.final_min, store.initial),
-                "final_max": _or(store.final_max, store.capacity),
-            }
+            | {"final_min": _or(store.final_min, store.initial)}
             for store in case.stores
         ]
         components["stores"] = Stores(

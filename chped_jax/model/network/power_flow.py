@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from chped_jax.errors import InputError
 from chped_jax.kernels.arrays import cast
 from chped_jax.kernels.platforms import by_platform, repeat_while
 from chped_jax.kernels.shapes import PerBat, Scalar
@@ -32,6 +33,7 @@ from chped_jax.model.network.equations import (
     unknown_rows,
     with_set_voltages,
 )
+from chped_jax.model.pure_calls import pure_call
 from chped_jax.model.system import Network, System, Wiring, float_type
 
 EXACT = 1e-11  # the largest mismatch, per unit, where rounding allows it
@@ -54,6 +56,7 @@ class _Iterate(NamedTuple):
     steps: Int[Array, ""] | int
 
 
+@pure_call
 def power_flow(system: System, dispatch: NetworkDispatch) -> Flow:
     """The network's steady state under one dispatch, by Newton's method. It batches and differentiates.
 
@@ -72,6 +75,12 @@ def power_flow(system: System, dispatch: NetworkDispatch) -> Flow:
         >>> print(flow.converged, flow.voltage.shape)
         True (14,)
     """
+    shapes = [jnp.shape(block) for block in dispatch]
+    wanted = [(size,) for size in system.dispatch_sizes]
+    if system.network is not None and shapes != wanted:
+        raise InputError(
+            f"dispatch: its blocks must be shaped {wanted}, not {shapes}; for a batch use jax.vmap"
+        )
     network, eq, start = _set_up(system, dispatch)
     state, converged = _newton(network, *lax.stop_gradient((eq, start)))
     state = _differentiable(network.wiring, eq, start, state)
@@ -129,7 +138,7 @@ def _set_up(
     system: System, dispatch: NetworkDispatch, state: Float[Array, " bus_rows"] | None = None
 ) -> tuple[Network, Equations, BusState]:
     if system.network is None:
-        raise ValueError("the system has no network")
+        raise InputError("the system has no network")
     network, demand, dispatch = cast((system.network, system.power_demand, dispatch), float_type(system))
     if state is None:
         state = jnp.concatenate([DEGREE * network.angle, jnp.ones_like(network.angle)])

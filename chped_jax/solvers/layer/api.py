@@ -19,6 +19,7 @@ from chped_jax.kernels.arrays import cast
 from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
 from chped_jax.model.periods import require_one_period
+from chped_jax.model.pure_calls import is_traced
 from chped_jax.model.system import DEMANDS, System, float_type
 from chped_jax.runtime.callback import on_the_host
 from chped_jax.runtime.fork import require_unforked
@@ -75,7 +76,7 @@ def best_dispatch(system: System) -> Dispatch:
 def _prepared(system: System, call: str) -> System:
     """All that can be judged now is: the shapes and keys, and the numbers if none is traced."""
     require_unforked()
-    known = as_arrays(jax.tree.map(lambda x: np.ones(x.shape) if _is_traced(x) else x, system))
+    known = as_arrays(jax.tree.map(lambda x: np.ones(x.shape) if is_traced(x) else x, system))
     name = known.about.name or "system"
     if known.network is not None:
         raise refusal(
@@ -89,14 +90,10 @@ def _prepared(system: System, call: str) -> System:
             f"{call} takes one number for a demand; for many use jax.vmap, or plan with `chped schedule`",
         )
     require_one_period(known._replace(operation=system.operation), call)
-    if not any(map(_is_traced, jax.tree.leaves(system))):
+    if not any(map(is_traced, jax.tree.leaves(system))):
         system = valid_hour(system, call)
     system = jax.tree.map(jnp.asarray, system._replace(operation=None), is_leaf=lambda x: isinstance(x, list))
     return cast(system, np.promote_types(float_type(system), np.float32))
-
-
-def _is_traced(leaf: Any) -> bool:
-    return isinstance(leaf, jax.core.Tracer)
 
 
 @partial(jax.jit, static_argnums=0)
