@@ -174,3 +174,8 @@ def _cut(text: str, length: int = _LONGEST_CELL) -> str:
     """The middle goes, since twins tend to differ at the end."""
     text, tail = printable(text), length // 4
     return text if len(text) <= length else f"{text[: length - tail - 3]}...{text[-tail:]}"
+
+
+def money_format(amount: float | None, decimals: int = 2) -> str:
+    """The format for a sum of money. A small one, as in a plant priced in millions, keeps six digits."""
+    return "z.6g" if amount and 1e-12 < abs(amount) < 1 else f"z,.{decimals}f"

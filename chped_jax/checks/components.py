@@ -221,17 +221,6 @@ def stores_hold_their_levels(system: System) -> Iterator[Finding]:
             yield Finding(("stores", index, "name"), f"must have at most {MAX_NAME_LENGTH} characters")
 
 
-def trade_has_no_free_profit(system: System) -> Iterator[Finding]:
-    market = system.market
-    if market and market.buy_fee + market.sell_fee < 0 and min(market.buy_max, market.sell_max) == np.inf:
-        cause = (
-            f"buy_fee and sell_fee add up to {market.buy_fee + market.sell_fee:.12g}, so power sells for "
-            "more than it is bought for, and profit is unbounded; write both fees as costs, or give buy_max "
-            "and sell_max"
-        )
-        yield Finding(("market",), cause)
-
-
 CHECKS = (
     shares_are_shares,
     keys_fit_their_units,
@@ -239,7 +228,6 @@ CHECKS = (
     engines_keep_their_ratio,
     starts_are_described,
     stores_hold_their_levels,
-    trade_has_no_free_profit,
 )
 
 

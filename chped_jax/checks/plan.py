@@ -7,6 +7,7 @@ import numpy as np
 
 from chped_jax.checks.emission import own_emission
 from chped_jax.checks.fuel import burnt
+from chped_jax.checks.outages import is_out, is_too_soon_to_ramp
 from chped_jax.checks.plan_arrays import level_gain
 from chped_jax.checks.region import distance_to_region
 from chped_jax.checks.verdict import (
@@ -20,6 +21,7 @@ from chped_jax.display import Summary, Table, data_frame, displayed, figure
 from chped_jax.errors import InputError
 from chped_jax.model.dispatch import Dispatch
 from chped_jax.model.names import all_unit_names, store_names
+from chped_jax.model.periods import on_the_clock, operation_on_the_clock
 from chped_jax.model.plan import Plan, by_unit
 from chped_jax.model.system import System, group_of, hours_of, unit_slices
 
@@ -95,6 +97,7 @@ class _History(NamedTuple):
     on: np.ndarray
     was_on: np.ndarray  # in the period before
     hours_before: np.ndarray  # for which it had then been on, or off
+    is_initial: np.ndarray  # that state began before the horizon
 
 
 def judge_plan(system: System, plan: Plan, tolerance: float) -> PlanVerdict:
@@ -104,7 +107,7 @@ def judge_plan(system: System, plan: Plan, tolerance: float) -> PlanVerdict:
             "network: a plan cannot be judged over a network; `chped check` judges one hour of it"
         )
     on, power, heat = by_unit(plan)
-    hours, own, history = hours_of(system), group_of(system, "operation"), _history(system, on)
+    hours, own, history = hours_of(system), operation_on_the_clock(system), _history(system, on)
     fuel, starts = burnt(system, on, power, heat), starts_in(system, on)
     is_cold = history.hours_before > own.cold_after_hours + _SAME_TIME
     running = np.concatenate(polynomial_costs(system, Dispatch(*(block.T for block in plan[:4])))).T
@@ -156,14 +159,13 @@ def starts_in(system: System, on: np.ndarray) -> np.ndarray:
 
 
 def _history(system: System, on: np.ndarray) -> _History:
-    own, hours = group_of(system, "operation"), hours_of(system)
+    own, hours = operation_on_the_clock(system), on_the_clock(hours_of(system))
     initial = np.where(own.initial_hours != 0, own.initial_hours, np.where(own.can_stop, -np.inf, np.inf))
     was_on, periods = np.vstack([initial > 0, on[:-1]]), np.arange(len(on))[:, None]
     last_change = np.maximum.accumulate(np.where(on != was_on, periods, -1))
     began = np.vstack([np.full(on.shape[1], -1), last_change[:-1]])
-    return _History(
-        on, was_on, np.where(began < 0, abs(initial) + hours * periods, hours * (periods - began))
-    )
+    hours_before = np.where(began < 0, abs(initial) + hours * periods, hours * (periods - began))
+    return _History(on=on, was_on=was_on, hours_before=hours_before, is_initial=began < 0)
 
 
 def _at_the_end(amounts: np.ndarray, periods: int) -> np.ndarray:
@@ -212,10 +214,12 @@ def _limits(system: System, plan: Plan) -> Iterator[Excess]:
 
 def _commitment(system: System, history: _History) -> Iterator[Excess]:
     """A state that is simply wrong is missed by an infinite amount, which no tolerance excuses."""
-    own, names, (on, was_on, before) = group_of(system, "operation"), all_unit_names(system), history
+    own, names = operation_on_the_clock(system), all_unit_names(system)
+    on, was_on, before, is_initial = history
+    has_tripped = is_initial & is_out(system)
     yield "available", names, np.where(on & (own.available == 0), np.inf, 0)
     yield "can_stop", names, np.where(~on & (own.available > 0) & (own.can_stop == 0), np.inf, 0)
-    yield "min_up_hours", names, np.where(was_on & ~on, own.min_up_hours - before, 0)
+    yield "min_up_hours", names, np.where(was_on & ~on & ~has_tripped, own.min_up_hours - before, 0)
     yield "min_down_hours", names, np.where(~was_on & on, own.min_down_hours - before, 0)
 
 
@@ -232,6 +236,7 @@ def _ramps(system: System, history: _History, power: np.ndarray) -> Iterator[Exc
     before[np.isinf(before)] = np.nan
     rise = np.select([on & was_on, on], [power - before - up, power - np.maximum(lowest, up)])
     fall = np.select([on & was_on, was_on], [before - power - down, before - np.maximum(lowest, down)])
+    fall[is_too_soon_to_ramp(system, np.where(was_on[0], previous, np.inf), down, lowest)] = 0
     yield "ramp_up", names, np.fmax(rise, 0)
     yield "ramp_down", names, np.fmax(fall, 0)
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.wording import listing
-from chped_jax.model.names import unit_names
-from chped_jax.model.system import Losses, System, emits
+from chped_jax.model.names import all_unit_names, unit_names
+from chped_jax.model.system import UNUSED_KEY, Losses, System, emits
 
 _PLAUSIBLE_LOSS = 0.2  # of the demand
 
@@ -28,6 +28,23 @@ def warn_of_slips(system: System, source: str, has_demand: bool = True) -> None:
         )
     if system.losses is not None:
         _warn_of_losses(system, system.losses, source, has_demand)
+
+
+def warn_of_idle_start_keys(system: System) -> None:
+    """Warn of units that have the costs or times of starts, but never start or stop."""
+    if not (own := system.operation):
+        return
+    always_runs = (own.can_stop == 0) & (own.initial_hours >= 0) & (np.atleast_2d(own.available) > 0).all(0)
+    keys = "start_cost", "cold_start_cost", "min_up_hours", "min_down_hours"
+    is_idle = {key: always_runs & (getattr(own, key) != UNUSED_KEY[key]) for key in keys}
+    names = np.array(all_unit_names(system), object)[np.any(list(is_idle.values()), 0)]
+    if len(names):
+        units = listing(map(repr, names)) if own.can_stop.any() else "any unit, since no unit can stop"
+        idle_keys = ", ".join(key for key in keys if is_idle[key].any())
+        warn_about(
+            system.about.name or "system",
+            f"{idle_keys}: no effect on {units}. A unit runs in every period unless its can_stop is true",
+        )
 
 
 def _looks_swapped(corners: list[list[float]]) -> bool:

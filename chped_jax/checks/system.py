@@ -76,14 +76,17 @@ def standardised(system: System) -> System:
 
 def has_units_but_not_too_many(system: System) -> Iterator[Finding]:
     count = sum(len(getattr(system, kind).const) for kind in UNIT_KINDS)
+    has_stores = system.stores is not None and len(system.stores.capacity) > 0
     if cause := unit_count_fault(count):
         yield Finding((), cause)
+    elif not (count or has_stores or system.market):
+        yield Finding((), f"has no units; add at least one of {', '.join(UNIT_KINDS)}, stores or a market")
 
 
 def unit_count_fault(count: int) -> str | None:
     if count > MAX_UNITS:
         return f"has too many units ({describe(count)}, with count included); the limit is {MAX_UNITS:,}"
-    return None if count else f"has no units; add at least one of {', '.join(UNIT_KINDS)}"
+    return None
 
 
 def numbers_are_in_range(system: System) -> Iterator[Finding]:

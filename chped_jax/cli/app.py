@@ -46,5 +46,6 @@ def chped(
 ) -> None:
     """Combined heat and power economic dispatch.
 
-    The exit status is 0 when done, 1 when infeasible and 2 for bad input.
+    The exit status is 0 when done, 1 when infeasible, 2 for bad input or output that cannot be written,
+    3 for an internal error, and 130 after Ctrl-C or SIGTERM.
     """

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,7 +19,7 @@ from chped_jax.cli.options import (
     SeriesFiles,
     Timezone,
 )
-from chped_jax.cli.output import print_json, print_table, say, say_wrapped
+from chped_jax.cli.output import print_json, print_table, say, say_aside, say_wrapped
 from chped_jax.cli.values import parse_choices, with_series_flags
 from chped_jax.files.choices import Choices
 
@@ -62,6 +62,7 @@ def check(
     """Give the cost of a dispatch or a plan, and the rules it breaks."""
     from chped_jax.checks.api import check as judge
     from chped_jax.checks.rounding import within_rounding
+    from chped_jax.checks.system import valid_system
     from chped_jax.files.dispatch import load_printed_dispatch
     from chped_jax.files.load import read_case
     from chped_jax.model.periods import schedule_keys
@@ -73,7 +74,12 @@ def check(
     system = with_emission_options(system, emission_price, emission_limit)
     if schedule_keys(system):
         return _check_plan(system, dispatch, for_dispatch._replace(timezone=timezone), tolerance, as_json)
-    outputs, rounding = load_printed_dispatch(dispatch, system, for_dispatch)
+    outputs, rounding, demands = load_printed_dispatch(dispatch, system, for_dispatch)
+    for key, flag in ("power_demand", power_demand), ("heat_demand", heat_demand):
+        if flag is None and key in demands and demands[key] != getattr(system, key):
+            say_aside(f"Using the {key} that {dispatch} records, {demands[key]:.12g}")
+            recorded: dict[str, Any] = {key: demands[key]}
+            system = valid_system(system._replace(**recorded))
     verdict = judge(system, outputs, tolerance)
     excused = within_rounding(system, outputs, rounding, tolerance) if verdict.violations else []
     if as_json:

@@ -10,12 +10,20 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from chped_jax.checks.findings import warn_about
-from chped_jax.cli.output import is_closed_pipe, silence
+from chped_jax.cli.interrupt import on_interrupt
+from chped_jax.cli.output import surviving_failure_of
 
 
 class Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        with on_interrupt():  # before Typer, which would wait for every thread
+            try:
+                return super().invoke(ctx)
+            except (EOFError, BrokenPipeError) as error:  # Typer would exit with 1, which means infeasible
+                raise RuntimeError(f"unexpected {type(error).__name__}") from error
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        with _quiet_on_a_closed_pipe():
+        with _printing_help():
             return super().parse_args(ctx, args)
 
 
@@ -28,17 +36,14 @@ class Command(TyperCommand):
                 last = values[option.name]
                 remedy = "; `chped compare` takes several" * (option.name == "algorithm")
                 warn_about(option.opts[0], f"is given {uses} times, and only the last counts: {last}{remedy}")
-        with _quiet_on_a_closed_pipe():
+        with _printing_help():
             return super().parse_args(ctx, args)
 
 
 @contextlib.contextmanager
-def _quiet_on_a_closed_pipe() -> Iterator[None]:
+def _printing_help() -> Iterator[None]:
     """For --help, which does not go through `say`."""
-    try:
+    with surviving_failure_of(sys.stdout):
         yield
-    except OSError as error:
-        if not is_closed_pipe(error):
-            raise
-        silence(sys.stdout)
-        raise typer.Exit from None
+        return
+    raise typer.Exit

@@ -56,6 +56,8 @@ def front(
     draw = one_plotter("front", plot, file_format)
     with on_interrupt("Nothing was written"):
         found = chped.front(system, points, gap=gap, time_limit=time_limit, device=device, progress=True)
+    if target and found.points:  # first, so that nothing which fails later can lose the points
+        _write(target, found)
     if as_json:
         rows = [{key: getattr(point, key) for key in (*FIGURES, "dispatch")} for point in found.points]
         rest = {key: getattr(found, key) for key in ("compromise", "reason", "seconds")}
@@ -67,8 +69,6 @@ def front(
         _print_front(found, found.compromise)
     if found.reason:
         say_aside(found.reason)
-    if target:
-        _write(target, found)
     draw(found)
 
 

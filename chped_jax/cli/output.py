@@ -9,7 +9,7 @@ import math
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
 from chped_jax.cli.folding import table_lines, wrapped
@@ -18,6 +18,8 @@ from chped_jax.display import printable
 if TYPE_CHECKING:
     from chped_jax.model.dispatch import AnyDispatch
     from chped_jax.model.system import System
+
+_failures: list[str] = []  # of standard output
 
 
 def say(text: str = "") -> None:
@@ -107,19 +109,36 @@ def _encodable(text: str, stream: TextIO) -> str:
 
 
 def _write(stream: TextIO, text: str) -> None:
-    try:
+    with surviving_failure_of(stream):
         print(_encodable("\n".join(map(printable, text.split("\n"))), stream), file=stream, flush=True)
+
+
+@contextlib.contextmanager
+def surviving_failure_of(stream: TextIO) -> Iterator[None]:
+    """If the stream fails, the command goes on unheard, so that its files and its exit status are right."""
+    try:
+        yield
     except OSError as error:
-        if not is_closed_pipe(error):
-            raise
-        # The reader has seen enough, as `head` does. Going on unheard keeps the exit status truthful.
-        silence(stream)
+        # A closed pipe is no failure: the reader has seen enough, as `head` does. Windows gives EINVAL.
+        if stream is not sys.stderr and error.errno not in (errno.EPIPE, errno.EINVAL):
+            _failures.append(error.strerror or str(error))
+        _silence(stream)
 
 
-def is_closed_pipe(error: OSError) -> bool:
-    return error.errno in (errno.EPIPE, errno.EINVAL)  # Windows gives the second
+def take_failure() -> str | None:
+    """Why results could not be printed, if that has happened since the last call."""
+    cause = _failures[0] if _failures else None
+    _failures.clear()
+    return cause
 
 
-def silence(stream: TextIO) -> None:
+def open_missing_streams() -> None:
+    """A stream that the caller closed must not leave its number to the next file that is opened."""
+    for name, mode in ("stdin", "r"), ("stdout", "w"), ("stderr", "w"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115 (it stays open until the exit)
+
+
+def _silence(stream: TextIO) -> None:
     with open(os.devnull, "w") as nowhere, contextlib.suppress(OSError):  # a stream may have no file
         os.dup2(nowhere.fileno(), stream.fileno())

@@ -8,10 +8,11 @@ import numpy as np
 from chped_jax.checks.fuel import burnt
 from chped_jax.checks.plan import Costs, emitted_in, starts_in
 from chped_jax.cli.output import print_table, say, say_wrapped
+from chped_jax.display import money_format
 from chped_jax.model.names import all_unit_names, store_names
 from chped_jax.model.periods import horizon_label
 from chped_jax.model.plan import Plan, by_unit
-from chped_jax.model.system import System, group_of, hours_of
+from chped_jax.model.system import System, group_of, hours_of, unit_count
 from chped_jax.solvers.schedule.solution import PlanSolution
 
 _PARTS = {"running": "units' own costs", "trade": "power bought less sold", "heat_dump": "heat dumped"}
@@ -52,7 +53,9 @@ def figure_format(name: str, value: Any) -> str:
     """Of one of a plan's totals. Some pollutants come in small fractions of a tonne."""
     if name == "emitted" and isinstance(value, float) and abs(value) < 100:
         return "z.6f"
-    return ".1e" if name == "gap" else "z,.2f"
+    if name in ("bought", "sold", "dumped"):
+        return "z,.2f"
+    return ".1e" if name == "gap" else money_format(value if isinstance(value, float) else None)
 
 
 def _text(value: Any, form: str) -> str | None:
@@ -98,7 +101,8 @@ def _tables(system: System, solution: PlanSolution, plan: Plan) -> Iterator[_Tab
     )
     of_tonnes = figure_format("emitted", solution.emission)
     formats = (of_tonnes if title == "emitted (t)" else "z,.1f" for title in columns)
-    yield _Table(("unit", *columns, "hours run", "starts"), list(rows), ("", *formats, ",.10g", ","))
+    if unit_count(system):
+        yield _Table(("unit", *columns, "hours run", "starts"), list(rows), ("", *formats, ",.10g", ","))
     if system.stores:
         given, taken = both_ways(plan.store_flow)
         stores = zip(

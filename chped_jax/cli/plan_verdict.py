@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from chped_jax.checks.plan import PlanVerdict
 from chped_jax.cli.output import print_table, say, say_wrapped
 from chped_jax.cli.plan_summary import cost_rows, figure_format
@@ -32,14 +34,14 @@ def print_plan_verdict(system: System, verdict: PlanVerdict, tolerance: float) -
         + (
             (f"{amount:.6g}", _MEASURED_IN.get(rule, "MW"))
             if amount < math.inf
-            else (None, _WRONG_STATES[rule])
+            else (None, _WRONG_STATES.get(rule, "too much to compute; are outputs in MW?"))
         )
         for rule, unit, amount, period in verdict.violations[:_MOST_SHOWN]
     ]
     more = f", the first {len(rows)} of {verdict.violation_count:,}" * (verdict.violation_count > len(rows))
     say()
     print_table(f"Violations{more}", ("period", "constraint", "unit", "missed by", "in"), rows)
-    worst = max(violation.amount for violation in verdict.violations)
+    worst = np.max([violation.amount for violation in verdict.violations])
     if worst < 0.1 and len(verdict.violations) == verdict.violation_count:
         enough = 10.0 ** math.ceil(math.log10(worst) + 1e-9)
         say_wrapped(f"If the plan's figures are rounded, that may be why; --tolerance {enough:g} passes")

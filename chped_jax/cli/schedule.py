@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from chped_jax.cli.emission_options import EmissionLimit, EmissionPrice, with_emission_options
-from chped_jax.cli.interrupt import on_interrupt
+from chped_jax.cli.interrupt import INTERRUPTED_STATUS, on_interrupt, saving
 from chped_jax.cli.options import (
     CaseArgument,
     Columns,
@@ -62,6 +62,7 @@ def schedule(
         from chped_jax.files.plan import save_plan
         from chped_jax.files.tables.target import ROWS_SUFFIXES, writable_path
         from chped_jax.solvers.schedule import api
+        from chped_jax.solvers.schedule.search import INTERRUPTED
 
         choices = with_series_flags(parse_choices(columns, encoding), series, timezone, overlap)
         source = read_case(case, power_demand, heat_demand, choices._replace(is_for_a_schedule=True))
@@ -72,15 +73,18 @@ def schedule(
         )
         system = with_emission_options(source.system, emission_price, emission_limit)
         solution = api.schedule(system, gap=gap, time_limit=time_limit, progress=True)
-    if as_json:
-        print_json(_as_json(system, solution))
-    if (plan := solution.schedule) is None:
+    plan = solution.schedule
+    with saving():
+        if target and plan is not None:  # first, so that nothing which fails later can lose the plan
+            save_plan(target, system, plan, summary_rows(system, solution, plan))
+        if as_json:
+            print_json(_as_json(system, solution))
+        elif plan is not None:
+            print_summary(system, solution, plan)
+    if plan is None:
         say_aside(f"{solution.status.capitalize()}: {solution.reason}")
-        raise typer.Exit(130 if str(solution.reason).endswith(api.INTERRUPTED) else 1)
-    if not as_json:
-        print_summary(system, solution, plan)
+        raise typer.Exit(INTERRUPTED_STATUS if str(solution.reason).endswith(INTERRUPTED) else 1)
     if target:
-        save_plan(target, system, plan, summary_rows(system, solution, plan))
         (say_aside if as_json else say)(f"Wrote {out}")
     elif not as_json:
         say("--out FILE writes the plan" + ", and --plot FILE draws it" * (plot is None))

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import platform
 import stat
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,7 +19,7 @@ def replacing(path: Path, mode: str = "wb", remedy: str = "", **options: Any) ->
     draft = path if in_place else target.with_name(f".{target.name}.part")
     try:
         if not in_place:
-            draft.unlink(missing_ok=True)  # a killed process may have left one, in any mode
+            _remove(draft)  # a killed process may have left one
         with open(draft, mode, **options) as file:
             if not in_place:
                 _take_over_access(target, draft)
@@ -33,7 +34,26 @@ def replacing(path: Path, mode: str = "wb", remedy: str = "", **options: Any) ->
     finally:
         if not in_place:
             with contextlib.suppress(OSError):
-                draft.unlink()
+                _remove(draft)
+
+
+def require_replaceable(path: Path) -> None:
+    """Windows cannot replace a file that is read-only or open in a program. Say so before any work."""
+    if platform.system() != "Windows" or not path.is_file():
+        return
+    try:
+        os.close(os.open(path, os.O_WRONLY))
+    except OSError as error:
+        remedy = "close it in the program that has it open, or allow writing to it"
+        raise InputError(f"{path}: cannot be written: {error.strerror}; {remedy}") from None
+
+
+def _remove(draft: Path) -> None:
+    try:
+        draft.unlink(missing_ok=True)
+    except PermissionError:  # Windows keeps a read-only file, and a draft has the mode of its target
+        draft.chmod(stat.S_IWRITE)
+        draft.unlink()
 
 
 def _take_over_access(old: Path, new: Path) -> None:

@@ -2,11 +2,12 @@
 
 import statistics
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
 from chped_jax.checks.dispatch import valid_dispatch
-from chped_jax.files.cases.dispatch import dispatch_from_document
+from chped_jax.files.cases.dispatch import dispatch_from_document, recorded_demands
 from chped_jax.files.choices import NO_CHOICES, Choices
 from chped_jax.files.source import parse_sheets_or_document
 from chped_jax.files.tables.dispatch import DispatchReader
@@ -16,14 +17,19 @@ from chped_jax.model.dispatch import AnyDispatch, as_dispatch, controls_of, outp
 from chped_jax.model.system import System
 
 
-def load_printed_dispatch(
-    path: str, system: System, choices: Choices = NO_CHOICES
-) -> tuple[AnyDispatch, AnyDispatch]:
-    """The dispatch in a table or a document, and how far rounding may have moved each of its values."""
-    table = DispatchReader(system)
+class PrintedDispatch(NamedTuple):
+    dispatch: AnyDispatch
+    rounding: AnyDispatch  # how far rounding may have moved each value
+    demands: dict[str, float]  # those that the file says it was found for
+
+
+def load_printed_dispatch(path: str, system: System, choices: Choices = NO_CHOICES) -> PrintedDispatch:
+    """Read the dispatch in a table or a document."""
+    table, demands = DispatchReader(system), {}
     content = parse_sheets_or_document(read_bytes(path), path, choices, table.has_names)
     if isinstance(content, tuple):
         dispatch = dispatch_from_document(*content, system, path)
+        demands = recorded_demands(content[0], path)
         printed = [
             [Decimal(repr(value).removesuffix(".0")) for value in block.tolist()] for block in dispatch
         ]
@@ -35,7 +41,7 @@ def load_printed_dispatch(
     # Outputs are printed alike, but each kind of control may have decimals of its own.
     shown = as_dispatch(*printed)
     controls = (_half_steps([block])[0] for block in controls_of(shown).values())
-    return dispatch, as_dispatch(*_half_steps(list(outputs_of(shown))), *controls)
+    return PrintedDispatch(dispatch, as_dispatch(*_half_steps(list(outputs_of(shown))), *controls), demands)
 
 
 def _half_steps(blocks: list[list[Decimal]]) -> list[np.ndarray]:

@@ -35,7 +35,10 @@ def save_plan(path: Path, system: System, plan: Plan, summary: Sequence[Sequence
 
 def load_plan(path: str, system: System, choices: Choices) -> Plan:
     """From a table, a document with a plan's keys, or the whole `--json` of `schedule` or `sweep`."""
-    content = parse_sheets_or_document(read_bytes(path, _MOST_BYTES), path, choices._replace(columns=()))
+    data, titles = read_bytes(path, _MOST_BYTES), set(plan_titles(system).values())
+    content = parse_sheets_or_document(
+        data, path, choices._replace(columns=()), has_names=lambda row: not titles.isdisjoint(row)
+    )
     if not isinstance(content, tuple):
         return valid_plan(_from_table(content, path, system, choices), system, path)
     return plan_from_document(*content, system, path)

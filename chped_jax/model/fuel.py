@@ -38,7 +38,7 @@ def _times_fuel_use(system: System, by_fuel: Any) -> Linear:
     if system.fuels is not None:
         fuels = system.fuels.use.of_unit
         burns = np.array([fuel is not None for fuel in fuels])
-        rate = by_fuel[..., np.array([fuel or 0 for fuel in fuels])] * burns
+        rate = by_fuel[..., np.array([fuel or 0 for fuel in fuels], int)] * burns
     is_boiler = places >= unit_slices(system)["heat_units"].start
     alone, combined = 1 / own.efficiency, 1 / own.power_efficiency
     uses = own.no_load_fuel, alone * ~is_boiler + combined, alone * is_boiler + combined * own.power_loss

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from chped_jax.errors import InputError
-from chped_jax.model.system import DEMANDS, UNUSED_KEY, About, System, hours_of
+from chped_jax.model.system import DEMANDS, UNUSED_KEY, About, Operation, System, group_of, hours_of
 
 RAMP_KEYS = "ramp_up", "ramp_down", "p_previous"
 
@@ -99,6 +99,28 @@ def without_labels(system: System) -> System:
 def cost_measure(system: System) -> str:
     """What a search's costs are in."""
     return system.about.currency + "/h" * (not is_a_day(system))
+
+
+def on_the_clock(hours: Any) -> np.ndarray:
+    """Return the times that rounded hours stand for, as 0.333 does for 20 minutes. They count periods.
+
+    Two decimals stand for the multiple of five minutes that rounds to them. More decimals stand for whole
+    minutes if they are within 0.001 h of that, unless they are whole seconds as written.
+    """
+    hours = np.asarray(hours, np.float64)
+    five_minutes, one_minute = np.round(hours * 12) / 12, np.round(hours * 60) / 60
+    is_whole_seconds = np.isclose(hours * 3600, np.round(hours * 3600), rtol=0, atol=1e-6)
+    is_near_a_minute = np.isclose(hours, one_minute, rtol=0, atol=1e-3) & (one_minute != 0)
+    choices = [np.round(five_minutes, 2) == hours, is_near_a_minute & ~is_whole_seconds]
+    return np.select(choices, [five_minutes, one_minute], hours)
+
+
+def operation_on_the_clock(system: System) -> Operation:
+    """The units' keys, with each length of time as `on_the_clock` reads it."""
+    own = group_of(system, "operation")
+    return own._replace(
+        **{key: on_the_clock(getattr(own, key)) for key in own._fields if key.endswith("_hours")}
+    )
 
 
 def period_label(system: System, period: int) -> str:

@@ -15,7 +15,7 @@ _SECONDS_BETWEEN_STATES = 5
 @contextlib.contextmanager
 def progress_of(what: str, total: int, done: int = 0, *, shown: bool) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with the number of `what` that have just finished."""
-    if not shown:
+    if not shown or sys.stderr is None:
         yield lambda _: None
     elif is_in_kernel():
         tally = _Tally(what, total, done)
@@ -41,13 +41,14 @@ def progress_of(what: str, total: int, done: int = 0, *, shown: bool) -> Iterato
 @contextlib.contextmanager
 def status_line(*, shown: bool) -> Iterator[Callable[[str], None]]:
     """For work of unknown length. Gives a function to call often with its state."""
+    shown = shown and sys.stderr is not None
     started = last_line = time.monotonic()
 
     def log(state: str) -> None:
         nonlocal last_line
         if shown and (now := time.monotonic()) - last_line >= _SECONDS_BETWEEN_STATES:
             last_line = now
-            print(f"{timedelta(seconds=round(now - started))} {state}", file=sys.stderr, flush=True)
+            _log(f"{timedelta(seconds=round(now - started))} {state}")
 
     if shown and is_in_kernel():
         latest = [""]
@@ -94,6 +95,11 @@ def _log_lines(tally: _Tally) -> Callable[[int], None]:
         tally.done += count
         if (now := time.monotonic()) - last_line >= _SECONDS_BETWEEN_LINES and tally.done < tally.total:
             last_line = now
-            print(tally, file=sys.stderr, flush=True)
+            _log(str(tally))
 
     return advance
+
+
+def _log(line: str) -> None:
+    with contextlib.suppress(OSError):  # a log that cannot be written is no reason to lose the work
+        print(line, file=sys.stderr, flush=True)

@@ -9,7 +9,6 @@ import math
 import time
 
 import chped_jax as chped
-from chped_jax.solvers.schedule.fleet import units_of
 from chped_jax.solvers.schedule.highs import TURNED_OFF, Solver, Stop
 from chped_jax.solvers.schedule.model import Model
 
@@ -21,12 +20,13 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=math.inf)
     arguments = parser.parse_args()
     system = chped.load_case(arguments.case)
-    model = Model(system, units_of(system))
+    model = Model(system)
     if model.curves:
         parser.error("one programme cannot hold a quadratic cost")
     solver = Solver(model.programme, mip_rel_gap=arguments.gap, threads=0, **dict.fromkeys(TURNED_OFF, True))
     x, bound, *_ = solver.run(Stop(time.perf_counter() + arguments.time_limit))
-    cost = None if x is None else model.programme.cost @ x
+    cost = None if x is None else model.scale.money * model.programme.cost @ x
+    bound *= model.scale.money
     print(json.dumps({"cost": cost, "lower_bound": bound if math.isfinite(bound) else None}))
 
 

@@ -15,9 +15,9 @@ import chped_jax as chped
 from chped_jax.checks.system import valid_system
 from chped_jax.solvers.day.boxes import BoxBound
 from chped_jax.solvers.day.prices import UnitDayProgram, ascent
-from chped_jax.solvers.schedule.api import model_of
 from chped_jax.solvers.schedule.highs import Stop
 from chped_jax.solvers.schedule.incumbent import Incumbent
+from chped_jax.solvers.schedule.model import Model
 from chped_jax.solvers.schedule.ramped import DaySearch
 from chped_jax.solvers.schedule.whole import first_plan
 from experiments.schedules.against_scip import AGREEMENT, system_of
@@ -38,7 +38,7 @@ def faults_of_schedule(system: chped.System, optimum: float | None) -> Iterator[
 
 
 def day_search(system: chped.System, seed: int = 0) -> tuple[Incumbent, DaySearch]:
-    best = Incumbent(model_of(valid_system(system)), GAP, Stop())
+    best = Incumbent(Model(valid_system(system)), GAP, Stop())
     first_plan(best, relaxed := best.relax())
     return best, DaySearch(best, relaxed, seed)
 

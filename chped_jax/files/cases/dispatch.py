@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from chped_jax.checks.arguments import number_fault
 from chped_jax.checks.dispatch import valid_dispatch
 from chped_jax.checks.findings import Finding, FindingsError, refusal
 from chped_jax.checks.plan_arrays import valid_plan
 from chped_jax.model.dispatch import AnyDispatch, Dispatch
 from chped_jax.model.plan import Plan
-from chped_jax.model.system import System
+from chped_jax.model.system import DEMANDS, System
 
 
 def dispatch_from_document(
@@ -36,6 +37,17 @@ def dispatch_from_document(
     if findings:
         raise FindingsError(path, findings)
     return dispatch
+
+
+def recorded_demands(document: dict[str, Any], path: str) -> dict[str, float]:
+    """The demands of a sweep's best run, if its grid had any."""
+    best = document.get("best")
+    params = best.get("params") if isinstance(best, dict) else None
+    demands = {key: params[key] for key in DEMANDS if isinstance(params, dict) and key in params}
+    for key, value in demands.items():
+        if cause := number_fault(value, 0):
+            raise FindingsError(path, [Finding(("best", "params", key), cause)])
+    return demands
 
 
 def plan_from_document(document: dict[str, Any], findings: list[Finding], system: System, path: str) -> Plan:

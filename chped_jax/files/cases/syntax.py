@@ -13,6 +13,15 @@ from chped_jax.checks.limits import MAX_FILE_BYTES
 from chped_jax.checks.wording import shorten
 from chped_jax.files.text import read_text
 
+_MOST_KEY_PARTS = 10  # a case needs three
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_MOST_KEY_PARTS}}}")
+# A text that is never closed ends with its line, or with the file, so that nothing is searched twice.
+_TEXT_OR_COMMENT = re.compile(
+    r'''"""(?:[^"\\]|\\[\s\S]|"(?!""))*+(?:"{3,5})?'''
+    r"""|'''(?:[^']|'(?!''))*+(?:'{3,5})?"""
+    r"""|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*"""
+)
+
 
 def read_document(path: str, limit: int | None = MAX_FILE_BYTES) -> tuple[dict[str, Any], list[Finding]]:
     """The document, and the problems that did not stop it from being read."""
@@ -24,6 +33,8 @@ def parse_document(text: str, path: str) -> tuple[dict[str, Any], list[Finding]]
         raise refusal(path, "the file is empty")
     # No TOML document starts with a brace, so a pipe or a misnamed file is still read rightly.
     is_json = text.lstrip().startswith("{") or path.lower().endswith(".json")
+    if not is_json and (line := _line_of_a_deep_key(text)):
+        raise refusal(path, f"line {line}: a key has more than {_MOST_KEY_PARTS} parts between dots")
     try:
         document, findings = _parse_json(text) if is_json else (tomllib.loads(text), [])
     except json.JSONDecodeError as error:
@@ -47,6 +58,14 @@ def parse_document(text: str, path: str) -> tuple[dict[str, Any], list[Finding]]
             return document, findings
         cause = "must hold one object with keys, as in {...}"
     raise refusal(path, cause)
+
+
+def _line_of_a_deep_key(text: str) -> int | None:
+    """The memory and time that tomllib needs for a dotted key grow with the square of its length."""
+    # Each text in quotes becomes one letter, with its line breaks kept after it.
+    bare = _TEXT_OR_COMMENT.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
+    found = _DEEP_KEY.search(bare)
+    return bare.count("\n", 0, found.start()) + 1 if found else None
 
 
 def _parse_json(text: str) -> tuple[Any, list[Finding]]:

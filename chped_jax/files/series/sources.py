@@ -88,7 +88,7 @@ def from_sheets(sheets: list[Sheet], path: str, headings: Collection[str]) -> So
     """The sheet called series or demand, or else the one that has most of the headings, or figures at all."""
     named = [sheet for sheet in sheets if SHEETS.get(squash(sheet.name)) == "series"]
     words = {word for heading in headings for word in (squash(heading), word_of(heading))}
-    found = [pair for sheet in named or sheets if (pair := _table_in(sheet, words))]
+    found = [pair for sheet in named or sheets if (pair := _table_in(sheet, words, headings))]
     if not (best := [table for count, table in found if count == max(count for count, _ in found)]):
         raise refusal(path, f"has no rows of figures{first_row_hint(sheets)}")
     if len(best) > 1:
@@ -97,12 +97,15 @@ def from_sheets(sheets: list[Sheet], path: str, headings: Collection[str]) -> So
     return Source(path, best[0], True)
 
 
-def _table_in(sheet: Sheet, words: set[str]) -> tuple[int, Table] | None:
+def _table_in(sheet: Sheet, words: set[str], headings: Collection[str]) -> tuple[int, Table] | None:
     """With the number of its headings that are looked for."""
+    # The heading of a unit called 1 is "1 (MW)", which would pass for a figure with its unit.
+    titles = {heading for heading in headings if heading.endswith(")")}
     ranks = {
         index: (count, len(row.filled), -index)
         for index, row in enumerate(sheet.rows[: min(HEADER_WITHIN, len(sheet.rows) - 1)])
-        if not any(map(is_number, row.cells)) and len(row.filled) >= len(sheet.rows[index + 1].filled) - 1
+        if not any(is_number(cell) and cell not in titles for cell in row.cells)
+        if len(row.filled) >= len(sheet.rows[index + 1].filled) - 1
         if len(row.filled) > 1 or any(map(is_number, sheet.rows[index + 1].cells))
         if (count := sum(word_of(cell) in words for cell in row.filled[:1000]))
     }

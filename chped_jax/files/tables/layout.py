@@ -71,7 +71,8 @@ def as_rows(document: dict[str, Any]) -> Rows:
     units = [
         unit | {"kind": kind.removesuffix("_units")} for kind in UNIT_KINDS for unit in document.get(kind, [])
     ]
-    rows = [[f"# {key}", value] for key, value in settings] + _unit_rows(units, None, "")
+    rows = [[f"# {key}", value] for key, value in settings]
+    rows += _unit_rows(units, None, "") if units else []
     sections = _sections(document, None, False) | (
         {"losses": _loss_rows(document)} if "losses" in document else {}
     )

@@ -18,6 +18,7 @@ from chped_jax.model.periods import period_count
 from chped_jax.model.plan import Plan, Running
 from chped_jax.model.system import UNIT_KINDS, System, group_of, makes_heat, unit_slices
 
+_FIRST_TITLES = "time", "period"
 _OTHER_WORDS = {"on": ("on", "status", "running"), "store_flow": ("flow", ""), "store_level": ("level", "")}
 _OTHER_TITLES = {
     "market": ("market", "bought", "trade", "grid"),
@@ -98,7 +99,13 @@ def with_plan_keys(table: Table, system: System, path: str) -> tuple[Table, dict
     columns = []
     for column in table.columns:
         title = _as_read(column.title)
-        found = [exact[title]] if title in exact else [] if title in notes else _find(column, outputs, others)
+        if title in exact:  # brackets in a unit's own name are no unit of measure
+            found = [exact[title]]
+            column = column._replace(unit="" if found[0].is_state else title.rpartition("(")[2].rstrip(")"))
+        elif title in notes or (title in _FIRST_TITLES and not column.position):
+            found = []
+        else:
+            found = _find(column, outputs, others)
         if len(found) > 1 or (found and found[0] in slots.values()):
             meant = listing(repr(titles.get(slot, slot.field)) for slot in found)
             cause = (

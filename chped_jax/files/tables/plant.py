@@ -72,7 +72,7 @@ class PlantReader:
         require_picks_found(
             self._headers or [row for sheet in sheets for row in sheet.rows[:1]], choices, path
         )
-        if not self._tables and self._is_whole:
+        if not self._tables and self._is_whole and not self._sections.keys() & {"stores", "market"}:
             wanted, first = "such as name, linear and p_max", first_row_hint(sheets)
             raise refusal(path, f"has no header that names the columns of units, {wanted}{first}. {_PICK}")
         if sum(len(table.rows) for table in self._tables) > MAX_UNITS:

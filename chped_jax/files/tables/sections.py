@@ -50,7 +50,7 @@ def section_table(sheet: Sheet, section: str, report: Report) -> Table | None:
     table = table._replace(
         columns=[column._replace(key=known.get(column.word, "")) for column in table.columns]
     )
-    is_single = len(table.used) == 1
+    is_single = len(table.used) == 1 or (section == "market" and _has_only_a_price(table))
     notes = [
         row
         for row in table.rows
@@ -69,6 +69,12 @@ def section_table(sheet: Sheet, section: str, report: Report) -> Table | None:
     return table._replace(
         rows=[row for row in table.rows if row not in notes and fits_header(table, row, report)]
     )
+
+
+def _has_only_a_price(table: Table) -> bool:
+    """Whether the market's one row may be a price alone. The name of a series can look like a note."""
+    prices = [table.cells_of(column) for column in table.used if column.key == "price"]
+    return len(table.rows) == 1 and prices == [table.rows[0].filled] and not table.rows[0].text.endswith(".")
 
 
 def read_entries(table: Table, numbers: NumberReader, report: Report) -> list[Entry]:

@@ -1,14 +1,17 @@
 """Where a table may be written, and its bytes there."""
 
+import contextlib
 import io
 import itertools
 import os
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 from chped_jax.checks.findings import refusal
-from chped_jax.files.atomic import replacing
+from chped_jax.errors import InputError
+from chped_jax.files.atomic import replacing, require_replaceable
 from chped_jax.files.tables.delimited import write_delimited
 
 DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -30,16 +33,40 @@ def writable_path(
             raise refusal(str(path), "is an input of this command, and would be lost; choose another name")
     if not os.path.exists(path) and not (os.path.isdir(path.parent) and os.access(path.parent, os.W_OK)):
         raise refusal(str(path), f"cannot be written: {path.parent} is not a folder that you can write in")
+    require_replaceable(path)
     return path
 
 
 def write_rows(path: Path, sheets: Mapping[str, Iterable[Sequence[Any]]]) -> None:
-    """In the format of the suffix. A text file takes the first sheet alone."""
-    with replacing(path) as file:
-        if path.suffix.lower() == ".xlsx":
-            write_workbook(file, sheets)
-        else:
-            write_text_table(file, next(iter(sheets.values())), path.suffix)
+    """In the format of the suffix. A text file takes the first sheet alone.
+
+    The rows may have taken long to find. If the file cannot be written, they are kept in another.
+    """
+    content = io.BytesIO()
+    if path.suffix.lower() == ".xlsx":
+        write_workbook(content, sheets)
+    else:
+        write_text_table(content, next(iter(sheets.values())), path.suffix)
+    try:
+        with replacing(path) as file:
+            file.write(content.getvalue())
+    except InputError as error:
+        spare = _write_to_a_spare_file(path, content.getvalue())
+        raise InputError(f"{error}; the result is in {spare} instead" if spare else str(error)) from None
+
+
+def _write_to_a_spare_file(path: Path, content: bytes) -> Path | None:
+    """Beside `path` if possible, and otherwise in the folder for temporary files."""
+    for folder in [path.parent, None] if path.is_file() else [None]:
+        with contextlib.suppress(OSError):
+            handle, name = tempfile.mkstemp(path.suffix, f"{path.stem}-", folder)
+            try:
+                with open(handle, "wb") as file:
+                    file.write(content)
+                return Path(name)
+            except OSError:
+                os.unlink(name)
+    return None
 
 
 def write_workbook(file: IO[bytes], sheets: Mapping[str, Iterable[Sequence[Any]]]) -> None:

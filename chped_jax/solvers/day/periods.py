@@ -62,8 +62,11 @@ def is_linked_by_ramps_alone(system: System) -> bool:
     return all(x is None for x in others) and not own.can_stop.any() and bool(np.isinf(own.cop).all())
 
 
-def day_of(system: System, highest: np.ndarray) -> Day:
-    """For a valid system that has a plan. No unit needs more of its own product than `highest`."""
+def day_of(system: System, highest: np.ndarray, is_cut_short: np.ndarray) -> Day:
+    """For a valid system that has a plan. No unit needs more of its own product than `highest`.
+
+    `is_cut_short`, [periods, all units], says where an outage sets a unit's `ramp_down` aside.
+    """
     periods, count = period_count(system), unit_count(system)
     available = np.broadcast_to(group_of(system, "operation").available, (periods, count))
     series = {path: leaf for path, leaf in series_in(system) if path[0] in ("fuels", "emission_price")}
@@ -77,7 +80,7 @@ def day_of(system: System, highest: np.ndarray) -> Day:
         [start + np.arange(x.stop - x.start) for start, x in zip(starts, spans, strict=True)]
     )
     box = problem.box[plants if len(problem.box) > 1 else 0 * plants]
-    box[..., places], *ramps = _within_ramps(system, box[..., places], available)
+    box[..., places], *ramps = _within_ramps(system, box[..., places], available, is_cut_short)
     up, down = np.zeros((2, periods, box.shape[3]))
     up[:, places], down[:, places] = ramps
     demands = np.column_stack([np.broadcast_to(getattr(system, key), periods) for key in DEMANDS])
@@ -129,7 +132,9 @@ def _one_hour(system: System, period: int, is_on: np.ndarray, highest: np.ndarra
     )
 
 
-def _within_ramps(system: System, box: np.ndarray, available: np.ndarray) -> tuple[np.ndarray, ...]:
+def _within_ramps(
+    system: System, box: np.ndarray, available: np.ndarray, is_cut_short: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """The system's own units' boxes as derating, starts, stops and ramps leave them, and those ramps."""
     own, units, (generators, chp, boilers) = (
         group_of(system, "operation"),
@@ -141,6 +146,7 @@ def _within_ramps(system: System, box: np.ndarray, available: np.ndarray) -> tup
         for key in ("ramp_up", "ramp_down", "p_previous")
     )
     up, down, on = hours_of(system) * up, hours_of(system) * down, available > 0
+    down = np.where(is_cut_short, np.inf, down)
     was_on, stays_on = np.vstack([own.initial_hours >= 0, on[:-1]]), np.vstack([on[1:], on[-1]])
     lowest = np.r_[
         units.p_min, system.chp_units.region[..., 0].min(1), np.zeros(boilers.stop - boilers.start)
@@ -148,10 +154,10 @@ def _within_ramps(system: System, box: np.ndarray, available: np.ndarray) -> tup
     for span, axis, limit in (generators, 0, units.p_max), (boilers, 1, system.heat_units.h_max):
         box[:, 1, axis, span] = np.minimum(box[:, 1, axis, span], available[:, span] * limit)
     low, high = box[:, 0, 0], box[:, 1, 0]
-    for changes, ramp in (on & ~was_on, up), (on & ~stays_on, down):
+    for changes, ramp in (on & ~was_on, up), (on & ~stays_on, np.roll(down, -1, 0)):
         np.minimum(high, np.maximum(lowest, ramp), out=high, where=changes)
     is_known = on[0] & was_on[0] & np.isfinite(previous)
-    np.maximum(low[0], np.where(is_known, previous, 0) - down, out=low[0], where=is_known)
+    np.maximum(low[0], np.where(is_known, previous, 0) - down[0], out=low[0], where=is_known)
     np.minimum(high[0], previous + up, out=high[0], where=is_known)
     span = high.max(0) - low.min(0)
     up, down = (np.where(on & was_on, np.minimum(ramp, span), span) for ramp in (up, down))

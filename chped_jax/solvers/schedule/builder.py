@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from chped_jax.model.periods import on_the_clock
 from chped_jax.solvers.schedule.programme import Programme, Rows, Rule, stacked
 
 _LONGEST_SUM = 48  # terms; past it, a running total keeps the matrix sparse
@@ -46,6 +47,7 @@ class Sum:
 class Builder:
     def __init__(self, periods: int, hours: float) -> None:
         self.periods, self.hours = periods, hours
+        self.clock_hours = float(on_the_clock(hours))  # for counting the periods in a length of time
         self.is_first = np.arange(periods) == 0
         self.is_last = self.is_first[::-1]
         self._bounds: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []

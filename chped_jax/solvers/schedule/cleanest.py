@@ -7,12 +7,11 @@ import numpy as np
 
 from chped_jax.model.system import EMISSION_OF_KIND, System
 
-_COST_OF_THE_LIMIT = 1e4  # $; gaps and tolerances are made for costs that are not tiny
 _DIGITS = 6
 
 
 def costing_emission_alone(system: System) -> System:
-    """The plant without its limit, whose cheapest plan is the cleanest."""
+    """The plant without its limit, whose cost is its emission in tonnes."""
 
     def free(group: Any, *keys: str) -> Any:
         """An infinite value stands for a key that is absent."""
@@ -25,14 +24,13 @@ def costing_emission_alone(system: System) -> System:
         for kind, table in EMISSION_OF_KIND.items()
     }
     operation = free(system.operation, "start_cost", "cold_start_cost")
-    price = np.clip(_COST_OF_THE_LIMIT / max(abs(float(system.emission_limit or 0)), 1), 1, None)
     return system._replace(
         **units,
         fuels=free(system.fuels, "price"),
         market=free(system.market, "price", "buy_fee", "sell_fee"),
         operation=operation,
         heat_dump_cost=None if system.heat_dump_cost is None else np.array(0.0),
-        emission_price=np.array(price),
+        emission_price=np.array(1.0),
         emission_limit=None,
     )
 

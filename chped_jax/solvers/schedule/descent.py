@@ -11,7 +11,7 @@ import numpy as np
 from chped_jax.solvers.schedule.builder import Builder
 from chped_jax.solvers.schedule.components.curvature import Curve, meeting_point, rows_above, tangents_at
 from chped_jax.solvers.schedule.components.losses import LOSS, Loss
-from chped_jax.solvers.schedule.highs import NEVER, Outcome, Solver, Stop
+from chped_jax.solvers.schedule.highs import Outcome, Solver, Stop
 from chped_jax.solvers.schedule.linear import EmissionMargin, first_solution
 from chped_jax.solvers.schedule.model import BALANCES, EMISSION_LIMIT, Model
 from chped_jax.solvers.schedule.programme import Programme, Rows, stacked
@@ -33,7 +33,7 @@ def descend(model: Model, programme: Programme, start: np.ndarray, stop: Stop, e
     plain = _with_slack(model, replace(programme, rows=programme.rows.take(kept)))
     local = _LocalRows(model, len(kept), error)
     first = local.at(start, is_first=True)[0]
-    solver, outcome = first_solution(plain.with_rows(first) if first else plain, NEVER)
+    solver, outcome = first_solution(plain.with_rows(first) if first else plain, stop.overtime)
     steps = _StepLimits(model.loss, plain, start) if model.loss and model.loss.curves else None
     margin, finishing, gain = EmissionMargin(model, plain), 0, 0.0
     for done in range(_MOST_ROUNDS + _ROUNDS_TO_FINISH):
@@ -49,7 +49,7 @@ def descend(model: Model, programme: Programme, start: np.ndarray, stop: Stop, e
             break
         if steps:
             steps.follow(solver, x, is_finishing=bool(finishing))
-        if (closer := solver.run(NEVER)).x is None:
+        if (closer := solver.run(stop.overtime)).x is None:
             break
         outcome, gain = closer, outcome.bound - closer.bound
     if outcome.x is None or outcome.duals is None:
@@ -85,7 +85,8 @@ class _LocalRows:
         """New rows where the old ones are off at `x`, and the places of those that they replace."""
         model, error = self._model, -np.inf if is_first else self._error
         blocks = dict[tuple[int, int], Rows]()
-        if model.loss and len(periods := np.flatnonzero((model.loss.error(x) > _BALANCED) | is_first)):
+        balanced = _BALANCED / max(model.scale.power, 1)
+        if model.loss and len(periods := np.flatnonzero((model.loss.error(x) > balanced) | is_first)):
             blocks[-1, 0] = model.loss.plane(model.build, x, periods)
         for place, roof in enumerate(() if loss_alone else self._roofs):
             blocks |= {(place, line): rows for line, rows in enumerate(roof.moved_to(x, error))}

@@ -6,16 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from chped_jax.checks.wording import listing
+from chped_jax.model.names import store_names
 from chped_jax.model.periods import period_label
-from chped_jax.solvers.schedule.components.commitment import must_and_may_run, whole_periods
+from chped_jax.solvers.schedule.components.commitment import (
+    held_by_initial_state,
+    must_and_may_run,
+    whole_periods,
+)
+from chped_jax.solvers.schedule.components.store import STORE_LEVEL
 from chped_jax.solvers.schedule.fleet import Unit
 from chped_jax.solvers.schedule.highs import Solver, Stop
 from chped_jax.solvers.schedule.model import Model
 from chped_jax.solvers.schedule.programme import Programme, Rule
 
+STOPPED_EARLY = "there is no plan, and the search was stopped before it had found the period at fault"
 _NOTICEABLE = 1e-7
 _MOST_NODES = 2_000
+_PERIODS_BACK = 200  # within which a ramp or a minimum time is looked for as a cause
 _POWER = Rule("power_balance")
+_RAMPS = "ramp_up", "ramp_down"
 # The rules that may give way, in the order in which they are blamed.
 _SUSPECTS = (
     ("final_min", "final_max"),
@@ -23,7 +33,7 @@ _SUSPECTS = (
     ("heat_balance",),
     ("power_balance",),
     ("power_balance", "heat_balance"),
-    ("ramp_up", "ramp_down"),
+    _RAMPS,
 )
 
 
@@ -31,8 +41,11 @@ class _NoTimeLeft(Exception):
     pass
 
 
-def why_infeasible(model: Model, stop: Stop) -> str:
-    """For a model that is proved to have no solution, and has no emission limit."""
+def why_infeasible(model: Model, stop: Stop) -> str | None:
+    """For a model in which the solver finds no solution, and which has no emission limit.
+
+    Returns None if no rule turns out to be missed by more than rounding, which contradicts the solver.
+    """
     programme, clash = model.programme, min(_clashes(model), default=(math.inf, ""))
     try:
         last = int(min(programme.periods - 1, clash[0]))
@@ -41,8 +54,11 @@ def why_infeasible(model: Model, stop: Stop) -> str:
             period = _first(lambda end: _is_infeasible(_up_to(programme, end), stop), period - 1)
         cause = clash[1] if period == clash[0] else _least_breach(model, period, stop)
     except _NoTimeLeft:
-        return "there is no plan, and the search was stopped before it had found the period at fault"
-    return f"{period_label(model.system, period)}: {cause}"
+        return STOPPED_EARLY
+    if cause is None and model.loss and programme.is_cautious:
+        # Two searches agree, and they follow the loss more closely than this programme does.
+        return "no outputs within the plant's rules meet the power demand and their own loss in every period"
+    return cause and f"{period_label(model.system, period)}: {cause}"
 
 
 def _up_to(programme: Programme, period: int) -> Programme:
@@ -66,29 +82,42 @@ def _first(fails: Callable[[int], bool], last: int) -> int:
     return last
 
 
-def _least_breach(model: Model, period: int, stop: Stop) -> str:
+def _least_breach(model: Model, period: int, stop: Stop) -> str | None:
     part = _up_to(model.programme, period)
     together = tuple(name for names in _SUSPECTS for name in names)
     for names in (*_SUSPECTS, together):
-        rows = np.flatnonzero(
-            np.any([part.is_under(name) for name in names], 0) & (part.rows.period == period)
-        )
-        if not len(rows):
+        misses = _least_misses(part, names, period, stop)
+        if misses is None:
             continue
-        outcome = Solver(part.with_slack(rows, 1.0), mip_rel_gap=1e-4, mip_max_nodes=_MOST_NODES).run(stop)
-        if outcome.x is None and not stop.seconds_left:
-            raise _NoTimeLeft
-        if outcome.x is not None:
-            misses: dict[Rule, float] = {}
-            for row, (short, over) in zip(rows, outcome.x[len(part.cost) :].reshape(-1, 2), strict=True):
-                rule = part.rules[part.rows.rule[row]]
-                misses[rule] = max(misses.get(rule, 0.0), over - short, key=abs)
-            misses = {rule: miss for rule, miss in misses.items() if abs(miss) > _NOTICEABLE}
-            if list(misses) == [_POWER] and (cause := _too_steep(model, period, misses[_POWER], stop)):
-                return cause
-            if misses:
-                return ", and ".join(_breach(model, rule, period, miss) for rule, miss in misses.items())
-    return "the plant's rules cannot all hold, though none is missed by more than rounding"
+        if not misses:
+            return None
+        if list(misses) == [_POWER] and (cause := _too_steep(model, period, misses[_POWER], stop)):
+            return cause
+        return ", and ".join(_breach(model, rule, period, miss, stop) for rule, miss in misses.items())
+    # Rules that are bounds or have no name are left. One verdict of the solver is too little for that.
+    return "the plant's rules cannot all hold" if model.programme.is_cautious else None
+
+
+def _least_misses(
+    part: Programme, names: tuple[str, ...], first: int, stop: Stop
+) -> dict[Rule, float] | None:
+    """By how much the rules of these names must give way from period `first` on. None if that is no use.
+
+    A miss is positive where a rule's sum is too large.
+    """
+    rows = np.flatnonzero(np.any([part.is_under(name) for name in names], 0) & (part.rows.period >= first))
+    if not len(rows):
+        return None
+    outcome = Solver(part.with_slack(rows, 1.0), mip_rel_gap=1e-4, mip_max_nodes=_MOST_NODES).run(stop)
+    if outcome.x is None and not stop.seconds_left:
+        raise _NoTimeLeft
+    if outcome.x is None:
+        return None
+    misses: dict[Rule, float] = {}
+    for row, (short, over) in zip(rows, outcome.x[len(part.cost) :].reshape(-1, 2), strict=True):
+        rule = part.rules[part.rows.rule[row]]
+        misses[rule] = max(misses.get(rule, 0.0), over - short, key=abs)
+    return {rule: miss for rule, miss in misses.items() if abs(miss) > _NOTICEABLE}
 
 
 def _too_steep(model: Model, period: int, excess: float, stop: Stop) -> str | None:
@@ -101,41 +130,76 @@ def _too_steep(model: Model, period: int, excess: float, stop: Stop) -> str | No
     def is_too_far(back: int) -> bool:
         return _is_infeasible(part.part(*part.within(range(period - back, period + 1))), stop)
 
-    demand, start = model.build.each(model.system.power_demand), period - _first(is_too_far, period)
+    demand, start = model.build.each(model.plant.power_demand), period - _first(is_too_far, period)
     if (change := demand[period] - demand[start]) * excess >= 0:  # another cause holds the units back
         return None
+    miss = f"{'is short by' if excess < 0 else 'has a surplus of'} {abs(excess) * model.scale.power:.6g} MW"
+    move = f"{'rises' if change > 0 else 'falls'} by {abs(change):.6g} MW"
     return (
-        f"the power balance {'is short by' if excess < 0 else 'has a surplus of'} {abs(excess):.6g} MW: from "
-        f"{period_label(model.system, start)} the power demand {'rises' if change > 0 else 'falls'} by "
-        f"{abs(change):.6g} MW, which is faster than the ramps allow"
+        f"the power balance {miss}: from {period_label(model.system, start)} the power demand {move}, "
+        "which is faster than the ramps allow"
     )
 
 
-def _breach(model: Model, rule: Rule, period: int, excess: float) -> str:
-    system, (name, owner), amount = model.system, rule, f"{abs(excess):.6g}"
+def _breach(model: Model, rule: Rule, period: int, excess: float, stop: Stop) -> str:
+    (name, owner), amount = rule, f"{abs(excess) * model.scale.power:.6g}"
     if name.endswith("balance"):
-        product, unit = ("heat", "MWth") if name == "heat_balance" else ("power", "MW")
-        demand = (
-            f"the {product} demand of "
-            f"{model.build.each(getattr(system, f'{product}_demand'))[period]:.6g} {unit}"
-        )
-        if excess < 0:
-            return (
-                f"the {product} balance is short by {amount} {unit}: the plant cannot reach {demand}; "
-                "check the series and its unit, or add capacity"
-            )
-        outlet = "; heat_dump_cost would let it dump heat" * (product == "heat")
-        return (
-            f"the {product} balance has a surplus of {amount} {unit}: "
-            f"the plant cannot get down to {demand}{outlet}"
-        )
-    return {
-        "reserve": f"the reserve is short by {amount} MW (reserve_fraction)",
-        "final_min": (
-            f"store {owner!r} ends {amount} MWh below its final_min, which by default is its initial level"
-        ),
-        "final_max": f"store {owner!r} ends {amount} MWh above its final_max",
-    }.get(name, f"unit {owner!r} would pass its {name} by {amount} MW")
+        return _imbalance(model, name.removesuffix("_balance"), period, excess, stop)
+    if name == "reserve":
+        causes = "".join(f"; {cause}" for cause in _units_held_back(model, "power", period, is_short=True))
+        return f"the reserve is short by {amount} MW (reserve_fraction){causes}"
+    if name == "final_max":
+        return f"store {owner!r} ends {amount} MWh above its final_max"
+    if name == "final_min":
+        stores, index = model.plant.stores, store_names(model.plant).index(str(owner))
+        is_default = stores and stores.final_min[index] == stores.initial[index]
+        note = ", which by default is its initial level" if is_default else ""
+        return f"store {owner!r} ends {amount} MWh below its final_min{note}"
+    return f"unit {owner!r} would pass its {name} by {amount} MW"
+
+
+def _imbalance(model: Model, product: str, period: int, excess: float, stop: Stop) -> str:
+    measure = "MWth" if product == "heat" else "MW"
+    amount = f"{abs(excess) * model.scale.power:.6g} {measure}"
+    wanted = model.build.each(getattr(model.plant, f"{product}_demand"))[period]
+    demand = f"the {product} demand of {wanted:.6g} {measure}"
+    causes = [
+        *_links_at_fault(model, period, stop),
+        *_units_held_back(model, product, period, is_short=excess < 0),
+    ]
+    limit = "buy_max" if excess < 0 else "sell_max"
+    if product == "power" and model.plant.market and np.isfinite(getattr(model.plant.market, limit)):
+        causes.append(f"the market's {limit} is {getattr(model.plant.market, limit):.6g} MW")
+    because = f"; {listing(causes, 4, 300)}" if causes else ""
+    if excess < 0:
+        remedy = because or "; check the series and its unit, or add capacity"
+        return f"the {product} balance is short by {amount}: the plant cannot reach {demand}{remedy}"
+    if product == "heat":
+        because += "; heat_dump_cost would let it dump heat"
+    return f"the {product} balance has a surplus of {amount}: the plant cannot get down to {demand}{because}"
+
+
+def _links_at_fault(model: Model, period: int, stop: Stop) -> Iterator[str]:
+    """The rules between periods without which the balance could be met."""
+    part = _up_to(model.programme, period)
+    for rule, miss in (_least_misses(part, (STORE_LEVEL,), period, stop) or {}).items():
+        yield f"store {rule.owner!r} {'runs empty' if miss > 0 else 'is full'}"
+    for names in _RAMPS, ("min_up_hours", "min_down_hours"):
+        for rule in _least_misses(part, names, max(period - _PERIODS_BACK, 0), stop) or {}:
+            yield f"unit {rule.owner!r} is held back by its {rule.constraint}"
+
+
+def _units_held_back(model: Model, product: str, period: int, *, is_short: bool) -> Iterator[str]:
+    """The units of a product that an outage, or their initial state, keeps from helping in this period."""
+    for unit in model.units:
+        if not unit.corners[:, int(product == "heat")].any():
+            continue
+        available, was_on = model.build.each(unit.available)[period], unit.initial_hours > 0
+        if is_short and available < 1:
+            yield f"unit {unit.name!r} is {'derated' if available else 'out'}"
+        elif unit.can_stop and is_short != was_on and held_by_initial_state(model.build, unit)[period]:
+            state, key = ("on", "min_up_hours") if was_on else ("off", "min_down_hours")
+            yield f"unit {unit.name!r} is kept {state} by its {key} and initial_hours"
 
 
 def _clashes(model: Model) -> Iterator[tuple[float, str]]:
@@ -149,30 +213,23 @@ def _clashes_of(model: Model, unit: Unit) -> Iterator[tuple[int, str]]:
     build, (must, may) = model.build, must_and_may_run(model.build, unit)
     available, was_on = build.each(unit.available), unit.initial_hours > 0
     for period in np.flatnonzero(must & ~may)[:1].tolist():
-        so_far, (low, high) = (
-            abs(unit.initial_hours) + period * build.hours,
-            unit.corners[:, unit.axis][[0, -1]],
-        )
-        low = unit.allowed[0][0] if unit.allowed else low
+        so_far = abs(unit.initial_hours) + period * build.clock_hours
         if not was_on and so_far < unit.min_down_hours:
             yield period, _too_soon(unit, False, so_far)
-        elif not available[period]:
-            yield period, _too_soon(unit, True, so_far)
         else:
-            most, why = (
-                available[period] * high,
-                "min_up_hours keeps it on" if unit.can_stop else "it cannot stop",
-            )
+            low, high = unit.corners[:, unit.axis]
+            most = available[period] * high * model.scale.power
+            short = (unit.allowed[0][0] if unit.allowed else low) * model.scale.power - most
             yield (
                 period,
-                f"is available for {most:.6g} MW, {low - most:.6g} MW below its lowest output, and {why}",
+                f"is available for {most:.6g} MW, {short:.6g} MW below its lowest output, and it cannot stop",
             )
     if not unit.can_stop:
         changes = np.flatnonzero(np.diff(available > 0, prepend=was_on))
         for began, period in zip(changes.tolist(), changes[1:].tolist(), strict=False):
             is_on = bool(available[began] > 0)
             if period - began < whole_periods(unit.min_up_hours if is_on else unit.min_down_hours, build):
-                yield period, _too_soon(unit, is_on, (period - began) * build.hours)
+                yield period, _too_soon(unit, is_on, (period - began) * build.clock_hours)
 
 
 def _too_soon(unit: Unit, is_on: bool, hours: float) -> str:

@@ -11,7 +11,8 @@ from chped_jax.checks.polygon import outline
 from chped_jax.errors import InputError
 from chped_jax.model.fuel import Linear, fuel_cost, fuel_emission
 from chped_jax.model.names import all_unit_names
-from chped_jax.model.system import Emissions, System, emissions_of, group_of, unit_slices
+from chped_jax.model.periods import operation_on_the_clock
+from chped_jax.model.system import Emissions, System, emissions_of, unit_slices
 from chped_jax.solvers.convex_parts import convex_parts
 from chped_jax.solvers.schedule.shapes import Shape
 
@@ -102,7 +103,7 @@ def _tables_that_count(system: System) -> Emissions:
 
 
 def units_of(system: System) -> list[Unit]:
-    own, names, groups = group_of(system, "operation"), all_unit_names(system), dict[Any, Unit]()
+    own, names, groups = operation_on_the_clock(system), all_unit_names(system), dict[Any, Unit]()
     costs, emissions = fuel_cost(system), fuel_emission(system)
     tables, price = (
         _tables_that_count(system),

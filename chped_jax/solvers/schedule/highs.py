@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import highspy
@@ -29,16 +29,23 @@ class Stop:
 
     deadline: float = math.inf
     asked: threading.Event = field(default_factory=threading.Event)
+    abandoned: threading.Event = field(default_factory=threading.Event)  # nobody waits for the result
 
     @property
     def seconds_left(self) -> float:
         return 0.0 if self.asked.is_set() else max(self.deadline - time.perf_counter(), 0.0)
 
+    @property
+    def overtime(self) -> "Stop":
+        """For the work that finishes a plan, which goes on until the search is abandoned."""
+        return Stop(math.inf, self.abandoned, self.abandoned)
+
     def after_share(self, share: float) -> "Stop":
-        return Stop(time.perf_counter() + share * self.seconds_left, self.asked)
+        return replace(self, deadline=time.perf_counter() + share * self.seconds_left)
 
-
-NEVER = Stop()
+    def abandon(self) -> None:
+        self.asked.set()
+        self.abandoned.set()
 
 
 class Outcome(NamedTuple):
@@ -58,6 +65,8 @@ class Solver:
     def __init__(self, programme: Programme, **options: Any) -> None:
         self._highs, self._has_integers = highspy.Highs(), bool(programme.is_integer.any())
         self.set(**_OPTIONS | dict.fromkeys(TURNED_OFF, False) | options)
+        if programme.is_cautious:
+            self.set(presolve="off")
         rows = programme.rows
         sizes = len(programme.cost), len(rows.lower), len(rows.values)
         kinds = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0

@@ -11,42 +11,63 @@ from chped_jax.model.plan import Plan, by_kind, by_unit
 from chped_jax.model.system import System, group_of, hours_of
 from chped_jax.solvers.schedule.components.curvature import tangents_at
 from chped_jax.solvers.schedule.descent import descend
-from chped_jax.solvers.schedule.highs import NEVER, Outcome, Solver, Stop
+from chped_jax.solvers.schedule.highs import Outcome, Solver, Stop
 from chped_jax.solvers.schedule.linear import solve_linear
 from chped_jax.solvers.schedule.model import Model
 from chped_jax.solvers.schedule.programme import Programme
+from chped_jax.solvers.schedule.scaling import in_users_units
+from chped_jax.solvers.schedule.transfers import has_transfers, with_least_flows
 from chped_jax.solvers.solution import relative_gap
 
 SMALLEST_GAP = 1e-9  # less is rounding
 _PLAN_ERROR = 1e-8  # in any one curve: $/h of a cost
+# In the solver's units, in which a typical unit costs about 1,000 an hour. A cost that is nearer to 0 counts
+# as this much in a relative gap, which otherwise could never be closed.
+_NEARLY_FREE = 1e-3
+_SOLVERS_ERROR = 1e-6  # the share of a cost by which HiGHS's tolerances may lift a bound
 _MOST_CROSSINGS = 4  # from one part of a region into the next
 
 
 class Incumbent:
-    def __init__(self, model: Model, gap: float, stop: Stop) -> None:
+    """`cost`, `bound` and `x` are in the solver's units. The plan in `found` is in the user's."""
+
+    def __init__(self, model: Model, gap: float, stop: Stop, earlier: "Incumbent | None" = None) -> None:
+        """It takes over the plan of an `earlier` search of the same plant, but not its bound."""
         self.model, self.programme, self.stop = model, model.programme, stop
-        self.gap, self.cost, self.bound = max(gap, SMALLEST_GAP), math.inf, -math.inf
+        self.gap = max(gap, SMALLEST_GAP)
+        self.found: tuple[Plan, PlanVerdict] | None = earlier.found if earlier else None
+        self.cost = self.found[1].cost / model.scale.money if self.found else math.inf
+        self.bound = -math.inf
         self.latest = self.cost, self.bound  # for progress, which also shows what is not yet checked
         self.x: np.ndarray | None = None
-        self.found: tuple[Plan, PlanVerdict] | None = None
         self.is_out_of_work = False  # a search ended because it had done the work that it was allowed
-        self.compile_seconds = 0.0
+        self.is_contradicted = False  # a checked plan costs less than a bound, so no bound can be trusted
+        self.compile_seconds: float = earlier.compile_seconds if earlier else 0.0
 
     @property
     def is_proved(self) -> bool:
         """Optimal, or infeasible."""
-        return (
-            self.bound == math.inf if self.found is None else relative_gap(self.cost, self.bound) <= self.gap
-        )
+        if self.found is None:
+            return self.bound == math.inf
+        return self.gap_between(self.cost, self.bound) <= self.gap
 
     @property
     def is_over(self) -> bool:
-        return self.is_proved or not self.stop.seconds_left
+        return self.is_proved or self.is_contradicted or not self.stop.seconds_left
+
+    def gap_between(self, cost: float, bound: float) -> float:
+        return relative_gap(cost, bound, _NEARLY_FREE)
+
+    def allowed_gap(self, cost: float) -> float:
+        """How far a bound may lie below this cost."""
+        return self.gap * max(abs(cost), _NEARLY_FREE)
 
     def raise_bound(self, bound: float) -> None:
-        # A checked plan outweighs a solver's word that there is none.
-        if bound < math.inf or self.found is None:
-            self.bound = min(max(self.bound, bound), self.cost)
+        bound = max(self.bound, bound)
+        if self.found:
+            turnover = sum(map(abs, self.found[1].costs)) / self.model.scale.money
+            self.is_contradicted |= bound > self.cost + _SOLVERS_ERROR * turnover + _NEARLY_FREE
+        self.bound = min(bound, self.cost)
         self.latest = self.cost, self.bound
 
     def relax(self) -> Outcome:
@@ -61,7 +82,10 @@ class Incumbent:
 
         If `rough`, curves are followed as closely as the gap needs, not as prices do.
         """
-        found = self._plan_from(x[: len(self.programme.cost)], rough=rough)
+        x = x[: len(self.programme.cost)]
+        if not self.stop.seconds_left:  # the search may be abandoned before the better plan is ready
+            self._keep(self.model.plan(x, None), self.model.at_true_cost(x))
+        found = self._plan_from(x, rough=rough)
         return found is not None and self._keep(*found).feasible
 
     def offer_outputs(self, power: np.ndarray, heat: np.ndarray) -> bool:
@@ -76,13 +100,27 @@ class Incumbent:
             if (found := self._plan_from(self._with_every_state(start), rough=False)) is None:
                 break
             (plan, x), verdict = found, self._keep(*found)
-            if not verdict.feasible or relative_gap(verdict.cost, cost) > -SMALLEST_GAP:
+            new_cost = verdict.cost / self.model.scale.money
+            if not verdict.feasible or self.gap_between(new_cost, cost) > -SMALLEST_GAP:
                 break
             given = given._replace(power_price=plan.power_price, heat_price=plan.heat_price)
-            cost, start = verdict.cost, self.model.point_at(*by_unit(plan)[1:], unlike=x)
+            cost, start = new_cost, self.model.point_at(*by_unit(plan)[1:], unlike=x)
             if not (abs(start - x)[is_integer] > 0.5).any() or not self.stop.seconds_left:
                 break
         return self._keep(given, self.x).feasible or cost < math.inf
+
+    def remove_transfers(self) -> None:
+        """Take a plan of the same cost that moves less energy between stores, if there is one."""
+        if self.found is None or self.x is None or not has_transfers(self.model.plant, self.found[0]):
+            return
+        if (x := with_least_flows(self.model, self.x, self.stop.overtime)) is None:
+            return
+        old, (plan, verdict) = self.found[0], self._judged(self.model.plan(x, None))
+        cost = verdict.cost / self.model.scale.money
+        is_as_cheap = cost <= self.cost + 0.01 * SMALLEST_GAP * max(abs(self.cost), 1)
+        if verdict.feasible and is_as_cheap:
+            self.found = plan._replace(power_price=old.power_price, heat_price=old.heat_price), verdict
+            self.cost, self.x = cost, x
 
     def add_tangents(self, x: np.ndarray, error: float) -> bool:
         """Returns whether any were needed."""
@@ -96,7 +134,9 @@ class Incumbent:
             return 0.0
         size = self.programme.upper[columns].mean()
         if not self.model.is_convex and self.found:
-            size = max(abs(self.cost), 1) / (len(columns) * self.model.build.periods * self.model.build.hours)
+            size = max(abs(self.cost), _NEARLY_FREE) / (
+                len(columns) * self.model.build.periods * self.model.build.hours
+            )
         return max(0.1 * self.gap * size, _PLAN_ERROR)
 
     def _with_every_state(self, start: np.ndarray) -> np.ndarray:
@@ -104,7 +144,9 @@ class Incumbent:
         programme, is_open = self.model.programme, np.isnan(start)
         if (is_open & programme.is_integer).any():
             held = programme.with_fixed(programme.is_integer & ~is_open, start)
-            if (x := Solver(held, mip_rel_gap=self.gap, mip_max_nodes=50).run(NEVER).x) is not None:
+            if (
+                x := Solver(held, mip_rel_gap=self.gap, mip_max_nodes=50).run(self.stop.overtime).x
+            ) is not None:
                 return np.where(is_open, x, start)
         return np.nan_to_num(start)
 
@@ -121,11 +163,21 @@ class Incumbent:
         return model.plan(outcome.x, outcome.duals), model.at_true_cost(outcome.x)
 
     def _keep(self, plan: Plan, x: np.ndarray | None) -> PlanVerdict:
-        verdict = judge_plan(self.model.system, plan, TOLERANCE)
-        if verdict.feasible and verdict.cost <= self.cost:
-            self.found, self.cost, self.x = (plan, verdict), verdict.cost, x
+        plan, verdict = self._judged(plan)
+        cost = verdict.cost / self.model.scale.money
+        # Of two plans that cost the same but for rounding, one with prices is better than one without.
+        lacks_prices = self.found and np.isnan([self.found[0].power_price, self.found[0].heat_price]).all()
+        allowance = SMALLEST_GAP * abs(self.cost) if lacks_prices else 0
+        if verdict.feasible and cost <= self.cost + allowance:
+            self.found, self.cost, self.x = (plan, verdict), cost, x
             self.raise_bound(-math.inf)
         return verdict
+
+    def _judged(self, plan: Plan) -> tuple[Plan, PlanVerdict]:
+        """The plan in the user's units, and its verdict. A small plant is held to a smaller tolerance."""
+        scale = self.model.scale
+        plan = in_users_units(plan, scale)
+        return plan, judge_plan(self.model.plant, plan, TOLERANCE * min(scale.power, 1))
 
     def _solve(self, programme: Programme, error: float, *, owed: bool) -> Outcome:
         outcome, tangents = solve_linear(self.model, programme, self.stop, error, owed=owed)

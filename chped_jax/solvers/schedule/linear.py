@@ -7,7 +7,7 @@ import numpy as np
 
 from chped_jax.runtime.programs import in_threads, usable_cores
 from chped_jax.solvers.schedule.components.curvature import tangents_at
-from chped_jax.solvers.schedule.highs import BASIC, NEVER, Outcome, Solver, Stop
+from chped_jax.solvers.schedule.highs import BASIC, Outcome, Solver, Stop
 from chped_jax.solvers.schedule.model import EMISSION_LIMIT, Model
 from chped_jax.solvers.schedule.programme import Programme, Rows, stacked
 
@@ -26,7 +26,7 @@ class Refined(NamedTuple):
 def solve_linear(model: Model, programme: Programme, stop: Stop, error: float, *, owed: bool) -> Refined:
     """With tangents added until no curve is understated by more than `error`. If a solution is `owed`,
     `stop` cuts short only the tangents, and its true emission is brought within the limit if it can be."""
-    (solver, outcome), added = first_solution(programme, NEVER if owed else stop), list[Rows]()
+    (solver, outcome), added = first_solution(programme, stop.overtime if owed else stop), list[Rows]()
     while outcome.x is not None and len(added) < _MOST_ROUNDS:
         if not (tangents := tangents_at(model.build, model.curves_to_follow(outcome.x), outcome.x, error)):
             break
@@ -44,7 +44,7 @@ def solve_linear(model: Model, programme: Programme, stop: Stop, error: float, *
         outcome, kept = outcome._replace(duals=np.append(old, new[binding])), stacked(added).take(binding)
     margin = EmissionMargin(model, programme)
     while owed and outcome.x is not None and margin.widen(solver, outcome.x):
-        if (lower := solver.run(NEVER)).x is None:
+        if (lower := solver.run(stop.overtime)).x is None:
             break
         outcome = lower._replace(bound=outcome.bound)
     return Refined(outcome, kept)
@@ -73,7 +73,7 @@ class EmissionMargin:
         """Returns whether the solver should run again."""
         if not len(self._rows) or self._attempts == _MOST_MARGINS:
             return False
-        if (excess := self._model.over_the_limit(x)) <= _NOISE:
+        if (excess := self._model.over_the_limit(x)) <= _NOISE / max(self._model.scale.tonnes, 1):
             return False
         self._limit -= 1.25 * 2**self._attempts * excess
         self._attempts += 1

@@ -1,5 +1,6 @@
 """A plant's components joined by its balances, and the plan that a solution stands for."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,13 +23,15 @@ from chped_jax.solvers.schedule.components.market import add_market
 from chped_jax.solvers.schedule.components.output import Output, add_output, put_output
 from chped_jax.solvers.schedule.components.ramps import add_ramps
 from chped_jax.solvers.schedule.components.store import Storage, add_store
-from chped_jax.solvers.schedule.fleet import Unit
+from chped_jax.solvers.schedule.fleet import Unit, units_of
 from chped_jax.solvers.schedule.programme import Rule
-from chped_jax.solvers.schedule.reach import reach_of
+from chped_jax.solvers.schedule.reach import reach_of, require_real_limits, within_reach
+from chped_jax.solvers.schedule.scaling import Scale, in_solver_units, scale_for
 
 BALANCES = Rule("power_balance"), Rule("heat_balance")
 EMISSION_LIMIT = Rule("emission_limit")
 _DECIMALS = 10  # of a MW: what follows is the solver's noise
+_CAUTIOUS_MONEY = 8  # a second search has costs so many times smaller, and so other rounding
 
 
 class _Outputs(NamedTuple):
@@ -41,18 +44,29 @@ class _Outputs(NamedTuple):
 
 
 class Model:
-    def __init__(self, system: System, units: list[Unit]) -> None:
-        self.system, self.units, self.curves = system, units, list[Curve]()
+    """`plant` is the system as the user gave it. All else here, `system` too, is in the solver's units."""
+
+    def __init__(self, plant: System, *, is_cautious: bool = False) -> None:
+        units = units_of(plant)
+        usable = within_reach(plant, units, margin=0)
+        require_real_limits(plant, usable)
+        scale = scale_for(plant, usable)
+        if is_cautious:
+            scale = scale._replace(money=_CAUTIOUS_MONEY * scale.money)
+        system = in_solver_units(plant, scale)
+        units = within_reach(system, units if scale == Scale() else units_of(system))
+        self.plant, self.scale, self.system = plant, scale, system
+        self.units, self.curves = units, list[Curve]()
         self.build = build = Builder(period_count(system), hours_of(system))
         self._layouts: list[Output] = []
         self._outputs, reach = [self._add_unit(unit) for unit in units], reach_of(system, units)
-        self._stores: list[Storage] = []
+        self.stores: list[Storage] = []
         power, heat = Sum(), Sum()
         for unit, made in zip(units, self._outputs, strict=True):
             power, heat = power + made.power - 1 / unit.cop * made.heat, heat + made.heat
         for name, numbers in zip(store_names(system), np.transpose(system.stores or []), strict=True):
             store = Stores(*numbers)
-            self._stores.append(added := add_store(build, store, name))
+            self.stores.append(added := add_store(build, store, name))
             power, heat = power + store.holds_power * added.flow, heat + (1 - store.holds_power) * added.flow
         self._bought, self._dumped = Sum(), Sum()
         if system.market:
@@ -71,7 +85,7 @@ class Model:
         build.require(system.heat_demand, heat - self._dumped, system.heat_demand, BALANCES[1])
         self._add_reserve()
         self._emitted = self._add_emission()
-        self.programme = build.programme()
+        self.programme = replace(build.programme(), is_cautious=is_cautious)
 
     def _add_unit(self, unit: Unit) -> _Outputs:
         commitment = add_commitment(self.build, unit)
@@ -113,7 +127,7 @@ class Model:
 
     @property
     def is_convex(self) -> bool:
-        """But for its integers."""
+        """Whether the continuous relaxation is convex."""
         return not any(curve.is_concave for curve in self.curves)
 
     @property
@@ -154,7 +168,8 @@ class Model:
         periods, rows = self.build.periods, self.programme.rows
 
         def value(amount: Sum) -> np.ndarray:
-            return np.round(self.build.each(amount.at(x)), _DECIMALS) + 0.0
+            size = max(self.scale.power, 1)  # the check is in the user's MW, if those are smaller
+            return np.round(size * self.build.each(amount.at(x)), _DECIMALS) / size + 0.0
 
         on, (power, heat) = (
             np.zeros((periods, unit_count(self.system)), bool),
@@ -165,7 +180,7 @@ class Model:
             on[:, unit.members] = turns = taking_turns(unit, running)
             for block, amount in (power, made.power), (heat, made.heat):
                 block[:, unit.members] = np.where(turns, (value(amount) / np.maximum(running, 1))[:, None], 0)
-        stores: Any = np.reshape([list(map(value, store)) for store in self._stores], (-1, 2, periods))
+        stores: Any = np.reshape([list(map(value, store)) for store in self.stores], (-1, 2, periods))
         prices = []
         for balance in BALANCES:
             own = np.flatnonzero(rows.rule == self.programme.rules.index(balance))

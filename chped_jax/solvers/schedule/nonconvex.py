@@ -64,9 +64,13 @@ class _Search:
             self._tighten_at_the_plan()
             programme, start = self._chords.added_to(best.programme, best.x)
             allowed = self._nodes(programme, nodes)
-            solver = Solver(programme, mip_rel_gap=share, mip_abs_gap=share, mip_max_nodes=allowed)
+            solver = Solver(
+                programme, mip_rel_gap=share, mip_abs_gap=0.5 * best.allowed_gap(0), mip_max_nodes=allowed
+            )
             if stalls:  # as in the convex search
-                solver.set(mip_feasibility_tolerance=1e-9, presolve="off" if stalls > 1 else "on")
+                solver.set(mip_feasibility_tolerance=1e-9)
+            if stalls > 1:
+                solver.set(presolve="off")
             if start is not None:
                 solver.start_from(start)
             outcome = solver.run(best.stop, watch)
@@ -88,7 +92,7 @@ class _Search:
         best, relaxed = self._best, self._best.relax()
         if relaxed.x is None or relaxed.duals is None:
             return
-        guide = Guide(relaxed.x, relaxed.duals, best.gap * max(abs(relaxed.bound), 1) / self._periods)
+        guide = Guide(relaxed.x, relaxed.duals, best.allowed_gap(relaxed.bound) / self._periods)
         for turn, length in enumerate(_lengths(self._periods)):
             if self._goes_on:
                 self._bound(guide, length)

@@ -69,6 +69,7 @@ class Programme:
     period: np.ndarray
     rows: Rows
     rules: tuple[Rule, ...]
+    is_cautious: bool = False  # it is then solved without presolve, where most of HiGHS's slips are made
 
     @property
     def periods(self) -> int:
@@ -86,11 +87,11 @@ class Programme:
 
     def with_columns(self, period: np.ndarray, cost: float, upper: float, is_integer: Any) -> "Programme":
         added = {"cost": cost, "lower": 0.0, "upper": upper, "is_integer": is_integer, "period": period}
-        arrays = {
+        arrays: dict[str, Any] = {
             key: np.append(getattr(self, key), np.broadcast_to(value, len(period)))
             for key, value in added.items()
         }
-        return Programme(**arrays, rows=self.rows, rules=self.rules)
+        return replace(self, **arrays)
 
     def with_slack(self, rows: np.ndarray, cost: float) -> "Programme":
         """Two more columns for each of the sorted rows, which make up for too little and too much."""
@@ -129,9 +130,8 @@ class Programme:
             columns=places[is_free],
             values=own.values[is_free],
         )
-        arrays = self.cost, self.lower, self.upper, self.is_integer, self.period
-        cost, lower, upper, is_integer, period = (array[columns] for array in arrays)
-        return Programme(cost, lower, upper, is_integer, period, own, self.rules)
+        keys = "cost", "lower", "upper", "is_integer", "period"
+        return replace(self, rows=own, **{key: getattr(self, key)[columns] for key in keys})
 
     def priced(self, rows: np.ndarray, duals: np.ndarray) -> tuple["Programme", float]:
         """With those rows in the cost at their duals, and the constant to add. Without the rows it is a

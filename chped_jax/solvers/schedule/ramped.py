@@ -22,9 +22,11 @@ from chped_jax.solvers.day.boxes import BoxBound
 from chped_jax.solvers.day.periods import day_of, is_linked_by_ramps_alone
 from chped_jax.solvers.day.prices import UnitDayProgram, ascent
 from chped_jax.solvers.period.tree import BranchAndBound
+from chped_jax.solvers.schedule.components.ramps import ramp_is_cut_short
 from chped_jax.solvers.schedule.highs import Outcome
 from chped_jax.solvers.schedule.incumbent import Incumbent
 from chped_jax.solvers.schedule.model import Model
+from chped_jax.solvers.schedule.scaling import in_users_units
 from chped_jax.solvers.schedule.whole import first_plan, search_whole
 
 _MOST_OUTPUTS = 100_000  # units times periods
@@ -66,13 +68,17 @@ class DaySearch:
     def __init__(self, best: Incumbent, relaxed: Outcome, seed: int = 0) -> None:
         assert best.found
         model, (plan, verdict) = best.model, best.found
+        is_cut_short = np.zeros((model.build.periods, unit_count(model.system)), bool)
         highest = np.zeros(unit_count(model.system))
         for unit in model.units:
             highest[unit.members] = unit.corners[:, unit.axis].max()
-        self._best, self.day, self._seed = best, day_of(model.system, highest), seed
-        self._hours, self._starts = hours_of(model.system), verdict.costs.starts
-        plan = plan if relaxed.x is None else model.plan(relaxed.x, relaxed.duals)
-        self.prices = np.nan_to_num(np.c_[plan.power_price, plan.heat_price])
+            is_cut_short[:, unit.members] = ramp_is_cut_short(model.build, unit)[:, None]
+        self._best, self.day, self._seed = best, day_of(model.system, highest, is_cut_short), seed
+        self._hours, self._starts = hours_of(model.system), verdict.costs.starts / model.scale.money
+        if relaxed.x is not None:
+            plan = in_users_units(model.plan(relaxed.x, relaxed.duals), model.scale)
+        prices = np.nan_to_num(np.c_[plan.power_price, plan.heat_price])
+        self.prices = prices * (model.scale.power / model.scale.money)
         self._days, self._spent, self._annealed = max(model.build.periods / 24, 0.25), 0.0, 0.0
         is_timed = best.stop.deadline < math.inf
         self._allowed = math.inf if is_timed else _SECONDS_A_DAY * min(self._days, _MOST_DAYS)
@@ -151,7 +157,8 @@ class DaySearch:
 
     def _outputs(self) -> np.ndarray:
         assert self._best.found
-        return self.day.outputs_of(*by_unit(self._best.found[0])[1:])
+        _, power, heat = by_unit(self._best.found[0])
+        return self.day.outputs_of(power / self._best.model.scale.power, heat / self._best.model.scale.power)
 
     def _offer(self, outputs: np.ndarray | None) -> None:
         if outputs is not None:
@@ -181,7 +188,7 @@ class DaySearch:
         """Until the boxes have had so much work in all."""
         best = self._best
         while boxes.seconds < seconds and not boxes.is_stalled:
-            cutoff, before = best.cost - 0.99 * best.gap * max(abs(best.cost), 1), boxes.seconds
+            cutoff, before = best.cost - 0.99 * best.allowed_gap(best.cost), boxes.seconds
             boxes.one_round(self.hourly(cutoff))
             best.raise_bound(self.in_all(boxes.bound))
             self._spend(boxes.seconds - before)

@@ -31,16 +31,23 @@ def reach_of(system: System, units: list[Unit]) -> Reach:
     return Reach(*(float(_SLACK * amount + 1) for amount in (taken + lost, made[0] + lost, made[1])))
 
 
-def within_reach(system: System, units: list[Unit]) -> list[Unit]:
-    """Boilers first, since what a heat pump can draw depends on what heat can be used."""
+def within_reach(system: System, units: list[Unit], margin: float = 1) -> list[Unit]:
+    """Boilers first, since what a heat pump can draw depends on what heat can be used.
+
+    The `margin`, in MW, keeps a limit from binding where the plant needs nothing at all.
+    """
     for kind, axis, demand in ("heat_units", 1, system.heat_demand), ("power_units", 0, system.power_demand):
         need = demand.max() + _store_flows(system)[0][axis] + _drawn(units)[axis]
         need += 0 if axis else largest_loss(system.losses, units)
         # One that is in the loss may make any amount, and lose it.
         units = [
-            _drawn_in(system, unit, need) if unit.kind == kind and not unit.is_lossy else unit
+            _drawn_in(system, unit, need, margin) if unit.kind == kind and not unit.is_lossy else unit
             for unit in units
         ]
+    return units
+
+
+def require_real_limits(system: System, units: list[Unit]) -> None:
     for unit in units:
         if abs(unit.corners).max() > _LARGEST:
             outlet = "heat_dump_cost" if unit.axis else "the market" if system.market else ""
@@ -50,10 +57,9 @@ def within_reach(system: System, units: list[Unit]) -> list[Unit]:
                 f"{system.about.name or 'system'}: "
                 f"unit {unit.name!r} has a limit past {_LARGEST:g} MW; {cause}{remedy}"
             )
-    return units
 
 
-def _drawn_in(system: System, unit: Unit, need: float) -> Unit:
+def _drawn_in(system: System, unit: Unit, need: float, margin: float) -> Unit:
     """A unit never makes more than the plant needs and an outlet takes, or than it needs if that never
     pays."""
     low, high = unit.corners[:, unit.axis]
@@ -69,15 +75,14 @@ def _drawn_in(system: System, unit: Unit, need: float) -> Unit:
     elif not unit.axis and (market := system.market):
         may_pay = np.any(unit.cost.power < market.price - market.sell_fee)
         need += market.sell_max if may_pay or cleans or unit.has_ramps or unit.allowed else 0
-    most = _SLACK * max(need, low, unit.p_previous if unit.p_previous < np.inf else 0, 0) + 1
+    most = _SLACK * max(need, low, unit.p_previous if unit.p_previous < np.inf else 0, 0) + margin
     if most >= high or (unit.allowed and unit.allowed[0][0] > most):
         return unit
     corners = unit.corners.copy()
     corners[1, unit.axis] = most
     allowed = [(start, min(end, most)) for start, end in unit.allowed if start <= most]
-    return replace(
-        unit, corners=corners, allowed=allowed, available=np.minimum(unit.available * high / most, 1)
-    )
+    available = np.minimum(unit.available * high / most, 1) if most else unit.available
+    return replace(unit, corners=corners, allowed=allowed, available=available)
 
 
 def _store_flows(system: System) -> tuple[np.ndarray, np.ndarray]:

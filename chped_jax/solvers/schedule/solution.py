@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from chped_jax.checks.plan import Costs
-from chped_jax.display import Summary, Table, data_frame, displayed, figure
+from chped_jax.display import Summary, Table, data_frame, displayed, figure, money_format
 from chped_jax.model.names import all_unit_names, store_names
 from chped_jax.model.periods import horizon_label, period_count
 from chped_jax.model.plan import Plan, by_unit
@@ -53,8 +53,8 @@ class PlanSolution(OfSystem):
         facts = {
             "reason": self.reason,
             "horizon": self.system and horizon_label(self.system),
-            "cost": figure(self.cost, self._currency, "z,.2f"),
-            "lower bound": figure(self.lower_bound, self._currency, "z,.2f"),
+            "cost": figure(self.cost, self._currency, money_format(self.cost)),
+            "lower bound": figure(self.lower_bound, self._currency, money_format(self.lower_bound)),
             "gap": figure(self.gap, form=".1e"),
             "emission": figure(self.emission or None, "t"),
             "time": self.seconds.in_words(),

@@ -64,9 +64,11 @@ def _search_convex(best: Incumbent) -> None:
         best.latest = min(best.cost, cost), max(best.bound, bound)
 
     while not best.is_over and stalls < _MOST_STALLS:
-        solver = Solver(best.programme, mip_rel_gap=share * best.gap, mip_abs_gap=share * best.gap)
+        solver = Solver(best.programme, mip_rel_gap=share * best.gap, mip_abs_gap=share * best.allowed_gap(0))
         if stalls:  # the tolerance on whole numbers, or a slip of presolve, may be what is left of the gap
-            solver.set(mip_feasibility_tolerance=1e-9, presolve="off" if stalls > 1 else "on")
+            solver.set(mip_feasibility_tolerance=1e-9)
+        if stalls > 1:
+            solver.set(presolve="off")
         if best.x is not None:
             solver.start_from(best.x)
         outcome, before = solver.run(best.stop, watch), (best.cost, best.bound)

@@ -43,7 +43,7 @@ def search_windows(best: Incumbent, length: int) -> None:
     if relaxed.x is None or relaxed.duals is None:
         return
     best.offer(relaxed.x, rough=True)  # rounded, it is often a first plan, and at times a good one
-    guide = Guide(relaxed.x, relaxed.duals, best.gap * max(abs(relaxed.bound), 1) / periods)
+    guide = Guide(relaxed.x, relaxed.duals, best.allowed_gap(relaxed.bound) / periods)
     edges = np.linspace(0, periods, periods // length + 1).astype(int).tolist()
     search, windows = _Search(best, guide, length // 3), [_Window(range(*pair)) for pair in pairwise(edges)]
     while len(windows) > 1 and not best.is_over:

@@ -33,12 +33,12 @@ def _of_an_hour(case: str, system: System) -> Reference:
 
 
 def _of_a_day(case: str, system: System) -> Reference:
-    from chped_jax.solvers.schedule import api  # HiGHS is slow to import
+    from chped_jax.solvers.schedule import api, search  # HiGHS is slow to import
 
     units = system.power_units
     is_hard = (units.valve_amplitude * units.valve_frequency).any() or system.losses is not None
     best = api.schedule(system, gap=_GAP_OF_A_HARD_DAY if is_hard else OPTIMAL_GAP)
-    if str(best.reason).endswith(api.INTERRUPTED):
+    if str(best.reason).endswith(search.INTERRUPTED):
         raise KeyboardInterrupt
     if best.status == "infeasible":
         raise InfeasibleError(f"{case}: {best.reason}")

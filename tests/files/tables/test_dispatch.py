@@ -129,7 +129,7 @@ def test_a_networks_controls_and_their_rounding(error, is_rounding, tmp_path):
         "Qc9",
     ]
     controls = zip(names, [*blocks["voltage"], *blocks["tap"], *blocks["shunt"]], strict=True)
-    dispatch, rounding = load_printed_dispatch(
+    dispatch, rounding, _ = load_printed_dispatch(
         str(saved(tmp_path, printed(blocks, 2) + as_text(controls))), system
     )
     assert [block.tolist() for block in dispatch[4:]] == [blocks[key] for key in ("voltage", "tap", "shunt")]

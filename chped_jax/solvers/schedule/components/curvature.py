@@ -19,6 +19,7 @@ from chped_jax.solvers.schedule.shapes import SQUARE, Shape
 _FIRST_TANGENTS = 6
 _FLAT = 1e-12  # of the largest curvature
 LEAST_HEIGHT = 100.0  # to which an emission or a loss is magnified, as the solver's tolerances are absolute
+_GREATEST_HEIGHT = 1e6  # to which a cost is shrunk: HiGHS gives false proofs with far larger numbers in a row
 _UNNAMED = Rule()
 
 
@@ -31,7 +32,7 @@ class Curve(NamedTuple):
     on: Sum
     value: Sum
     is_concave: bool = False  # between its cusps. Its unit then has no copies
-    tonnes: float = 0.0  # t/h for each 1 of an emission's value. A cost's value is in $/h
+    tonnes: float = 0.0  # t/h for each 1 of an emission's value
     megawatts: float = 0.0  # the same for a part of the loss
 
     @property
@@ -43,9 +44,11 @@ def add_cost_curves(build: Builder, unit: Unit, on: Sum, power: Sum, heat: Sum) 
     curves = []
     for shape, is_concave, along in _terms(unit, unit.curvature, unit.cost_shape):
         at_corners, argument = unit.corners @ along, along[0] * power + along[1] * heat
-        curve = Curve(shape, (at_corners.min(), at_corners.max()), argument, on, Sum(), is_concave)
+        span = at_corners.min(), at_corners.max()
+        worth = max(abs(shape.at(np.linspace(*span, _FIRST_TANGENTS))).max() / _GREATEST_HEIGHT, 1.0)
+        curve = Curve(shape.times(1 / worth), span, argument, on, Sum(), is_concave)
         curves.append(_added(build, curve, unit.count))
-        build.pay(build.hours * curves[-1].value)
+        build.pay(build.hours * worth * curves[-1].value)
     return curves
 
 

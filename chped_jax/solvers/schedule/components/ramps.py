@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from chped_jax.solvers.schedule.builder import Builder, Sum
-from chped_jax.solvers.schedule.components.commitment import Commitment
+from chped_jax.solvers.schedule.components.commitment import Commitment, can_run
 from chped_jax.solvers.schedule.fleet import Unit
 from chped_jax.solvers.schedule.programme import Rule
+
+_ROUNDING = 1e-9  # MW
 
 
 def add_ramps(build: Builder, unit: Unit, commitment: Commitment, power: Sum) -> None:
@@ -28,7 +30,28 @@ def add_ramps(build: Builder, unit: Unit, commitment: Commitment, power: Sum) ->
     if down < span:
         rule, last = Rule("ramp_down", unit.name), max(lowest, down)
         allowed = down * goes_on + last * stops - lowest * starts
+        applies = applies & ~ramp_is_cut_short(build, unit)
         build.require(-np.inf, power.earlier() - power - allowed, -before, rule, applies)
         if stops.terms and last < highest:
             spare = (highest * on - power).earlier()
-            build.require(0, spare - (highest - last) * stops, np.inf, rule, ~build.is_first)
+            build.require(0, spare - (highest - last) * stops, np.inf, rule, applies & ~build.is_first)
+
+
+def ramp_is_cut_short(build: Builder, unit: Unit) -> np.ndarray:
+    """Mark the period, if any, whose outage or derating comes too soon to ramp down to from `p_previous`."""
+    is_cut_short, available = np.zeros(build.periods, bool), build.each(unit.available)
+    if unit.initial_hours < 0 or math.inf in (unit.p_previous, unit.ramp_down) or available.min() == 1:
+        return is_cut_short
+    lowest, highest = unit.corners[:, 0].min(), unit.corners[:, 0].max()
+    allowed, down = unit.allowed or [(lowest, highest)], unit.ramp_down * build.hours
+    power = unit.p_previous  # the least that the unit can have come down to
+    for period, may_run in enumerate(can_run(build, unit)):
+        if not may_run:
+            is_cut_short[period] = power > max(lowest, down) + _ROUNDING
+            break
+        power -= down
+        power = next((max(power, start) for start, end in allowed if end >= power - _ROUNDING), power)
+        if available[period] < 1 and power > available[period] * highest + _ROUNDING:
+            is_cut_short[period] = True
+            break
+    return is_cut_short

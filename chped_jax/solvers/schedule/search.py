@@ -1,0 +1,113 @@
+"""The whole search for a plan: which methods run, and when their result is believed."""
+
+import math
+
+from chped_jax.model.system import System, hours_of
+from chped_jax.solvers.schedule.cleanest import costing_emission_alone, limit_is_too_low
+from chped_jax.solvers.schedule.diagnosis import STOPPED_EARLY, why_infeasible
+from chped_jax.solvers.schedule.highs import Stop
+from chped_jax.solvers.schedule.incumbent import Incumbent
+from chped_jax.solvers.schedule.model import Model
+from chped_jax.solvers.schedule.ramped import is_ramped, search_ramped
+from chped_jax.solvers.schedule.solution import PlanSolution
+from chped_jax.solvers.schedule.whole import search_whole
+from chped_jax.solvers.schedule.windows import first_length, search_windows
+
+INTERRUPTED = "stopped by Ctrl-C"
+_IMPRECISE = "the solver's tolerances allow no more; limits or costs of very different sizes can cause that"
+_CONTRADICTED = (
+    "the solver's results contradict each other; limits or costs of very different sizes can cause that"
+)
+_OUT_OF_WORK = (
+    "the problem is not convex, and the search did its fixed amount of work; a time limit lets it go on"
+)
+_GAP_OF_SIX_DIGITS = 1e-7  # cheap where there is nothing to switch
+
+
+class Search:
+    """`run` works in one thread, and another may ask for the `result` so far at any time."""
+
+    def __init__(self, system: System, gap: float, stop: Stop) -> None:
+        self._system, self._gap, self._stop = system, gap, stop
+        self.best: Incumbent | None = None
+        self._why_infeasible = STOPPED_EARLY
+
+    def run(self) -> PlanSolution:
+        """A search that contradicts itself is done again, in other units and without HiGHS's presolve."""
+        for is_cautious in False, True:
+            best = Incumbent(Model(self._system, is_cautious=is_cautious), self._gap, self._stop, self.best)
+            self.best = best
+            _search(best)
+            if best.found is None and best.is_proved:
+                if cause := self._cause_of_no_plan(best):
+                    self._why_infeasible = cause
+                else:
+                    best.is_contradicted = True
+            if not best.is_contradicted or not self._stop.seconds_left:
+                break
+        best.remove_transfers()
+        return self.result()
+
+    def result(self) -> PlanSolution:
+        best, reason = self.best, self._why_not_proved()
+        if best is None:
+            return PlanSolution(status="unknown", reason=f"no plan was found: {reason}")
+        found, bound = best.found, -math.inf if best.is_contradicted else best.bound
+        if found is None and bound == math.inf:
+            return PlanSolution(status="infeasible", reason=self._why_infeasible)
+        money = best.model.scale.money
+        if found is None:
+            lower_bound = bound * money if math.isfinite(bound) else None
+            return PlanSolution(
+                status="unknown", lower_bound=lower_bound, reason=f"no plan was found: {reason}"
+            )
+        plan, verdict = found
+        cost = verdict.cost / money
+        bound = min(bound, cost)
+        gap = best.gap_between(cost, bound)
+        return PlanSolution(
+            status="optimal" if gap <= best.gap else "feasible",
+            cost=verdict.cost,
+            lower_bound=bound * money if math.isfinite(bound) else None,
+            gap=gap if math.isfinite(bound) else None,
+            emission=verdict.emission,
+            costs=verdict.costs,
+            schedule=plan,
+            reason=None if gap <= best.gap else reason,
+        )
+
+    def _why_not_proved(self) -> str:
+        if not self._stop.seconds_left:
+            return INTERRUPTED if self._stop.asked.is_set() else "the time limit was reached"
+        if self.best and self.best.is_contradicted:
+            return _CONTRADICTED
+        return _OUT_OF_WORK if self.best and self.best.is_out_of_work else _IMPRECISE
+
+    def _cause_of_no_plan(self, best: Incumbent) -> str | None:
+        """Return None if the evidence is against the solver's word that there is no plan."""
+        system = self._system
+        if system.emission_limit is None:
+            return why_infeasible(best.model, self._stop)
+        gap = self._gap if best.programme.is_integer.any() else min(self._gap, _GAP_OF_SIX_DIGITS)
+        cleanest = Search(costing_emission_alone(system), gap, self._stop).run()
+        if cleanest.status == "infeasible":
+            return cleanest.reason
+        if cleanest.emission is None:
+            ended = (
+                "there is no plan, and the search ended before it knew whether emission_limit is the cause"
+            )
+            return None if self._stop.seconds_left else ended
+        limit = float(system.emission_limit)
+        if cleanest.emission <= limit:
+            return None
+        bound = -math.inf if cleanest.lower_bound is None else cleanest.lower_bound
+        return limit_is_too_low(limit, cleanest.emission, bound)
+
+
+def _search(best: Incumbent) -> None:
+    if is_ramped(best.model):
+        search_ramped(best)
+    elif length := first_length(best.programme, hours_of(best.model.system)):
+        search_windows(best, length)
+    if not best.is_over and not best.is_out_of_work:
+        search_whole(best)
