@@ -14,6 +14,7 @@ from chped_jax.checks.verdict import TOLERANCE, judge_dispatch
 from chped_jax.model.dispatch import AnyDispatch, Dispatch
 from chped_jax.model.periods import schedule_keys
 from chped_jax.model.plan import Plan
+from chped_jax.model.switches import with_solvable_switches
 from chped_jax.model.system import System
 
 
@@ -46,7 +47,10 @@ def check(
     given: Any = from_flat_position(dispatch, system) if is_flat(dispatch) else dispatch
     if isinstance(given, Plan) or _has_a_plans_keys(given) or schedule_keys(system):
         return judge_plan(system, valid_plan(given, system), tolerance)
-    return judge_dispatch(system, given, tolerance)
+    verdict = judge_dispatch(system, given, tolerance)
+    if not verdict.feasible and (as_solved := with_solvable_switches(system)) is not system:
+        return judge_dispatch(as_solved, given, tolerance)
+    return verdict
 
 
 def _has_a_plans_keys(given: Any) -> bool:

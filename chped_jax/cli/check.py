@@ -66,6 +66,7 @@ def check(
     from chped_jax.files.dispatch import load_printed_dispatch
     from chped_jax.files.load import read_case
     from chped_jax.model.periods import schedule_keys
+    from chped_jax.model.switches import with_solvable_switches
 
     for_dispatch, for_case = parse_choices(columns, encoding).split(["dispatch"])
     system = read_case(
@@ -81,7 +82,11 @@ def check(
             recorded: dict[str, Any] = {key: demands[key]}
             system = valid_system(system._replace(**recorded))
     verdict = judge(system, outputs, tolerance)
-    excused = within_rounding(system, outputs, rounding, tolerance) if verdict.violations else []
+    excused = (
+        within_rounding(with_solvable_switches(system), outputs, rounding, tolerance)
+        if verdict.violations
+        else []
+    )
     if as_json:
         pairs = zip(verdict.violations, excused, strict=True)
         violations = [violation._asdict() | {"within_rounding": excuse} for violation, excuse in pairs]

@@ -13,6 +13,7 @@ from chped_jax.checks.arguments import number_below
 from chped_jax.checks.system import valid_hour
 from chped_jax.checks.verdict import TOLERANCE, judge_dispatch
 from chped_jax.model.fuel import with_fuel_in_costs
+from chped_jax.model.switches import with_solvable_switches
 from chped_jax.model.system import System, emits
 from chped_jax.runtime.devices import solver_device
 from chped_jax.runtime.programs import Seconds
@@ -76,4 +77,4 @@ def make_solver(system: System, demands: np.ndarray, devices: tuple = (), starts
         return PeriodSolver([system], demands, devices, starts_brief)
     from chped_jax.solvers.network.solver import NetworkSolver  # it loads SciPy's sparse matrices
 
-    return NetworkSolver(system, demands, devices)
+    return NetworkSolver(with_solvable_switches(system), demands, devices)

@@ -93,6 +93,6 @@ def network_tables(solution: Solution) -> list[Table]:
     return tables
 
 
-def relative_gap(cost: float, bound: float, nearly_free: float = 1.0) -> float:
+def relative_gap(cost: float, bound: float, nearly_free: float) -> float:
     """A cost that is nearer to 0 than `nearly_free` counts as that much, so that 0 can be proved too."""
     return (cost - bound) / max(abs(cost), nearly_free)

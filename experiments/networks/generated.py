@@ -80,3 +80,34 @@ def random_network(seed: int, buses: int | None = None) -> tuple[System, Network
             emission_limit=np.array(judge_dispatch(system, witness, TOLERANCE).emission + 1)
         )
     return system, witness
+
+
+def trading_site(seed: int, switch: float | None = None, limit: float = 1e9) -> Any:
+    """A PYPOWER case: a few loads and an engine between grid connections that trade up to `limit` MW.
+
+    With `switch`, some branches are closed switches of that reactance.
+    """
+    rng = np.random.default_rng([seed, 2])
+    count = int(rng.integers(3, 10))
+    later = np.r_[1:count, rng.integers(1, count, count // 3)]
+    ends = np.array([later, (later * rng.random(len(later))).astype(int)]) + 1
+    unit_buses = np.r_[1, 2 + rng.permutation(count - 1)[:2]]
+    bus = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 110, 1, 1.08, 0.92], (count, 1))
+    bus[:, 0], bus[unit_buses - 1, 1] = np.arange(1, count + 1), [3, 2, 2]
+    bus[1:, 2] = rng.uniform(5, 40, count - 1)
+    bus[:, 3] = 0.3 * bus[:, 2]
+    gen = np.zeros((3, 21))
+    gen[:, 0], gen[:, 5:8] = unit_buses, [1, 100, 1]
+    gen[:, [3, 4, 8, 9]] = [limit, -limit, limit, -limit]
+    gen[1, [3, 4, 8, 9]] = [40, -30, 80, 5]
+    branch = np.tile([0.0, 0, 0, 0, 0, 9999, 9999, 9999, 0, 0, 1, -360, 360], (len(later), 1))
+    branch[:, :2], branch[:, 3] = ends.T, rng.uniform(0.04, 0.12, len(later))
+    branch[:, 2] = branch[:, 3] * rng.uniform(0.1, 0.5, len(later))
+    is_switch = np.arange(len(later)) == rng.integers(len(later))
+    is_switch |= rng.random(len(later)) < 0.15
+    if switch is not None:
+        branch[is_switch, 2:4] = switch * rng.choice([0, 0.3]), switch
+    price = rng.uniform(40, 60)
+    costs = [[0, price, 0], [0.1, 25, 80], [0, price + rng.uniform(-3, 3), 0]]
+    gencost = np.c_[np.tile([2, 0, 0, 3], (3, 1)), costs]
+    return {"version": "2", "baseMVA": 100.0, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}

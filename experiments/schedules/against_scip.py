@@ -1,7 +1,7 @@
 """`schedule` beside a separately written SCIP model, on generated plants.
 
 `python -m experiments.schedules.against_scip [SEEDS] [FIRST_SEED]` exits 1 if the two disagree on any.
-Each seed gives two plants, one of them with emission tables.
+Each seed gives three plants: a plain one, one with emission tables, and one with outages that come soon.
 """
 
 import json
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import chped_jax as chped
 from chped_jax.solvers.schedule.cleanest import costing_emission_alone
-from experiments.schedules.plants import Table, emitting_plant, generated_plant
+from experiments.schedules.plants import Table, emitting_plant, generated_plant, tripped_plant
 from experiments.schedules.scip import solve_with_scip
 
 GAP = 1e-7
@@ -50,7 +50,7 @@ def limited_plant(seed: int, periods: int | None = None) -> Table:
 def main(seeds: int = 400, first_seed: int = 0) -> int:
     outcomes = Counter[str]()
     for seed in range(first_seed, first_seed + seeds):
-        for make in generated_plant, limited_plant:
+        for make in generated_plant, limited_plant, tripped_plant:
             case = make(seed)
             ours = chped.schedule(system_of(case), gap=GAP)
             try:

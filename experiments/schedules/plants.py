@@ -136,6 +136,29 @@ def generated_day(seed: int) -> Table:
     return _not_convex(draw, case)
 
 
+def tripped_plant(seed: int) -> Table:
+    """A generated plant whose first units were running flat out, and are soon out or derated.
+
+    Its market has no limits, and in some a premium, so that most of these plants have a plan.
+    """
+    case = generated_plant(seed)
+    draw = Draws(seed + 10**9, Draws(seed, None).periods)
+    for kind in "power_units", "chp_units", "heat_units":
+        for unit in case.get(kind, [])[:1]:
+            share = 0 if kind == "chp_units" else draw.choice([0, 0, 0.1, 0.5, 0.7])
+            first = draw.randrange(min(draw.periods, 4))
+            unit["available"] = [share if first <= t <= first + 1 else 1 for t in range(draw.periods)]
+            unit |= {"initial_hours": draw.duration(2), "min_up_hours": draw.duration(6)}
+            if kind != "heat_units":
+                highest = _limits(unit, "power")[1]
+                ramp = round(highest * draw.uniform(0.1, 0.4) / draw.period_hours, 2)
+                unit |= {"p_previous": highest, "ramp_down": ramp}
+    case.pop("reserve_fraction", None)
+    if "heat_demand" in case:
+        case["heat_units"] = [*case.get("heat_units", []), {"linear": 90, "h_max": 200}]
+    return case | {"market": {"price": draw.series(10, 120), "buy_fee": 3, "sell_fee": draw.choice([5, -20])}}
+
+
 def rippled_plant(seed: int) -> Table:
     """A generated plant, with its stops, stores and market, whose costs are not convex."""
     return _not_convex(Draws(seed + 10**9, None), generated_plant(seed, Draws(seed, None).randint(2, 5)))

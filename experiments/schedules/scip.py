@@ -16,6 +16,7 @@ Table = dict[str, Any]
 Point = tuple[float, float]  # power, heat
 
 UNIT_KINDS = ("power_units", "chp_units", "heat_units")
+ANY_TRADE = 1e3  # MW: more than any generated plant can buy or sell
 ROUNDING = 1e-9  # hours written as decimals miss whole periods by less than this
 
 
@@ -153,8 +154,12 @@ def _add_unit(
     on_before = [int(initial_hours > 0), *on[:-1]]
     starts = [_all_of(model, [now, 1 - before]) for before, now in zip(on_before, on, strict=True)]
     stops = [_all_of(model, [1 - now, before]) for before, now in zip(on_before, on, strict=True)]
-    _hold(model, on, starts, unit.get("min_up_hours", 0), initial_hours, horizon)
-    _hold(model, [1 - now for now in on], stops, unit.get("min_down_hours", 0), -initial_hours, horizon)
+    allowed = [_allowed_spans(kind, unit, pieces, t) for t in range(len(on))]
+    first_outage = next((t for t, spans in enumerate(allowed) if not spans), len(on))
+    _hold(model, on, starts, unit.get("min_up_hours", 0), initial_hours, horizon, first_outage)
+    off = [1 - now for now in on]
+    _hold(model, off, stops, unit.get("min_down_hours", 0), -initial_hours, horizon, len(on))
+    tripped = _period_too_soon(unit, allowed, min(corner_powers), horizon) if initial_hours > 0 else None
 
     # No difference of two outputs exceeds this, so adding it switches a limit off.
     slack = 2 * max(abs(power) for power in [*corner_powers, unit.get("p_previous", 0)])
@@ -165,12 +170,37 @@ def _add_unit(
             model.addCons(now <= max(min(corner_powers), ramp) + slack * (1 - starts[t]))
             if before is not None:
                 model.addCons(now - before <= ramp + unless_running)
-        if "ramp_down" in unit and before is not None:
+        if "ramp_down" in unit and before is not None and t != tripped:
             ramp = unit["ramp_down"] * horizon.hours
             model.addCons(before - slack * (1 - stops[t]) <= max(min(corner_powers), ramp))
             model.addCons(before - now <= ramp + unless_running)
 
     return [_start_cost(model, unit, starts[t], on[:t], initial_hours, horizon) for t in range(len(on))]
+
+
+def _allowed_spans(kind: str, unit: Table, pieces: list[list[Point]], t: int) -> list[tuple[float, float]]:
+    """The ranges of power, or of a boiler's heat, in which the unit may run in a period."""
+    available, axis = _at(unit, "available", t, default=1), int(kind == "heat_units")
+    spans = [(min(c[axis] for c in piece), max(c[axis] for c in piece)) for piece in pieces]
+    most = math.inf if kind == "chp_units" else available * unit["h_max" if axis else "p_max"]
+    return [(low, min(high, most)) for low, high in spans if available and low <= most + ROUNDING]
+
+
+def _period_too_soon(
+    unit: Table, allowed: list[list[tuple[float, float]]], lowest: float, horizon: Horizon
+) -> int | None:
+    """The outage or derating that the unit cannot ramp down to from its previous output, if there is one."""
+    if "ramp_down" not in unit or "p_previous" not in unit:
+        return None
+    power, ramp = unit["p_previous"], unit["ramp_down"] * horizon.hours
+    for t, spans in enumerate(allowed):
+        if not spans:
+            return t if power > max(lowest, ramp) + ROUNDING else None
+        reached = [max(low, power - ramp) for low, high in spans if power - ramp <= high + ROUNDING]
+        if not reached and _at(unit, "available", t, default=1) < 1:
+            return t
+        power = min(reached, default=power - ramp)
+    return None
 
 
 def _convex_pieces(kind: str, unit: Table) -> list[list[Point]]:
@@ -269,11 +299,17 @@ def _all_of(model: Any, conditions: list[Any]) -> Any:
 
 
 def _hold(
-    model: Any, state: list[Any], entered: list[Any], minimum: float, hours_before: float, horizon: Horizon
+    model: Any,
+    state: list[Any],
+    entered: list[Any],
+    minimum: float,
+    hours_before: float,
+    horizon: Horizon,
+    cut_short_at: int,
 ) -> None:
     """A state lasts `minimum` hours. `hours_before` is positive if the unit was in it before the horizon."""
     for t in range(horizon.periods):
-        if hours_before > 0 and hours_before + t * horizon.hours < minimum - ROUNDING:
+        if hours_before > 0 and t < cut_short_at and hours_before + t * horizon.hours < minimum - ROUNDING:
             model.addCons(state[t] == 1)
         for earlier in range(t):
             if (t - earlier) * horizon.hours < minimum - ROUNDING:
@@ -322,7 +358,7 @@ def _add_store(model: Any, store: Table, horizon: Horizon, totals: list[Totals])
 def _add_trade(model: Any, market: Table, t: int, total: Totals) -> None:
     price, buy_fee, sell_fee = _at(market, "price", t), market.get("buy_fee", 0), market.get("sell_fee", 0)
     if buy_fee + sell_fee < 0:
-        bought, sold = _either_or(model, market["buy_max"], market["sell_max"])
+        bought, sold = _either_or(model, market.get("buy_max", ANY_TRADE), market.get("sell_max", ANY_TRADE))
     else:  # buying and selling at once gains nothing, so it need not be forbidden
         bought, sold = model.addVar(ub=market.get("buy_max")), model.addVar(ub=market.get("sell_max"))
     total.power.append(bought - sold)

@@ -23,7 +23,7 @@ from chped_jax.solvers.front.spread import Point, best_compromise, evenly_chosen
 from chped_jax.solvers.period.problem import above_any_emission
 from chped_jax.solvers.period.solver import PeriodSolver
 from chped_jax.solvers.period.variants import demands_of
-from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
+from chped_jax.solvers.solution import Solution
 
 _MOST_POINTS, _MOST_PASSES = 200, 8
 _TIE_BREAK = 1e-3  # of the cost that the front spans, for the emission that it spans
@@ -128,7 +128,7 @@ class _Search:
         found = undominated([first, *self.under(np.array([min(cleanest.emission, first.limit)]), deadline)])
         if len(found) > 1:
             found = undominated(found + self._cleanest_of_the_cheapest(first, found[-1], deadline))
-        if relative_gap(cleanest.emission, cleanest.lower_bound) > OPTIMAL_GAP:
+        if not cleanest.is_proved:
             cause = f"the least emission is not proved: it may be as low as {cleanest.lower_bound:.9g} t/h"
             warn_about(self._system.about.name or "system", cause)
         return found, None

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from chped_jax.model.switches import with_least_impedance
 from chped_jax.model.system import System
 from chped_jax.solvers.convex_parts import convex_parts, sides_of, smooth_ranges
 from chped_jax.solvers.network.curves import broken_lines, cost_curves
 from chped_jax.solvers.network.descent import Descent
-from chped_jax.solvers.network.grid import Grid
+from chped_jax.solvers.network.grid import Grid, grid_of, loads_at
 from chped_jax.solvers.network.outputs import Parts, hulls_of, output_limits
 
 _MOST_DESCENTS = 60
 _MOST_CUTS = 1000
+_TAME_IMPEDANCE = 1e-3  # per unit
 _TOUCHING = 1e-5  # MW or MWth
 
 Choice = tuple[int, ...]  # a part for each power unit and then each CHP unit
@@ -40,6 +42,20 @@ def bends_down(system: System, parts: list[Any]) -> np.ndarray:
     return (least < 0) | (least * least[cost.partner] < cost.coupling**2)
 
 
+def tamed(system: System, hulls: Parts, demand: np.ndarray) -> tuple[Grid, Parts]:
+    """Return the plant without what leads a first step astray: huge limits, and very short branches."""
+    assert system.network is not None
+    grid = grid_of(with_least_impedance(system.network, _TAME_IMPEDANCE))
+    reach = 2 * abs(loads_at(system.network, demand[0])).sum() + 1  # per unit
+    grid = grid._replace(
+        q_min=np.clip(-reach, grid.q_min, grid.q_max), q_max=np.clip(reach, grid.q_min, grid.q_max)
+    )
+    ranges = np.reshape(hulls.power, (-1, 2))
+    return grid, hulls._replace(
+        power=np.clip(grid.base * reach * np.array([-1, 1]), ranges[:, :1], ranges[:, 1:])
+    )
+
+
 class PartSearch:
     """For one demand. It starts with a descent over the hulls of the units' parts."""
 
@@ -47,6 +63,7 @@ class PartSearch:
         self, system: System, grid: Grid, parts: list[Any], demand: np.ndarray, deadline: float
     ) -> None:
         self._descend = partial(Descent, system, grid, demand, deadline=deadline)
+        self._system = system
         self._demand, self._deadline, self._options = demand, deadline, parts
         self._ranges, self._regions = parts[: system.block_sizes.power], parts[system.block_sizes.power :]
         self._hulls, self._bends_down = hulls_of(system, self._ranges), bends_down(system, parts)
@@ -58,12 +75,22 @@ class PartSearch:
         self.best = self.first = self._descend(self._hulls, self._even_shares())
 
     def try_harder(self, start: np.ndarray) -> None:
-        """For when the first descent failed."""
-        for is_elastic in False, True:
-            self._descend = partial(self._descend, is_elastic=is_elastic)
-            self.best = self.first = self._descend(self._hulls, start)
+        """For when the first descent failed. Each attempt starts from the outputs `start`."""
+        for attempt in self._attempts(start):
+            self.best = self.first = attempt
             if self.best.cost < np.inf or self._is_late() or (self.first.converged and not self._is_convex):
                 return
+
+    def _attempts(self, start: np.ndarray) -> Iterator[Descent]:
+        yield self._descend(self._hulls, start)
+        # From the optimum of a tamer plant, the true one is near. If not, that optimum may itself be feasible.
+        grid, parts = tamed(self._system, self._hulls, self._demand)
+        tame = Descent(self._system, grid, self._demand, parts, self._even_shares(), self._deadline)
+        if tame.converged:
+            yield self._descend(self._hulls, tame.outputs, near=tame)
+            yield tame
+        self._descend = partial(self._descend, is_elastic=True)
+        yield self._descend(self._hulls, start)
 
     def try_near(self, outputs: np.ndarray) -> None:
         self._try(self._nearest(outputs), outputs)

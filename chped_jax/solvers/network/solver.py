@@ -9,12 +9,14 @@ import numpy as np
 from chped_jax.checks.capacity import only_loses_power
 from chped_jax.model.system import About, PowerUnits, System
 from chped_jax.solvers.network.bound import BoundTree
+from chped_jax.solvers.network.curves import cost_curves
 from chped_jax.solvers.network.grid import grid_of
 from chped_jax.solvers.network.search import PartSearch, bends_down, unit_parts
 from chped_jax.solvers.period.solver import PeriodSolver, beyond_capacity
 from chped_jax.solvers.solution import OPTIMAL_GAP, Solution, relative_gap
 
 _MOST_NODES, _MOST_NODE_BUSES = 100, 10_000  # of the bound's tree; the second is nodes times buses
+_NEARLY_FREE = 1e-3  # of what one per unit of power costs; see `relative_gap`
 _PLATE_SHARE = 0.25  # of the time that is left
 
 
@@ -30,6 +32,9 @@ class NetworkSolver:
         assert system.network is not None
         self._network = system.network
         self._grid = grid_of(self._network)
+        base = self._grid.base
+        steepest = abs(cost_curves(system).slopes(np.full(sum(system.block_sizes), base))).max()
+        self._nearly_free = min(_NEARLY_FREE * base * steepest, 1.0) or 1.0
         is_hard = max(map(len, self._parts)) > 1 or system.emission_limit is not None
         is_hard |= bool(bends_down(system, self._parts).any())
         has_plate = is_hard and system.cost_points is None
@@ -71,7 +76,8 @@ class NetworkSolver:
 
         def is_open() -> bool:
             cost, bound = search.best.cost, max(tree.bound, floor)
-            is_close = cost < np.inf and relative_gap(cost, bound) <= max(gap or 0, OPTIMAL_GAP / 10)
+            wanted = max(gap or 0, OPTIMAL_GAP / 10)
+            is_close = cost < np.inf and relative_gap(cost, bound, self._nearly_free) <= wanted
             return not is_close and bound < np.inf and time.perf_counter() < deadline
 
         for node in range(np.clip(_MOST_NODE_BUSES // len(self._network.p_load), 1, _MOST_NODES)):
@@ -102,7 +108,8 @@ class NetworkSolver:
         )
         if np.isfinite(bound):
             bound = min(float(bound), best.cost)
-            found = replace(found, lower_bound=bound, gap=(reached := relative_gap(best.cost, bound)))
+            reached = relative_gap(best.cost, bound, self._nearly_free)
+            found = replace(found, lower_bound=bound, gap=reached)
             if reached <= OPTIMAL_GAP:
                 return replace(found, status="optimal")
             reason = "the search ended at the gap asked for" if reached <= (gap or 0) else reason

@@ -34,6 +34,7 @@ _MOST_WORK = 60_000_000
 _SEGMENTS_PER_ROUND = 2**18  # over the rows that are best solved together
 _CLEANEST_GAP = 1e-9
 _STIFFER = 100
+_NEARLY_BALANCED = 1e-9  # of the demands
 
 
 class Cleanest(NamedTuple):
@@ -42,6 +43,7 @@ class Cleanest(NamedTuple):
     outputs: np.ndarray  # as a tree has them
     emission: float
     lower_bound: float
+    is_proved: bool
 
 
 class PeriodSolver:
@@ -83,8 +85,7 @@ class PeriodSolver:
         trees = self._grown(self.problem, demands, gap, deadline, plants)
         bounds, closed = trees.lower_bound(), trees.closed()
         polish(trees, np.flatnonzero(trees.has_dispatch()))
-        if self.problem.form.has_limit:
-            bounds = np.maximum(bounds, self._with_stiffer_limit(trees, gap, deadline))
+        bounds = np.maximum(bounds, self._with_stiffer_penalty(trees, gap, deadline))
         late = time.perf_counter() >= deadline
         limit = "the time limit" if late else f"the limit of {self._most_nodes:,} nodes"
         found = trees.has_dispatch()
@@ -98,8 +99,9 @@ class PeriodSolver:
             reason = (
                 "the search ended at the gap asked for" if closed[row] else f"the search ended at {limit}"
             )
-            if closed[row] and gap is None and self.problem.form.has_limit:
-                reason = "the emission limit leaves too little room for the bound to close"
+            if closed[row] and gap is None:
+                cause = "the emission limit" if self.problem.form.has_limit else "rounding"
+                reason = f"{cause} leaves too little room for the bound to close"
             if not feasible[row]:
                 reason = (
                     f"no dispatch was found, and none was ruled out{'' if closed[row] else f': {reason}'}"
@@ -107,12 +109,13 @@ class PeriodSolver:
                 return Solution(status="unknown", lower_bound=float(bounds[row]), reason=reason)
             cost = float(costs[row])
             bound = min(float(bounds[row]), cost)
-            optimal = relative_gap(cost, bound) <= OPTIMAL_GAP
+            reached = relative_gap(cost, bound, float(trees.nearly_free[row]))
+            optimal = reached <= OPTIMAL_GAP
             return Solution(
                 status="optimal" if optimal else "feasible",
                 cost=cost,
                 lower_bound=bound,
-                gap=relative_gap(cost, bound),
+                gap=reached,
                 dispatch=Dispatch(*(block[row].copy() for block in dispatches)),
                 reason=None if optimal else reason,
             )
@@ -131,7 +134,8 @@ class PeriodSolver:
             return None
         bound = tree.lower_bound().item()
         polish(tree, np.zeros(1, int))
-        return Cleanest(tree.outputs[0], scale * tree.value.item(), scale * bound)
+        is_proved = relative_gap(tree.value.item(), bound, tree.nearly_free.item()) <= OPTIMAL_GAP
+        return Cleanest(tree.outputs[0], scale * tree.value.item(), scale * bound, is_proved)
 
     def nearest(self, demands: np.ndarray, deadline: float, plants: np.ndarray) -> BranchAndBound:
         """The search for each row's least imbalance, whatever its emission."""
@@ -150,10 +154,16 @@ class PeriodSolver:
         trees.grow(self._most_nodes, lambda: time.perf_counter() >= deadline)
         return trees
 
-    def _with_stiffer_limit(self, trees: BranchAndBound, gap: float | None, deadline: float) -> np.ndarray:
-        """Close to the least emission, a tonne can be worth more than the penalty. Gives further bounds."""
-        bounds, is_over = np.full(len(trees.value), -np.inf), trees.imbalance[:, 2] < -TOLERANCE
-        if len(rows := np.flatnonzero(is_over & (abs(trees.imbalance[:, :2]) <= TOLERANCE).all(1))):
+    def _with_stiffer_penalty(self, trees: BranchAndBound, gap: float | None, deadline: float) -> np.ndarray:
+        """Search again where the best point just misses a rule. Gives further bounds.
+
+        Close to the least emission, a tonne can be worth more than the penalty. And in a huge plant the
+        penalty on a miss can be less than the gap.
+        """
+        bounds = np.full(len(trees.value), -np.inf)
+        nearly = np.maximum(TOLERANCE, _NEARLY_BALANCED * abs(trees.demands[:, :2]).sum(1, keepdims=True))
+        is_near = (abs(trees.imbalance[:, :2]) <= nearly).all(1)
+        if len(rows := np.flatnonzero(is_near & ~trees.has_dispatch())):
             stiffer = self.problem._replace(penalty=_STIFFER * self.problem.penalty)
             again = self._grown(stiffer, trees.demands[rows], gap, deadline, trees.plants[rows])
             bounds[rows] = again.lower_bound()
@@ -199,13 +209,11 @@ def beyond_limit(cleanest: Cleanest, limit: float) -> Solution | None:
     if cleanest.emission <= limit + TOLERANCE:
         return None
     # Rounded outwards, so that the first can serve as a limit.
-    least, bound = (
-        f"{rounded(1e6 * x) / 1e6:.6f}"
-        for rounded, x in zip((math.ceil, math.floor), cleanest[1:], strict=True)
-    )
+    least = f"{math.ceil(1e6 * cleanest.emission) / 1e6:.6f}"
+    bound = f"{math.floor(1e6 * cleanest.lower_bound) / 1e6:.6f}"
     reason = (
         f"emission_limit is {limit:.12g} t/h, but the least emission that meets the demands is {least} t/h"
     )
-    if relative_gap(cleanest.emission, cleanest.lower_bound) > OPTIMAL_GAP or cleanest.lower_bound <= limit:
+    if not cleanest.is_proved or cleanest.lower_bound <= limit:
         reason += f" as far as the search went; it is no less than {bound} t/h"
     return Solution(status="infeasible" if cleanest.lower_bound > limit else "unknown", reason=reason)

@@ -20,6 +20,7 @@ _MOST_BATCHES_PER_ROUND = 16  # for many trees, whose last few would otherwise t
 _MOST_RETRIES = 6
 _COARSE = 2e-3  # of the price scale
 _WAVE_STRIDE = 8
+_NEARLY_FREE = 1e-6  # of the cost scale: the usual gap of a smaller cost would be lost in rounding
 
 
 def _above_any_cost(problem: Problem) -> np.ndarray:
@@ -61,6 +62,7 @@ class BranchAndBound:
         distinct, places = np.unique(self.plants, return_inverse=True)
         self._order = of_plants(order_units(of_plants(problem, distinct)), places)
         self._cost_scale = self.own.price_scale * abs(self.own.box).sum((1, 2, 3))
+        self.nearly_free = np.clip(_NEARLY_FREE * self._cost_scale, 1e-30, 1)  # for `relative_gap`
         roots = OpenNodes(
             np.full(count, -np.inf), self.own.box, self.own.box[:, :, 0].mean(1), self.prices, self.nodes
         )
@@ -70,7 +72,7 @@ class BranchAndBound:
 
     def tolerance(self) -> np.ndarray:
         """How far below the best value a bound may stay."""
-        size = np.maximum(abs(self.value), 1)
+        size = np.maximum(abs(self.value), self.nearly_free)
         wanted = np.minimum(1e-3, 5e-7 * size) if self._gap is None else self._gap * 0.999 * size
         return np.maximum(wanted, 1e-9 * size)
 

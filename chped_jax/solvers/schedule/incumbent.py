@@ -174,10 +174,16 @@ class Incumbent:
         return verdict
 
     def _judged(self, plan: Plan) -> tuple[Plan, PlanVerdict]:
-        """The plan in the user's units, and its verdict. A small plant is held to a smaller tolerance."""
-        scale = self.model.scale
-        plan = in_users_units(plan, scale)
-        return plan, judge_plan(self.model.plant, plan, TOLERANCE * min(scale.power, 1))
+        """The plan in the user's units, and its verdict."""
+        model = self.model
+        users_plan = in_users_units(plan, model.scale)
+        verdict = judge_plan(model.plant, users_plan, TOLERANCE)
+        # A tiny plant could gain much by missing its rules within the tolerance, so it is judged enlarged too.
+        is_enlarged = min(model.scale.power, model.scale.tonnes) < 1
+        if verdict.feasible and is_enlarged:
+            enlarged = judge_plan(model.system, plan, TOLERANCE)
+            verdict = verdict._replace(feasible=enlarged.feasible)
+        return users_plan, verdict
 
     def _solve(self, programme: Programme, error: float, *, owed: bool) -> Outcome:
         outcome, tangents = solve_linear(self.model, programme, self.stop, error, owed=owed)
