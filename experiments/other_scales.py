@@ -2,8 +2,9 @@
 
     python -m experiments.other_scales [PLANTS] [FIRST_SEED]
 
-Each seed gives a schedule and an hour, with money times 1e-6 to 1e6 and power times 1e-3 to 1e3. A result may
-say that it is not proved. It exits 1 if one claims what is false, or if a cost and its bound miss the optimum.
+Each seed gives a schedule and an hour, with money times 1e-6 to 1e6 and power times 1e-3 to 1e3. A result
+may say that it is not proved. It exits 1 if one claims what is false, or if a cost and its bound miss the
+optimum.
 """
 
 import sys

@@ -12,7 +12,7 @@ LEAST_IMPEDANCE = 1e-5
 
 
 def with_least_impedance(network: Network, least: float) -> Network:
-    """Raise the reactance of each branch whose impedance is smaller. Its resistance, and so its loss, stays."""
+    """Raise the reactance of each branch whose impedance is smaller. Its resistance stays as it is."""
     needed = np.sqrt(np.maximum(least**2 - network.r**2, 0))
     return network._replace(x=np.copysign(np.maximum(abs(network.x), needed), network.x))
 

@@ -148,3 +148,47 @@ def test_a_price_that_replaces_the_only_series_keeps_the_horizon(chped):
     Path("plant.json").write_text(json.dumps(case))
     best = json.loads(chped("schedule", "plant.json", "--emission-price", 5, "--json")[1])
     assert (best["cost"], best["emission"]) == pytest.approx((3 * 10 * 105, 30))
+
+
+@pytest.mark.parametrize("file", ["plan.csv", "plan.xlsx"])
+@pytest.mark.parametrize(
+    "names", [("1", "2"), ("1,5", "a;b"), ("time", "period"), ("$5", "2 kW"), ("No. 1 (old)", "x [kW]")]
+)
+def test_a_plan_reads_back_whatever_its_units_are_called(chped, names, file):
+    units = [{"name": name, "linear": 20 + 10 * place, "p_max": 50} for place, name in enumerate(names)]
+    Path("plant.json").write_text(json.dumps({"format": 2, "power_demand": [30, 60], "power_units": units}))
+    assert chped("schedule", "plant.json", "--out", file)[0] == 0
+    status, out, _ = chped("check", "plant.json", file, "--json")
+    assert (status, json.loads(out)["cost"]) == (0, 20 * 80 + 30 * 10)
+
+
+@pytest.mark.parametrize("file", ["copy.csv", "copy.xlsx"])
+@pytest.mark.parametrize(
+    ("keys", "cost"),
+    [
+        ({"power_units": [{"linear": 50, "p_max": 5}]}, 3 * 30 + 5 * 50 - 90),
+        ({"stores": [{"product": "power", "capacity": 5}]}, 8 * 30 - 90),
+        ({}, 3 * 30 + 4 * 90),
+    ],
+)
+def test_a_market_with_only_a_series_of_prices_is_saved_as_a_table(chped, keys, cost, file):
+    case = {"format": 2, "power_demand": [3, 4], "market": {"price": [30, 90]}}
+    Path("plant.json").write_text(json.dumps(case | keys))
+    assert chped("convert", "plant.json", file)[0] == 0
+    assert json.loads(chped("schedule", file, "--json")[1])["cost"] == cost
+
+
+def test_a_plan_typed_in_kilowatts_gets_a_verdict_though_its_emission_overflows(chped):
+    unit = BACKUP | {"emission": {"exp_amplitude": 0.1, "exp_rate": 0.05}}
+    case = {"format": 2, "power_demand": [50, 60], "emission_limit": 9, "power_units": [unit]}
+    Path("plant.json").write_text(json.dumps(case))
+    Path("mine.csv").write_text("Backup\n50000\n60000\n")
+    status, out, _ = chped("check", "plant.json", "mine.csv")
+    assert status == 1 and "p_max" in out and "emission_limit" in out
+    assert chped("check", "plant.json", "mine.csv", "--json")[0] == 1
+
+
+def test_a_cost_in_millions_keeps_its_digits(chped):
+    case = {"format": 2, "power_demand": [10, 8], "power_units": [{"linear": 3.25e-5, "p_max": 10}]}
+    Path("plant.json").write_text(json.dumps(case))
+    assert ["cost", "0.000585", "$"] in map(str.split, chped("schedule", "plant.json")[1].splitlines())

@@ -20,7 +20,7 @@ from chped_jax.solvers.network.outputs import Parts
 from chped_jax.solvers.network.programme import AcProgramme
 from chped_jax.solvers.network.search import PartSearch, unit_parts
 from chped_jax.solvers.period.variants import demands_of
-from experiments.networks.generated import random_network
+from experiments.networks.generated import random_network, trading_site
 from experiments.pypower_cases import QUIET, as_matpower, case14_under, excess_in_pypower, solved
 from tests.commands import run_command
 
@@ -180,3 +180,24 @@ cli.main("sweep ieee14 --r0 0.5 --runs 16 --bats 20".split())
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert f"{here.best.cost:,.4f}" in done.stdout
+
+
+@pytest.mark.parametrize("seed", [3, 7, 19, 37])
+def test_trade_that_only_the_network_limits_costs_what_pypower_finds(tmp_path, seed):
+    system = from_pypower(tmp_path, trading_site(seed))
+    best, theirs = chped.solve(system), pypower.runopf(trading_site(seed, limit=999), QUIET)
+    assert theirs["success"] and best.cost == pytest.approx(theirs["f"], rel=1e-6)
+    assert excess_in_pypower(system, best.dispatch) < 1e-5
+
+
+@pytest.mark.parametrize(("seed", "reactance"), [(0, 1e-8), (1, 1e-8), (3, 1e-6), (30, 1e-7)])
+def test_a_closed_switch_costs_what_pypower_finds_with_a_short_line(tmp_path, seed, reactance):
+    system = from_pypower(tmp_path, trading_site(seed, reactance, 300))
+    with pytest.warns(chped.InputWarning, match="closed switch"):
+        best = chped.solve(system)
+    case = trading_site(seed, reactance, 300)
+    case["branch"][:, 3] = np.maximum(case["branch"][:, 3], 1e-5)
+    theirs = pypower.runopf(case, QUIET)
+    assert theirs["success"] and best.cost == pytest.approx(theirs["f"], rel=1e-6)
+    assert chped.check(system, best.dispatch).feasible
+    assert not chped.check(system, best.dispatch._replace(power=best.dispatch.power + 0.01)).feasible

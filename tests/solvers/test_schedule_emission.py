@@ -8,7 +8,7 @@ import pytest
 
 import chped_jax as chped
 from chped_jax.files.cases.read import system_from_document
-from chped_jax.solvers.schedule import api
+from chped_jax.solvers.schedule import search
 from chped_jax.solvers.schedule.pieces import look_back
 from experiments.schedules.against_scip import GAP, disagreement, limited_plant
 from experiments.schedules.scip import solve_with_scip
@@ -79,7 +79,7 @@ def test_windows_give_a_valid_bound_under_a_limit(monkeypatch):
     demand = (70 + 50 * np.sin(np.arange(30))).tolist()
     units = [SMOKY | {"start_cost": 200, "min_up_hours": 2}, BACKUP]
     whole = optimum(system := plant(power_demand=demand, emission_limit=700, power_units=units))
-    monkeypatch.setattr(api, "first_length", lambda programme, _: max(6, 3 * look_back(programme)))
+    monkeypatch.setattr(search, "first_length", lambda programme, _: max(6, 3 * look_back(programme)))
     cut = chped.schedule(system, gap=1e-3)
     assert cut.status == "optimal" and cut.lower_bound - 1e-3 <= whole.cost <= cut.cost + 1e-3
 

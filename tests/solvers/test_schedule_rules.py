@@ -202,10 +202,13 @@ BOILER = {"name": "Boiler", "linear": 1, "h_max": 10}
         ),
         (
             {
-                "power_units": [CHEAP | {"available": [1, 0], "min_up_hours": 5, "initial_hours": 1}, BACKUP],
+                "power_units": [
+                    CHEAP | {"available": [0, 1, 1, 0], "min_up_hours": 5, "can_stop": False},
+                    BACKUP,
+                ],
                 "power_demand": 20,
             },
-            "period 2: unit 'Cheap' has an outage after running for 2 h, 3 h short of its min_up_hours",
+            "period 4: unit 'Cheap' has an outage after running for 2 h, 3 h short of its min_up_hours",
         ),
         (
             {

@@ -1,13 +1,15 @@
 """The search for a plan: published costs, SCIP, windows, and what happens when it is stopped."""
 
+import threading
+
 import jax
 import numpy as np
 import pytest
 
 import chped_jax as chped
 from chped_jax.files.cases.read import system_from_document
-from chped_jax.solvers.schedule import api, linear, windows
-from chped_jax.solvers.schedule.highs import Solver
+from chped_jax.solvers.schedule import api, linear, search, windows
+from chped_jax.solvers.schedule.highs import Solver, Stop
 from chped_jax.solvers.schedule.incumbent import Incumbent
 from chped_jax.solvers.schedule.pieces import look_back
 from experiments.schedules.against_scip import GAP, disagreement
@@ -59,7 +61,7 @@ def bounds(monkeypatch):
 def test_short_windows_lose_no_state_and_give_a_valid_bound(seed, bounds, monkeypatch):
     system = system_from_document(generated_plant(seed, periods=30))
     whole = chped.schedule(system, gap=1e-5)
-    monkeypatch.setattr(api, "first_length", lambda programme, _: max(6, 3 * look_back(programme)))
+    monkeypatch.setattr(search, "first_length", lambda programme, _: max(6, 3 * look_back(programme)))
     cut = chped.schedule(system, gap=1e-3)
     assert cut.status == whole.status
     if whole.cost is not None:
@@ -72,7 +74,7 @@ def test_a_long_horizon_gives_the_same_plan_on_any_number_of_cores(monkeypatch):
     system, plans = town(18), []
     for cores in 1, 3:
         monkeypatch.setattr(windows, "usable_cores", lambda cores=cores: cores)
-        monkeypatch.setattr(api, "search_whole", None)  # the windows alone must do it
+        monkeypatch.setattr(search, "search_whole", None)  # the windows alone must do it
         best = chped.schedule(system, gap=5e-4)
         assert best.status == "optimal" and chped.check(system, best.schedule).cost == best.cost
         plans.append(best.schedule)
@@ -111,7 +113,39 @@ def test_no_time_means_unknown_and_not_infeasible():
 
 
 def test_a_plan_that_fails_the_check_is_never_shown(monkeypatch):
-    plan = api.Model.plan
-    monkeypatch.setattr(api.Model, "plan", lambda *a: (made := plan(*a))._replace(power=made.power + 0.01))
+    plan = search.Model.plan
+    monkeypatch.setattr(search.Model, "plan", lambda *a: (made := plan(*a))._replace(power=made.power + 0.01))
     best = chped.schedule(plant(power_demand=[50, 60], power_units=[CHEAP]))
     assert (best.status, best.schedule) == ("unknown", None)
+
+
+@pytest.mark.parametrize("has_a_plan", [False, True])
+def test_a_step_that_overruns_the_time_limit_is_not_waited_for(monkeypatch, has_a_plan):
+    release, whole = threading.Event(), search.search_whole
+
+    def stuck(best):
+        if has_a_plan:
+            best.offer(best.relax().x)
+        release.wait(60)
+        whole(best)
+
+    monkeypatch.setattr(search, "search_whole", stuck)
+    monkeypatch.setattr(api, "_OVERTIME_SECONDS", 0)
+    system = plant(power_demand=[60, 70], power_units=[CHEAP | {"const": 100}])
+    try:
+        best = chped.schedule(system, time_limit=1)
+        assert any(thread.name.startswith("schedule") for thread in threading.enumerate())
+    finally:
+        release.set()
+    assert (best.status, best.cost) == (("feasible", 1500) if has_a_plan else ("unknown", None))
+    assert best.reason.endswith("the time limit was reached")
+
+
+def test_progress_calls_no_figure_a_cost_unless_a_checked_plan_has_it():
+    best = Incumbent(
+        search.Model(plant(power_demand=[60e6, 70e6], power_units=[{"linear": 10, "p_max": 1e8}])), 0, Stop()
+    )
+    best.offer(best.relax().x)
+    assert api._state(best, False).startswith("cost 1,300,000,000.00, bound 1,300,000,000.00")
+    best.latest = 0.9 * best.cost, 0.8 * best.cost
+    assert api._state(best, False).startswith("estimated cost 1,170,000,000.00")

@@ -83,7 +83,7 @@ class PartSearch:
 
     def _attempts(self, start: np.ndarray) -> Iterator[Descent]:
         yield self._descend(self._hulls, start)
-        # From the optimum of a tamer plant, the true one is near. If not, that optimum may itself be feasible.
+        # The optimum of a tamer plant is a near start, and may itself be feasible.
         grid, parts = tamed(self._system, self._hulls, self._demand)
         tame = Descent(self._system, grid, self._demand, parts, self._even_shares(), self._deadline)
         if tame.converged:

@@ -95,7 +95,8 @@ def _least_breach(model: Model, period: int, stop: Stop) -> str | None:
             return cause
         return ", and ".join(_breach(model, rule, period, miss, stop) for rule, miss in misses.items())
     # Rules that are bounds or have no name are left. One verdict of the solver is too little for that.
-    return "the plant's rules cannot all hold" if model.programme.is_cautious else None
+    is_confirmed = model.programme.is_cautious and _is_infeasible(part, stop)
+    return "the plant's rules cannot all hold" if is_confirmed else None
 
 
 def _least_misses(

@@ -178,7 +178,7 @@ class Incumbent:
         model = self.model
         users_plan = in_users_units(plan, model.scale)
         verdict = judge_plan(model.plant, users_plan, TOLERANCE)
-        # A tiny plant could gain much by missing its rules within the tolerance, so it is judged enlarged too.
+        # A tiny plant could gain much within the tolerance, so it is also judged in the solver's units.
         is_enlarged = min(model.scale.power, model.scale.tonnes) < 1
         if verdict.feasible and is_enlarged:
             enlarged = judge_plan(model.system, plan, TOLERANCE)
