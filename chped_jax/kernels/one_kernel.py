@@ -3,10 +3,11 @@
 Otherwise XLA's runtime starts each of a step's fifty loops separately, which for a population that fits a
 core's cache takes a fifth of the time. XLA does this itself for tiny loops, by the attribute set here.
 A release that ignored it would only be slower. Such a kernel cannot hold a sort, a scatter or a library call,
-and a sweep that fails to compile in this form runs in the ordinary one.
+and a `Program` that fails to compile in this form is traced again without it.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
@@ -16,10 +17,22 @@ import jax.numpy as jnp
 from chped_jax.kernels.shapes import Tree
 
 _is_tight: ContextVar[bool] = ContextVar("is_tight", default=False)
+_is_allowed: ContextVar[bool] = ContextVar("is_allowed", default=True)
+
+
+@contextlib.contextmanager
+def one_kernel_allowed(is_allowed: bool) -> Iterator[None]:
+    token = _is_allowed.set(is_allowed)
+    try:
+        yield
+    finally:
+        _is_allowed.reset(token)
 
 
 def in_one_kernel(function: Callable[..., Tree], *arguments: Any, tight: bool = False) -> Tree:
     """`function(*arguments)`. A `tight` kernel is worth more code, and so more compiling."""
+    if not _is_allowed.get():
+        return function(*arguments)
     from jax.experimental.xla_metadata import set_xla_metadata  # if JAX moves it, only this form fails
 
     token = _is_tight.set(tight)

@@ -13,6 +13,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_sharding
 
+from chped_jax.checks.findings import warn_about
+from chped_jax.checks.wording import shorten
+from chped_jax.kernels.one_kernel import one_kernel_allowed
 from chped_jax.kernels.platforms import traced_for
 from chped_jax.runtime import cache
 from chped_jax.runtime.devices import platform_of, solver_device
@@ -54,12 +57,14 @@ class _Recipe(NamedTuple):
     platform: str
     options: tuple
     settings: tuple  # of JAX
+    is_one_kernel: bool = False
 
 
 class Program:
     """`build(*static)`, a function of (*shared, *rows), compiled with x64 on.
 
     `shared` and `rows` are examples that give the shapes. Each device takes as many rows as `rows` has.
+    `in_one_kernel` takes effect only in a program that `is_one_kernel`.
     """
 
     def __init__(
@@ -96,8 +101,6 @@ class Program:
         )
         if is_brief and options:  # it compiles in under half the time, and runs at under half the speed
             options["xla_backend_optimization_level"] = 0
-        if is_one_kernel and options:  # or XLA hands a large reduction to YNNPACK, which no kernel can call
-            options["xla_cpu_experimental_ynn_fusion_type"] = ""
         recipe = _Recipe(
             build=build,
             static=static,
@@ -108,7 +111,12 @@ class Program:
             options=tuple(options.items()),
             settings=cache.jax_settings(),
         )
-        self._executable = (_compile_users_code if cache.has_users_code(static) else _compile)(recipe)
+        if cache.has_users_code(static):
+            self._executable = _compile_users_code(recipe)
+        elif is_one_kernel and devices[0].platform == "cpu":
+            self._executable = _compile_one_kernel(recipe)
+        else:
+            self._executable = _compile(recipe)
 
     @property
     def compiled(self) -> Any:
@@ -234,7 +242,13 @@ def _lower(recipe: _Recipe, *, is_users: bool = False) -> Any:
         function = _as_new(function)
     # A caller's strictness is for its own arrays, and must not fail on ours.
     promotion = jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard")
-    with jax.enable_x64(True), traced_for(recipe.platform), promotion[0], promotion[1]:
+    with (
+        jax.enable_x64(True),
+        traced_for(recipe.platform),
+        one_kernel_allowed(recipe.is_one_kernel),
+        promotion[0],
+        promotion[1],
+    ):
         lowered = jax.jit(function, keep_unused=is_users).lower(*shared, *rows)
     getattr(_this_thread, "when_traced", lambda: None)()
     return lowered
@@ -259,10 +273,22 @@ def _executable(
 @functools.lru_cache(maxsize=64)
 def _compile(recipe: _Recipe) -> cache.Executable:
     """Our own code does not change under its name, so a program that is known is not even traced."""
-    build, static, structure, leaves, devices, platform, options, _ = recipe
-    shapes = [(leaf.shape, leaf.dtype) for leaf in leaves]
-    identity = build.__module__, build.__name__, static, structure, shapes, platform
-    return _executable(identity, devices, options, lambda: _lower(recipe))
+    shapes = [(leaf.shape, leaf.dtype) for leaf in recipe.leaves]
+    name = recipe.build.__module__, recipe.build.__name__
+    identity = *name, recipe.static, recipe.structure, shapes, recipe.platform, recipe.is_one_kernel
+    return _executable(identity, recipe.devices, recipe.options, lambda: _lower(recipe))
+
+
+def _compile_one_kernel(recipe: _Recipe) -> cache.Executable:
+    """That form rests on an attribute that XLA does not document, so the ordinary form stands by."""
+    # XLA would hand a large reduction to YNNPACK, which no such kernel can call.
+    options = (*recipe.options, ("xla_cpu_experimental_ynn_fusion_type", ""))
+    try:
+        return _compile(recipe._replace(options=options, is_one_kernel=True))
+    except Exception as error:
+        cause = shorten(str(error).partition("\n")[0] or type(error).__name__)
+    warn_about("speed", f"the fastest form of a search did not compile ({cause}), so the ordinary form runs")
+    return _compile(recipe)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ import numpy as np
 from chped_jax.checks.day import check_days
 from chped_jax.checks.findings import warn_about
 from chped_jax.checks.verdict import check_many
-from chped_jax.checks.wording import shorten
 from chped_jax.model.dispatch import AnyDispatch, as_dispatch, block_shapes
 from chped_jax.model.system import hours_of
 from chped_jax.runtime.devices import environment, memory_limit, platform_of
@@ -41,14 +40,15 @@ def search_program(plan: SweepPlan, devices: tuple, tile: int) -> Program:
         plan.extra_names,
         plan.history or platform_of(devices) == "cpu",
     )
-    arguments = tile_arguments(plan, jobs)
-    if is_one_kernel(plan, devices, tile):
-        try:
-            return Program(search_tile, (*static, True), *arguments, devices, is_one_kernel=True)
-        except Exception as error:  # that form rests on an attribute that XLA does not document
-            cause = shorten(str(error).partition("\n")[0] or type(error).__name__)
-            warn_about("sweep", f"its fastest form did not compile ({cause}), so the ordinary form runs")
-    return Program(search_tile, (*static, False), *arguments, devices, is_many_kernels=True)
+    is_one = is_one_kernel(plan, devices, tile)
+    return Program(
+        search_tile,
+        static,
+        *tile_arguments(plan, jobs),
+        devices,
+        is_many_kernels=not is_one,
+        is_one_kernel=is_one,
+    )
 
 
 def within_memory(plan: SweepPlan, devices: tuple, tile: int) -> int:

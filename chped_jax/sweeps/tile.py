@@ -87,7 +87,6 @@ def search_tile(
     term: CostTerm | None = None,
     extra_names: tuple[str, ...] = (),
     history: bool = True,
-    may_be_one_kernel: bool = True,
 ) -> Callable:
     """`tile_arguments` to each run's best position, and its history or None."""
 
@@ -120,7 +119,7 @@ def search_tile(
 
     def tile(system: System, seed: UInt32[Array, ""], indices: Array, table: Array) -> tuple:
         runs = len(indices)
-        if not (may_be_one_kernel and is_for_a_cpu() and _fits_one_kernel(algorithm, term, system, runs)):
+        if not (is_for_a_cpu() and _fits_one_kernel(algorithm, term, system, runs)):
             return all_runs(system, seed, indices, table, is_one_kernel=False)
         sets = [x.reshape(-1, _LANES, *x.shape[1:]) for x in (indices, table)]
         found = jax.lax.map(

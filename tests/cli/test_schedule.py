@@ -179,7 +179,7 @@ def test_a_market_with_only_a_series_of_prices_is_saved_as_a_table(chped, keys, 
 
 
 def test_a_plan_typed_in_kilowatts_gets_a_verdict_though_its_emission_overflows(chped):
-    unit = BACKUP | {"emission": {"exp_amplitude": 0.1, "exp_rate": 0.05}}
+    unit = BACKUP | {"p_max": 100, "emission": {"exp_amplitude": 0.1, "exp_rate": 0.05}}
     case = {"format": 2, "power_demand": [50, 60], "emission_limit": 9, "power_units": [unit]}
     Path("plant.json").write_text(json.dumps(case))
     Path("mine.csv").write_text("Backup\n50000\n60000\n")

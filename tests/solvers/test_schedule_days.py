@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import chped_jax as chped
+from chped_jax.checks.system import valid_system
+from chped_jax.solvers.day.annealing import Annealer
 from chped_jax.solvers.day.joins import Joiner
+from chped_jax.solvers.day.periods import day_of
 from chped_jax.solvers.schedule import ramped
 from tests.plans import plant
 
@@ -104,3 +107,13 @@ def test_hours_that_no_ramp_links_cost_what_solve_finds(monkeypatch):
     best = chped.schedule(plant(power_demand=DEMAND, power_units=units))
     each = chped.solve_profile(plant(power_demand=90, power_units=units), DEMAND)
     assert best.status == "optimal" and best.cost == pytest.approx(each.cost.sum(), rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.as_shipped
+@pytest.mark.filterwarnings("error::chped_jax.errors.InputWarning")
+def test_annealing_compiles_for_a_long_horizon():
+    system = chped.load_case("ded5-losses")
+    system = valid_system(system._replace(power_demand=np.tile(system.power_demand, 120)))
+    day = day_of(system, system.power_units.p_max, np.zeros((24 * 120, 5), bool))
+    assert Annealer(day).seconds_a_round > 0

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -87,11 +88,11 @@ def test_the_one_kernel_compiles_for_plants_of_any_size(counts, corners, bats):
 @pytest.mark.as_shipped
 def test_if_it_does_not_compile_the_ordinary_form_gives_the_same_runs_with_one_warning(monkeypatch):
     def with_a_sort(function, *arguments, tight=False):
-        """No kernel can hold a sort, so XLA itself refuses this."""
+        """No kernel can hold a sort, so XLA itself refuses this. It sorts nothing out of its place."""
 
         def sorting():
             return jax.tree.map(
-                lambda x: x.sort(0) if x.dtype == float and x.ndim else x, function(*arguments)
+                lambda x: jnp.stack([x, x]).sort(0)[0] if x.dtype == float else x, function(*arguments)
             )
 
         return in_one_kernel(sorting, tight=tight)

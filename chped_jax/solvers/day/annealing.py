@@ -66,7 +66,7 @@ class Annealer:
         self._hottest = 0.4 * valves.mean() if len(valves) else 0.02 * at_stake[self._movable].mean()
         self._pool, self._costs = day.box[None, :, 0][:0], np.zeros((0, periods))
         example = self._rows(day.box[None, :, 0], np.zeros(0))
-        self._program = Program(_rounds, (), (self._plant,), example)
+        self._program = Program(_rounds, (), (self._plant,), example, is_one_kernel=True)
 
     def anneal(self, start: np.ndarray, rounds: int, is_over: Callable[[], bool]) -> np.ndarray | None:
         """So many rounds among all chains. Returns the best that the pool then has, if that beats `start`."""

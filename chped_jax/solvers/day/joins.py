@@ -73,7 +73,9 @@ class Joiner:
         fields = 2 * units + 2
         shapes = (_TILES, fields, _TILE), (2, units), (_QUERIES, fields), (_QUERIES, 2)
         examples = [np.zeros(shape, np.int32) for shape in shapes]
-        self._program = Program(_first_joined, (), tuple(examples[:2]), tuple(examples[2:]))
+        self._program = Program(
+            _first_joined, (), tuple(examples[:2]), tuple(examples[2:]), is_one_kernel=True
+        )
         self.pairs = 0  # tested so far
 
     def first(

@@ -49,7 +49,8 @@ def descend(model: Model, programme: Programme, start: np.ndarray, stop: Stop, e
             break
         if steps:
             steps.follow(solver, x, is_finishing=bool(finishing))
-        if (closer := solver.run(stop.overtime)).x is None:
+        needs_mending = model.loss or model.limits_curves  # otherwise every round's solution is a plan
+        if (closer := solver.run(stop.overtime if needs_mending else stop)).x is None:
             break
         outcome, gain = closer, outcome.bound - closer.bound
     if outcome.x is None or outcome.duals is None:

@@ -1,6 +1,8 @@
 """The best plan so far and the best bound, and the programme as their tangents have tightened it."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,7 @@ _PLAN_ERROR = 1e-8  # in any one curve: $/h of a cost
 # as this much in a relative gap, which otherwise could never be closed.
 _NEARLY_FREE = 1e-3
 _SOLVERS_ERROR = 1e-6  # the share of a cost by which HiGHS's tolerances may lift a bound
+_SHARE_OF_REFINING = 0.3  # of the time that is left
 _MOST_CROSSINGS = 4  # from one part of a region into the next
 
 
@@ -40,6 +43,7 @@ class Incumbent:
         self.bound = -math.inf
         self.latest = self.cost, self.bound  # for progress, which also shows what is not yet checked
         self.x: np.ndarray | None = None
+        self._unfinished: Callable[[], Plan] | None = None  # makes a plan of the last offer as it came
         self.is_out_of_work = False  # a search ended because it had done the work that it was allowed
         self.is_contradicted = False  # a checked plan costs less than a bound, so no bound can be trusted
         self.compile_seconds: float = earlier.compile_seconds if earlier else 0.0
@@ -83,8 +87,7 @@ class Incumbent:
         If `rough`, curves are followed as closely as the gap needs, not as prices do.
         """
         x = x[: len(self.programme.cost)]
-        if not self.stop.seconds_left:  # the search may be abandoned before the better plan is ready
-            self._keep(self.model.plan(x, None), self.model.at_true_cost(x))
+        self._unfinished = partial(self.model.plan, x, None)
         found = self._plan_from(x, rough=rough)
         return found is not None and self._keep(*found).feasible
 
@@ -95,6 +98,7 @@ class Incumbent:
         """
         power, heat = np.asarray(power, np.float64), np.asarray(heat, np.float64)
         given, start = _plan_of(self.model.system, power, heat), self.model.point_at(power, heat)
+        self._unfinished = lambda: given
         is_integer, cost = self.model.programme.is_integer, math.inf
         for _ in range(_MOST_CROSSINGS):
             if (found := self._plan_from(self._with_every_state(start), rough=False)) is None:
@@ -108,6 +112,15 @@ class Incumbent:
             if not (abs(start - x)[is_integer] > 0.5).any() or not self.stop.seconds_left:
                 break
         return self._keep(given, self.x).feasible or cost < math.inf
+
+    def best_so_far(self) -> tuple[Plan, PlanVerdict] | None:
+        """For a search that was stopped. The last offer may be a better plan, though it has no prices."""
+        found, unfinished = self.found, self._unfinished
+        if unfinished is None:
+            return found
+        plan, verdict = self._judged(unfinished())
+        gains = found is None or verdict.cost < found[1].cost - _SOLVERS_ERROR * abs(found[1].cost)
+        return (plan, verdict) if verdict.feasible and gains else found
 
     def remove_transfers(self) -> None:
         """Take a plan of the same cost that moves less energy between stores, if there is one."""
@@ -156,7 +169,11 @@ class Incumbent:
             outcome = self._solve(self.programme.with_fixed(self.programme.is_integer, x), error, owed=True)
         else:
             outcome = descend(
-                model, model.programme.with_fixed(model.programme.is_integer, x), x, self.stop, error
+                model,
+                model.programme.with_fixed(model.programme.is_integer, x),
+                x,
+                self._stop_refining(),
+                error,
             )
         if outcome.x is None or outcome.duals is None:
             return None
@@ -165,10 +182,7 @@ class Incumbent:
     def _keep(self, plan: Plan, x: np.ndarray | None) -> PlanVerdict:
         plan, verdict = self._judged(plan)
         cost = verdict.cost / self.model.scale.money
-        # Of two plans that cost the same but for rounding, one with prices is better than one without.
-        lacks_prices = self.found and np.isnan([self.found[0].power_price, self.found[0].heat_price]).all()
-        allowance = SMALLEST_GAP * abs(self.cost) if lacks_prices else 0
-        if verdict.feasible and cost <= self.cost + allowance:
+        if verdict.feasible and cost <= self.cost:
             self.found, self.cost, self.x = (plan, verdict), cost, x
             self.raise_bound(-math.inf)
         return verdict
@@ -185,8 +199,15 @@ class Incumbent:
             verdict = verdict._replace(feasible=enlarged.feasible)
         return users_plan, verdict
 
+    def _stop_refining(self) -> Stop:
+        """Until there is a plan, refining must leave time to make one."""
+        return self.stop if self.found else self.stop.after_share(_SHARE_OF_REFINING)
+
     def _solve(self, programme: Programme, error: float, *, owed: bool) -> Outcome:
-        outcome, tangents = solve_linear(self.model, programme, self.stop, error, owed=owed)
+        first = self.stop.overtime if owed else self.stop
+        outcome, tangents = solve_linear(
+            self.model, programme, first, self._stop_refining(), error, owed=owed
+        )
         if tangents:
             self.programme = self.programme.with_rows(tangents)
         return outcome

@@ -23,10 +23,14 @@ class Refined(NamedTuple):
     tangents: Rows | None  # the new ones that are worth keeping
 
 
-def solve_linear(model: Model, programme: Programme, stop: Stop, error: float, *, owed: bool) -> Refined:
-    """With tangents added until no curve is understated by more than `error`. If a solution is `owed`,
-    `stop` cuts short only the tangents, and its true emission is brought within the limit if it can be."""
-    (solver, outcome), added = first_solution(programme, stop.overtime if owed else stop), list[Rows]()
+def solve_linear(
+    model: Model, programme: Programme, first: Stop, stop: Stop, error: float, *, owed: bool
+) -> Refined:
+    """Solve by `first`, and then until `stop` add tangents where a curve is understated by more than `error`.
+
+    If the solution is `owed` as a plan, its true emission is brought within the limit if it can be.
+    """
+    (solver, outcome), added = first_solution(programme, first), list[Rows]()
     while outcome.x is not None and len(added) < _MOST_ROUNDS:
         if not (tangents := tangents_at(model.build, model.curves_to_follow(outcome.x), outcome.x, error)):
             break

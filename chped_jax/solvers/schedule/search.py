@@ -52,7 +52,8 @@ class Search:
         best, reason = self.best, self._why_not_proved()
         if best is None:
             return PlanSolution(status="unknown", reason=f"no plan was found: {reason}")
-        found, bound = best.found, -math.inf if best.is_contradicted else best.bound
+        found = best.found if self._stop.seconds_left else best.best_so_far()
+        bound = -math.inf if best.is_contradicted else best.bound
         if found is None and bound == math.inf:
             return PlanSolution(status="infeasible", reason=self._why_infeasible)
         money = best.model.scale.money
@@ -63,7 +64,7 @@ class Search:
             )
         plan, verdict = found
         cost = verdict.cost / money
-        bound = min(bound, cost)
+        bound = -math.inf if bound == math.inf else min(bound, cost)
         gap = best.gap_between(cost, bound)
         return PlanSolution(
             status="optimal" if gap <= best.gap else "feasible",
