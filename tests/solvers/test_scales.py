@@ -100,6 +100,24 @@ def test_the_gap_is_relative_where_income_nearly_cancels_the_cost(total):
     assert best.gap == pytest.approx((best.cost - best.lower_bound) / abs(best.cost)) and best.gap <= 1e-4
 
 
+@pytest.mark.parametrize(
+    ("seed", "extra"),
+    [
+        (41, {"linear": 1e7, "quadratic": 1e7, "p_max": 1e6}),
+        (17, {"linear": 1e7, "quadratic": 1e7, "p_max": 1e6}),
+        (10, {"linear": 1e-7, "p_max": 1e-7}),
+        (22, {"linear": 1e-7, "p_max": 1e-7}),
+    ],
+)
+def test_many_penalties_or_tiny_units_do_not_set_the_scale(seed, extra):
+    case = generated_plant(seed)
+    case.pop("reserve_fraction", None)
+    extras = [extra | {"linear": (1 + place) * extra["linear"]} for place in range(7)]
+    mixed = system_from_document(case | {"power_units": case.get("power_units", []) + extras})
+    best = chped.schedule(mixed, gap=1e-6)
+    assert best.status == "optimal" and best.cost == pytest.approx(solve_with_scip(case), rel=3e-6)
+
+
 def test_a_cost_of_nothing_is_still_proved():
     units = [{"p_max": 50}, {"linear": 30, "quadratic": 0.1, "p_max": 50}]
     for best in (

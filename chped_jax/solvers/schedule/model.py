@@ -31,7 +31,6 @@ from chped_jax.solvers.schedule.scaling import Scale, in_solver_units, scale_for
 BALANCES = Rule("power_balance"), Rule("heat_balance")
 EMISSION_LIMIT = Rule("emission_limit")
 _DECIMALS = 10  # of a MW: what follows is the solver's noise
-_CAUTIOUS_MONEY = 8  # a second search has costs so many times smaller, and so other rounding
 
 
 class _Outputs(NamedTuple):
@@ -46,13 +45,13 @@ class _Outputs(NamedTuple):
 class Model:
     """`plant` is the system as the user gave it. All else here, `system` too, is in the solver's units."""
 
-    def __init__(self, plant: System, *, is_cautious: bool = False) -> None:
+    def __init__(self, plant: System, *, money: float | None = None, is_cautious: bool = False) -> None:
         units = units_of(plant)
         usable = within_reach(plant, units, margin=0)
         require_real_limits(plant, usable)
         scale = scale_for(plant, usable)
-        if is_cautious:
-            scale = scale._replace(money=_CAUTIOUS_MONEY * scale.money)
+        if money is not None:
+            scale = scale._replace(money=money)
         system = in_solver_units(plant, scale)
         units = within_reach(system, units if scale == Scale() else units_of(system))
         self.plant, self.scale, self.system = plant, scale, system

@@ -46,6 +46,9 @@ class _Range(NamedTuple):
 _UNIT_SIZE = _Range(low=1, high=1_000, target=64)  # MW
 _HOURLY_COST = _Range(low=30, high=30_000, target=1_000)  # of one unit at full output
 _HOURLY_EMISSION = _Range(low=0.01, high=1_000, target=10)
+_HOURLY_TURNOVER = _Range(low=1, high=1e9, target=100)  # of a plan: its costs and incomes without their signs
+_NOISE = 1e-8  # a smaller turnover is the rounding in a plan that costs nothing
+_NEGLIGIBLE = 1e-4  # of the peak demand: a smaller unit or store is not typical
 
 # For each coefficient of a cost or an emission, the power of the output that it multiplies.
 _DEGREES = {
@@ -63,10 +66,12 @@ _IN_MEGAWATTS = (
 
 def scale_for(system: System, units: list[Unit]) -> Scale:
     """Choose the scale, from units whose limits are no larger than the plant could use."""
-    sizes = [abs(unit.corners).max() for unit in units]
-    sizes += [abs(system.power_demand).max(), system.heat_demand.max()]
+    peak = max(abs(system.power_demand).max(), system.heat_demand.max())
+    units = [unit for unit in units if abs(unit.corners).max() > _NEGLIGIBLE * peak]
+    sizes = [peak, *(abs(unit.corners).max() for unit in units)]
     if system.stores:
-        sizes += np.maximum(*flow_limits(system.stores, hours_of(system))).tolist()
+        flows = np.maximum(*flow_limits(system.stores, hours_of(system)))
+        sizes += flows[flows > _NEGLIGIBLE * peak].tolist()
     power = _UNIT_SIZE.unit_for(sizes)
 
     costs = [_at_full_output(unit, unit.cost, unit.curvature, unit.cost_shape) for unit in units]
@@ -81,6 +86,16 @@ def scale_for(system: System, units: list[Unit]) -> Scale:
     if not any(costs):
         costs = [unit.start_cost for unit in units] + [typical_size * abs(system.heat_dump_cost or 0)]
     return Scale(_HOURLY_COST.unit_for(costs), power, _HOURLY_EMISSION.unit_for(emissions))
+
+
+def better_money(scale: Scale, hourly_turnover: float) -> float | None:
+    """Return another unit of money if a plan's own costs show that the first was far off.
+
+    That happens where most units are penalties, which the plan does not use.
+    """
+    turnover = hourly_turnover / scale.money
+    factor = _HOURLY_TURNOVER.unit_for([turnover])
+    return None if factor == 1 or turnover < _NOISE else factor * scale.money
 
 
 def _at_full_output(unit: Unit, linear: Linear, curvature: np.ndarray, shape: Shape) -> float:

@@ -9,6 +9,7 @@ from chped_jax.solvers.schedule.highs import Stop
 from chped_jax.solvers.schedule.incumbent import Incumbent
 from chped_jax.solvers.schedule.model import Model
 from chped_jax.solvers.schedule.ramped import is_ramped, search_ramped
+from chped_jax.solvers.schedule.scaling import better_money
 from chped_jax.solvers.schedule.solution import PlanSolution
 from chped_jax.solvers.schedule.whole import search_whole
 from chped_jax.solvers.schedule.windows import first_length, search_windows
@@ -21,6 +22,7 @@ _CONTRADICTED = (
 _OUT_OF_WORK = (
     "the problem is not convex, and the search did its fixed amount of work; a time limit lets it go on"
 )
+_CAUTIOUS_MONEY = 8  # a cautious search has costs so many times smaller, and so other rounding
 _GAP_OF_SIX_DIGITS = 1e-7  # cheap where there is nothing to switch
 
 
@@ -33,20 +35,27 @@ class Search:
         self._why_infeasible = STOPPED_EARLY
 
     def run(self) -> PlanSolution:
-        """A search that contradicts itself is done again, in other units and without HiGHS's presolve."""
-        for is_cautious in False, True:
-            best = Incumbent(Model(self._system, is_cautious=is_cautious), self._gap, self._stop, self.best)
-            self.best = best
-            _search(best)
-            if best.found is None and best.is_proved:
-                if cause := self._cause_of_no_plan(best):
-                    self._why_infeasible = cause
-                else:
-                    best.is_contradicted = True
-            if not best.is_contradicted or not self._stop.seconds_left:
-                break
+        """Search, and search again if the result cannot be trusted."""
+        best = self._attempt(Model(self._system))
+        if best.found and self._stop.seconds_left:
+            hours = best.model.build.periods * best.model.build.hours
+            if money := better_money(best.model.scale, sum(map(abs, best.found[1].costs)) / hours):
+                best = self._attempt(Model(self._system, money=money))
+        if best.is_contradicted and self._stop.seconds_left:
+            money = _CAUTIOUS_MONEY * best.model.scale.money
+            best = self._attempt(Model(self._system, money=money, is_cautious=True))
         best.remove_transfers()
         return self.result()
+
+    def _attempt(self, model: Model) -> Incumbent:
+        self.best = best = Incumbent(model, self._gap, self._stop, earlier=self.best)
+        _search(best)
+        if best.found is None and best.is_proved:
+            if cause := self._cause_of_no_plan(best):
+                self._why_infeasible = cause
+            else:
+                best.is_contradicted = True
+        return best
 
     def result(self) -> PlanSolution:
         best, reason = self.best, self._why_not_proved()

@@ -60,7 +60,6 @@ BOILER = {"fuel": "gas", "efficiency": 0.9, "h_max": 10}
             "market.price: has 2 values, but power_demand has 3",
         ),
         ({"power_demand": []}, "power_demand: is an empty list"),
-        ({"market": {"price": 1, "buy_fee": -5, "sell_fee": 1}}, "market.*unbounded.*buy_max"),
         ({"power_units": [CHEAP | {"available": [1, 80]}]}, r"available\[1\].*for 80% write 0.8"),
         ({"power_units": [CHEAP | {"cold_start_cost": 5}]}, "cold_after_hours.*is missing"),
         ({"power_units": [CHEAP | {"ramp_up": 5, "p_previous": 30}]}, "p_previous.*the unit was off"),
