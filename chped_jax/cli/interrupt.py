@@ -43,7 +43,10 @@ def handle_signals() -> None:
 def _on_signal(_: int, frame: FrameType | None) -> None:
     is_an_echo = time.monotonic() - _State.last_signal < _SECONDS_OF_AN_ECHO
     _State.last_signal = time.monotonic()
-    if is_an_echo or _State.is_saving:
+    if is_an_echo:
+        return
+    if _State.is_saving:
+        _State.is_saving = False
         return
     if _is_importing(frame):  # an exception there can abort an extension module, or be taken for its absence
         leave()
@@ -78,7 +81,7 @@ def on_interrupt(advice: str = "") -> Iterator[None]:
 
 @contextlib.contextmanager
 def saving() -> Iterator[None]:
-    """A signal is passed over while a finished result is written, as the command is about to end anyway."""
+    """One signal is ignored while a finished result is written, as the command is about to end anyway."""
     _State.is_saving = True
     try:
         yield

@@ -22,7 +22,7 @@ from chped_jax.solvers.schedule.transfers import has_transfers, with_least_flows
 from chped_jax.solvers.solution import relative_gap
 
 SMALLEST_GAP = 1e-9  # less is rounding
-_PLAN_ERROR = 1e-8  # in any one curve: $/h of a cost
+_PLAN_ERROR = 1e-8  # in any one curve's value
 # In the solver's units, in which a typical unit costs about 1,000 an hour. A cost that is nearer to 0 counts
 # as this much in a relative gap, which otherwise could never be closed.
 _NEARLY_FREE = 1e-3
@@ -147,9 +147,8 @@ class Incumbent:
             return 0.0
         size = self.programme.upper[columns].mean()
         if not self.model.is_convex and self.found:
-            size = max(abs(self.cost), _NEARLY_FREE) / (
-                len(columns) * self.model.build.periods * self.model.build.hours
-            )
+            curve_hours = len(columns) * self.model.build.periods * self.model.build.hours
+            size = max(abs(self.cost), _NEARLY_FREE) / curve_hours
         return max(0.1 * self.gap * size, _PLAN_ERROR)
 
     def _with_every_state(self, start: np.ndarray) -> np.ndarray:
@@ -157,9 +156,8 @@ class Incumbent:
         programme, is_open = self.model.programme, np.isnan(start)
         if (is_open & programme.is_integer).any():
             held = programme.with_fixed(programme.is_integer & ~is_open, start)
-            if (
-                x := Solver(held, mip_rel_gap=self.gap, mip_max_nodes=50).run(self.stop.overtime).x
-            ) is not None:
+            x = Solver(held, mip_rel_gap=self.gap, mip_max_nodes=50).run(self.stop.overtime).x
+            if x is not None:
                 return np.where(is_open, x, start)
         return np.nan_to_num(start)
 
@@ -168,13 +166,8 @@ class Incumbent:
         if model.is_convex:
             outcome = self._solve(self.programme.with_fixed(self.programme.is_integer, x), error, owed=True)
         else:
-            outcome = descend(
-                model,
-                model.programme.with_fixed(model.programme.is_integer, x),
-                x,
-                self._stop_refining(),
-                error,
-            )
+            held = model.programme.with_fixed(model.programme.is_integer, x)
+            outcome = descend(model, held, x, self._stop_refining(), error)
         if outcome.x is None or outcome.duals is None:
             return None
         return model.plan(outcome.x, outcome.duals), model.at_true_cost(outcome.x)

@@ -82,7 +82,7 @@ class DaySearch:
         self._days, self._spent, self._annealed = max(model.build.periods / 24, 0.25), 0.0, 0.0
         is_timed = best.stop.deadline < math.inf
         self._allowed = math.inf if is_timed else _SECONDS_A_DAY * min(self._days, _MOST_DAYS)
-        self._compilers = futures.ThreadPoolExecutor(2)
+        self._compilers = futures.ThreadPoolExecutor(2, thread_name_prefix="schedule")
 
     def run(self) -> None:
         """It may end with work and time left, if the boxes are as small as rounding lets them be."""

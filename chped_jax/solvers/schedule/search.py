@@ -37,19 +37,19 @@ class Search:
     def run(self) -> PlanSolution:
         """Search, and search again if the result cannot be trusted."""
         best = self._attempt(Model(self._system))
-        if best.found and self._stop.seconds_left:
+        if best.found:
             hours = best.model.build.periods * best.model.build.hours
             if money := better_money(best.model.scale, sum(map(abs, best.found[1].costs)) / hours):
                 best = self._attempt(Model(self._system, money=money))
         if best.is_contradicted and self._stop.seconds_left:
             money = _CAUTIOUS_MONEY * best.model.scale.money
-            best = self._attempt(Model(self._system, money=money, is_cautious=True))
-        best.remove_transfers()
+            self._attempt(Model(self._system, money=money, is_cautious=True))
         return self.result()
 
     def _attempt(self, model: Model) -> Incumbent:
         self.best = best = Incumbent(model, self._gap, self._stop, earlier=self.best)
         _search(best)
+        best.remove_transfers()
         if best.found is None and best.is_proved:
             if cause := self._cause_of_no_plan(best):
                 self._why_infeasible = cause
