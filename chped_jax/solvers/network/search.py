@@ -83,12 +83,11 @@ class PartSearch:
 
     def _attempts(self, start: np.ndarray) -> Iterator[Descent]:
         yield self._descend(self._hulls, start)
-        # The optimum of a tamer plant is a near start, and may itself be feasible.
+        # The optimum of a tamer plant is a near start for the true one.
         grid, parts = tamed(self._system, self._hulls, self._demand)
         tame = Descent(self._system, grid, self._demand, parts, self._even_shares(), self._deadline)
         if tame.converged:
             yield self._descend(self._hulls, tame.outputs, near=tame)
-            yield tame
         self._descend = partial(self._descend, is_elastic=True)
         yield self._descend(self._hulls, start)
 
