@@ -24,7 +24,7 @@ def is_out(system: System) -> np.ndarray:
 def is_too_soon_to_ramp(
     system: System, previous: np.ndarray, step: np.ndarray, lowest: np.ndarray
 ) -> np.ndarray:
-    """[periods, generators]: the outage or derating that a unit cannot reach, however soon it ramps down.
+    """[periods, generators]: each outage or derating that a unit cannot reach, however soon it ramps down.
 
     Each generator starts from `previous`, and can fall by `step` in a period, down to `lowest`.
     """
@@ -43,7 +43,7 @@ def is_too_soon_to_ramp(
             output = outside_zones(max(output - step[unit] - rounding, lowest[unit]), np.inf, zones)[0]
             if share < 1 and output > share * power.p_max[unit] + rounding:
                 too_soon[period, unit] = True
-                break
+                output = share * power.p_max[unit]
     return too_soon
 
 

@@ -41,6 +41,8 @@ def pure_call(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
             given[name] = _with_arrays(given[name], name)
         if any(map(is_traced, jax.tree.leaves(given))):
             return function(**given)  # type: ignore[call-arg]
+        for name in given.keys() & _STATIC_ARGUMENTS:
+            given[name] = np.asarray(given[name]).item()
         # Compiled code cannot see which keys of `operation` are in use, so that is settled here.
         if is_a_day(system):
             require_searchable_day(system, "this call")

@@ -148,6 +148,8 @@ def tripped_plant(seed: int) -> Table:
             share = 0 if kind == "chp_units" else draw.choice([0, 0, 0.1, 0.5, 0.7])
             first = draw.randrange(min(draw.periods, 4))
             unit["available"] = [share if first <= t <= first + 1 else 1 for t in range(draw.periods)]
+            if share and first + 1 < draw.periods:
+                unit["available"][first + 1] = share * draw.choice([1, 1, 0.6, 0])
             unit |= {"initial_hours": draw.duration(2), "min_up_hours": draw.duration(6)}
             if kind != "heat_units":
                 highest = _limits(unit, "power")[1]

@@ -6,6 +6,7 @@ It takes a valid document with its series written out as lists. Clarity comes be
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -159,7 +160,7 @@ def _add_unit(
     _hold(model, on, starts, unit.get("min_up_hours", 0), initial_hours, horizon, first_outage)
     off = [1 - now for now in on]
     _hold(model, off, stops, unit.get("min_down_hours", 0), -initial_hours, horizon, len(on))
-    tripped = _period_too_soon(unit, allowed, min(corner_powers), horizon) if initial_hours > 0 else None
+    tripped = list(_periods_too_soon(unit, allowed, min(corner_powers), horizon)) if initial_hours > 0 else []
 
     # No difference of two outputs exceeds this, so adding it switches a limit off.
     slack = 2 * max(abs(power) for power in [*corner_powers, unit.get("p_previous", 0)])
@@ -170,7 +171,7 @@ def _add_unit(
             model.addCons(now <= max(min(corner_powers), ramp) + slack * (1 - starts[t]))
             if before is not None:
                 model.addCons(now - before <= ramp + unless_running)
-        if "ramp_down" in unit and before is not None and t != tripped:
+        if "ramp_down" in unit and before is not None and t not in tripped:
             ramp = unit["ramp_down"] * horizon.hours
             model.addCons(before - slack * (1 - stops[t]) <= max(min(corner_powers), ramp))
             model.addCons(before - now <= ramp + unless_running)
@@ -186,21 +187,23 @@ def _allowed_spans(kind: str, unit: Table, pieces: list[list[Point]], t: int) ->
     return [(low, min(high, most)) for low, high in spans if available and low <= most + ROUNDING]
 
 
-def _period_too_soon(
+def _periods_too_soon(
     unit: Table, allowed: list[list[tuple[float, float]]], lowest: float, horizon: Horizon
-) -> int | None:
-    """The outage or derating that the unit cannot ramp down to from its previous output, if there is one."""
+) -> Iterator[int]:
+    """The outages and deratings that the unit cannot ramp down to from its previous output."""
     if "ramp_down" not in unit or "p_previous" not in unit:
-        return None
+        return
     power, ramp = unit["p_previous"], unit["ramp_down"] * horizon.hours
     for t, spans in enumerate(allowed):
         if not spans:
-            return t if power > max(lowest, ramp) + ROUNDING else None
+            if power > max(lowest, ramp) + ROUNDING:
+                yield t
+            return
         reached = [max(low, power - ramp) for low, high in spans if power - ramp <= high + ROUNDING]
-        if not reached and _at(unit, "available", t, default=1) < 1:
-            return t
         power = min(reached, default=power - ramp)
-    return None
+        if not reached and (available := _at(unit, "available", t, default=1)) < 1:
+            yield t
+            power = available * unit["p_max"]
 
 
 def _convex_pieces(kind: str, unit: Table) -> list[list[Point]]:

@@ -84,7 +84,9 @@ def test_outside_jit_other_numbers_compile_nothing():
     def call_all(system, params):
         for name in "cost", "fitness", "repair", "bounds":
             CALLS[name](system)
-        chped.ba.step(KEY, chped.ba.init(KEY, system, params, bats=3, iterations=5), system, params)
+        chped.ba.step(
+            KEY, chped.ba.init(KEY, system, params, bats=jax.numpy.array(3), iterations=5), system, params
+        )
 
     jax.monitoring.register_event_duration_secs_listener(note)
     try:

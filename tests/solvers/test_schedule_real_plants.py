@@ -27,6 +27,8 @@ BOILER = {"name": "Boiler", "linear": 30, "h_max": 10}
         (FLAT_OUT | {"available": [0, 1, 1]}, [0, 100, 100]),
         (FLAT_OUT | {"available": [1, 1, 0], "linear": 200}, [90, 80, 0]),
         (FLAT_OUT | {"available": [1, 0.5, 0.5]}, [100, 50, 50]),
+        (FLAT_OUT | {"available": [1, 0.7, 0.3]}, [100, 70, 30]),
+        (FLAT_OUT | {"available": [0.7, 0.7, 0]}, [70, 70, 0]),
         (FLAT_OUT | {"available": [1, 1, 0.7]}, [90, 80, 70]),  # which it can just reach
         (FLAT_OUT | {"available": [1, 1, 0.7], "prohibited_zones": [[85, 95]]}, [100, 100, 70]),
         (FLAT_OUT | {"available": [1, 1, 0], "p_previous": 40}, [30, 20, 0]),  # and this too
@@ -221,6 +223,22 @@ TANK = {"name": "Tank", "capacity": 5, "initial": 5, "final_min": 0}
             {"power_units": [CHEAP | {"ramp_up": 30}]},
             "unit 'Cheap' is held back by its ramp_up",
             "add capacity",
+        ),
+        (
+            {
+                "heat_demand": 24,
+                "heat_units": [{"cop": 3, "h_max": 50}],
+                "market": {"price": 1, "buy_max": 4},
+            },
+            "short by 12 MWth: the plant cannot reach the heat demand of 24 MWth; it would leave too little "
+            "power, the market's buy_max is 4 MW",
+            "add capacity",
+        ),
+        ({"power_units": [CHEAP | {"prohibited_zones": [[45, 70]]}]}, "lies in a gap", "add capacity"),
+        (
+            {"power_demand": [50, 0], "power_units": [CHEAP | {"min_up_hours": 5, "available": [1, 0]}]},
+            "period 2: unit 'Cheap' cannot keep its min_up_hours",
+            "cannot all hold",
         ),
         ({"market": {"price": 1, "buy_max": 20}}, "the market's buy_max is 20 MW", "add capacity"),
         (

@@ -26,6 +26,7 @@ _MOST_NODES = 2_000
 _PERIODS_BACK = 200  # within which a ramp or a minimum time is looked for as a cause
 _POWER = Rule("power_balance")
 _RAMPS = "ramp_up", "ramp_down"
+_MINIMUM_TIMES = "min_up_hours", "min_down_hours"
 # The rules that may give way, in the order in which they are blamed.
 _SUSPECTS = (
     ("final_min", "final_max"),
@@ -34,6 +35,7 @@ _SUSPECTS = (
     ("power_balance",),
     ("power_balance", "heat_balance"),
     _RAMPS,
+    _MINIMUM_TIMES,
 )
 
 
@@ -149,6 +151,8 @@ def _breach(model: Model, rule: Rule, period: int, excess: float, stop: Stop) ->
     if name == "reserve":
         causes = "".join(f"; {cause}" for cause in _units_held_back(model, "power", period, is_short=True))
         return f"the reserve is short by {amount} MW (reserve_fraction){causes}"
+    if name in _MINIMUM_TIMES:
+        return f"unit {owner!r} cannot keep its {name}, after what the earlier periods need of it"
     if name == "final_max":
         return f"store {owner!r} ends {amount} MWh above its final_max"
     if name == "final_min":
@@ -168,9 +172,18 @@ def _imbalance(model: Model, product: str, period: int, excess: float, stop: Sto
         *_links_at_fault(model, period, stop),
         *_units_held_back(model, product, period, is_short=excess < 0),
     ]
-    limit = "buy_max" if excess < 0 else "sell_max"
-    if product == "power" and model.plant.market and np.isfinite(getattr(model.plant.market, limit)):
+    other = "power" if product == "heat" else "heat"
+    part = _up_to(model.programme, period)
+    beside = _least_misses(part, (f"{other}_balance",), period, stop) or {}
+    causes += [
+        f"it would leave {'too much' if miss > 0 else 'too little'} {other}" for miss in beside.values()
+    ]
+    power_excess = excess if product == "power" else beside.get(_POWER, 0)
+    limit = "buy_max" if power_excess < 0 else "sell_max"
+    if power_excess and model.plant.market and np.isfinite(getattr(model.plant.market, limit)):
         causes.append(f"the market's {limit} is {getattr(model.plant.market, limit):.6g} MW")
+    if not causes and not _is_infeasible(part.relaxed(), stop):
+        causes.append("that lies in a gap which the units' lowest outputs, zones or regions leave")
     because = f"; {listing(causes, 4, 300)}" if causes else ""
     if excess < 0:
         remedy = because or "; check the series and its unit, or add capacity"
@@ -185,7 +198,7 @@ def _links_at_fault(model: Model, period: int, stop: Stop) -> Iterator[str]:
     part = _up_to(model.programme, period)
     for rule, miss in (_least_misses(part, (STORE_LEVEL,), period, stop) or {}).items():
         yield f"store {rule.owner!r} {'runs empty' if miss > 0 else 'is full'}"
-    for names in _RAMPS, ("min_up_hours", "min_down_hours"):
+    for names in _RAMPS, _MINIMUM_TIMES:
         for rule in _least_misses(part, names, max(period - _PERIODS_BACK, 0), stop) or {}:
             yield f"unit {rule.owner!r} is held back by its {rule.constraint}"
 

@@ -38,7 +38,7 @@ def add_ramps(build: Builder, unit: Unit, commitment: Commitment, power: Sum) ->
 
 
 def ramp_is_cut_short(build: Builder, unit: Unit) -> np.ndarray:
-    """Mark the period, if any, whose outage or derating comes too soon to ramp down to from `p_previous`."""
+    """Mark each period whose outage or derating comes too soon to ramp down to from `p_previous`."""
     is_cut_short, available = np.zeros(build.periods, bool), build.each(unit.available)
     if unit.initial_hours < 0 or math.inf in (unit.p_previous, unit.ramp_down) or available.min() == 1:
         return is_cut_short
@@ -53,5 +53,5 @@ def ramp_is_cut_short(build: Builder, unit: Unit) -> np.ndarray:
         power = next((max(power, start) for start, end in allowed if end >= power - _ROUNDING), power)
         if available[period] < 1 and power > available[period] * highest + _ROUNDING:
             is_cut_short[period] = True
-            break
+            power = available[period] * highest
     return is_cut_short
