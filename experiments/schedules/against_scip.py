@@ -7,6 +7,7 @@ Each seed gives three plants: a plain one, one with emission tables, and one wit
 import json
 import sys
 import tempfile
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -48,6 +49,7 @@ def limited_plant(seed: int, periods: int | None = None) -> Table:
 
 
 def main(seeds: int = 400, first_seed: int = 0) -> int:
+    warnings.simplefilter("ignore", chped.InputWarning)  # generated plants have keys without effect
     outcomes = Counter[str]()
     for seed in range(first_seed, first_seed + seeds):
         for make in generated_plant, limited_plant, tripped_plant:
