@@ -192,3 +192,9 @@ def test_a_cost_in_millions_keeps_its_digits(chped):
     case = {"format": 2, "power_demand": [10, 8], "power_units": [{"linear": 3.25e-5, "p_max": 10}]}
     Path("plant.json").write_text(json.dumps(case))
     assert ["cost", "0.000585", "$"] in map(str.split, chped("schedule", "plant.json")[1].splitlines())
+
+
+def test_units_under_an_unknown_header_do_not_leave_a_plant_of_its_market_alone(chped):
+    Path("plant.csv").write_text("# format,2\n# power_demand,3\nwho,size\nGas,5\n\n[market]\nprice\n30\n")
+    status, _, err = chped("schedule", "plant.csv")
+    assert status == 2 and "has no header that names the columns of units" in err

@@ -67,12 +67,14 @@ class PlantReader:
         self._settings: list[Setting] = []
         self._tables: list[Table] = []
         self._is_whole = True  # every row of a unit has become one
+        self._has_unread_figures = False  # they may be units under a header that was not understood
 
         loss_sheets = [sheet for sheet in sheets if self._sort(sheet) == "losses"]
         require_picks_found(
             self._headers or [row for sheet in sheets for row in sheet.rows[:1]], choices, path
         )
-        if not self._tables and self._is_whole and not self._sections.keys() & {"stores", "market"}:
+        needs_no_unit = self._sections.keys() & {"stores", "market"} and not self._has_unread_figures
+        if not self._tables and self._is_whole and not needs_no_unit:
             wanted, first = "such as name, linear and p_max", first_row_hint(sheets)
             raise refusal(path, f"has no header that names the columns of units, {wanted}{first}. {_PICK}")
         if sum(len(table.rows) for table in self._tables) > MAX_UNITS:
@@ -141,10 +143,12 @@ class PlantReader:
             keys = ALL_SETTINGS | DEMAND_COLUMNS if role == "demand" else ALL_SETTINGS
             settings, notes = find_settings(sheet, sheet.rows[: 2 * MAX_UNITS], keys)
             self._settings += settings
+            self._has_unread_figures |= _has_figures(notes)
             if role == "case" and self._plant_keys:
                 notes = without_unknown_settings(sheet, notes, self._report)
             self._report.skipped(sheet, notes if role else ())
         elif sheet.rows:
+            self._has_unread_figures |= _has_figures(sheet.rows[: 2 * MAX_UNITS])
             self._report.warn(
                 sheet.place(), "is not used: it has no header of units, and is not losses or demand"
             )
@@ -301,6 +305,10 @@ class PlantReader:
             self._report.fault(sheet.place(), f"{cause}; put the units' names above its columns")
         self.document["losses"], self._places["losses",] = losses, sheet.place()
         return None
+
+
+def _has_figures(rows: list[Row]) -> bool:
+    return any(is_number(cell) for row in rows for cell in row.cells)
 
 
 def _demands_in(table: Table, rows: list[Row]) -> list[Setting]:
