@@ -59,11 +59,18 @@ class Outcome(NamedTuple):
         return self.bound == math.inf
 
 
+class _QuietHighs(highspy.Highs):
+    def enableCallbacks(self) -> None:
+        """The constructor calls this, and in highspy 1.16.0 it would print a banner into our JSON."""
+        self.setOptionValue("output_flag", False)
+        super().enableCallbacks()
+
+
 class Solver:
     """One programme in HiGHS. Rows may be added, and it then goes on from its last basis."""
 
     def __init__(self, programme: Programme, **options: Any) -> None:
-        self._highs, self._has_integers = highspy.Highs(), bool(programme.is_integer.any())
+        self._highs, self._has_integers = _QuietHighs(), bool(programme.is_integer.any())
         self.set(**_OPTIONS | dict.fromkeys(TURNED_OFF, False) | options)
         if programme.is_cautious:
             self.set(presolve="off")
