@@ -176,6 +176,6 @@ def _cut(text: str, length: int = _LONGEST_CELL) -> str:
     return text if len(text) <= length else f"{text[: length - tail - 3]}...{text[-tail:]}"
 
 
-def money_format(amount: float | None, decimals: int = 2) -> str:
+def money_format(amount: float | None) -> str:
     """The format for a sum of money. A small one, as in a plant priced in millions, keeps six digits."""
-    return "z.6g" if amount and 1e-12 < abs(amount) < 1 else f"z,.{decimals}f"
+    return "z.6g" if amount and 1e-12 < abs(amount) < 1 else "z,.2f"

@@ -82,11 +82,9 @@ def check(
             recorded: dict[str, Any] = {key: demands[key]}
             system = valid_system(system._replace(**recorded))
     verdict = judge(system, outputs, tolerance)
-    excused = (
-        within_rounding(with_solvable_switches(system), outputs, rounding, tolerance)
-        if verdict.violations
-        else []
-    )
+    excused = []
+    if verdict.violations:
+        excused = within_rounding(with_solvable_switches(system), outputs, rounding, tolerance)
     if as_json:
         pairs = zip(verdict.violations, excused, strict=True)
         violations = [violation._asdict() | {"within_rounding": excuse} for violation, excuse in pairs]

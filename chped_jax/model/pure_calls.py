@@ -1,7 +1,7 @@
-"""What every public pure function does with its arguments.
+"""The decorator that prepares the arguments of the public pure functions.
 
-It turns lists into arrays and checks the system's shapes, which are known even while tracing. Called outside
-a JAX transformation, it runs as one compiled program, which later calls with the same shapes use again.
+It turns lists into arrays and checks the system's shapes, which are known even while tracing. Outside a JAX
+transformation, the function runs as one compiled program, which later calls with the same shapes use again.
 """
 
 import functools

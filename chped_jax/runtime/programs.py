@@ -280,7 +280,7 @@ def _compile(recipe: _Recipe) -> cache.Executable:
 
 
 def _compile_one_kernel(recipe: _Recipe) -> cache.Executable:
-    """That form rests on an attribute that XLA does not document, so the ordinary form stands by."""
+    """Compile the program as one kernel. If XLA cannot, warn and compile its ordinary form."""
     # XLA would hand a large reduction to YNNPACK, which no such kernel can call.
     options = (*recipe.options, ("xla_cpu_experimental_ynn_fusion_type", ""))
     try:

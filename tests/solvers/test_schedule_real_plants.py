@@ -1,4 +1,4 @@
-"""What real plants bring to a schedule: trips, premiums, several stores, rounded times, and no units."""
+"""Schedules of plants with trips, premiums, several stores, rounded times, or no units."""
 
 import numpy as np
 import pytest

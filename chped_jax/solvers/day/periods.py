@@ -63,7 +63,7 @@ def is_linked_by_ramps_alone(system: System) -> bool:
 
 
 def day_of(system: System, highest: np.ndarray, is_cut_short: np.ndarray) -> Day:
-    """For a valid system that has a plan. No unit needs more of its own product than `highest`.
+    """Build the `Day` of a valid system that has a plan. `highest` is the most that each unit need make.
 
     `is_cut_short`, [periods, all units], says where an outage sets a unit's `ramp_down` aside.
     """

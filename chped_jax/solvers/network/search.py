@@ -75,7 +75,7 @@ class PartSearch:
         self.best = self.first = self._descend(self._hulls, self._even_shares())
 
     def try_harder(self, start: np.ndarray) -> None:
-        """For when the first descent failed. Each attempt starts from the outputs `start`."""
+        """Try other starts after the first descent has failed, beginning with the outputs `start`."""
         for attempt in self._attempts(start):
             self.best = self.first = attempt
             if self.best.cost < np.inf or self._is_late() or (self.first.converged and not self._is_convex):

@@ -44,7 +44,7 @@ class _NoTimeLeft(Exception):
 
 
 def why_infeasible(model: Model, stop: Stop) -> str | None:
-    """For a model in which the solver finds no solution, and which has no emission limit.
+    """Explain why the solver found no solution. The model must have no emission limit.
 
     Returns None if no rule turns out to be missed by more than rounding, which contradicts the solver.
     """
@@ -95,7 +95,7 @@ def _least_breach(model: Model, period: int, stop: Stop) -> str | None:
             return None
         if list(misses) == [_POWER] and (cause := _too_steep(model, period, misses[_POWER], stop)):
             return cause
-        return ", and ".join(_breach(model, rule, period, miss, stop) for rule, miss in misses.items())
+        return ", and ".join(_breach(model, part, rule, period, miss, stop) for rule, miss in misses.items())
     # Rules that are bounds or have no name are left. One verdict of the solver is too little for that.
     is_confirmed = model.programme.is_cautious and _is_infeasible(part, stop)
     return "the plant's rules cannot all hold" if is_confirmed else None
@@ -144,10 +144,10 @@ def _too_steep(model: Model, period: int, excess: float, stop: Stop) -> str | No
     )
 
 
-def _breach(model: Model, rule: Rule, period: int, excess: float, stop: Stop) -> str:
+def _breach(model: Model, part: Programme, rule: Rule, period: int, excess: float, stop: Stop) -> str:
     (name, owner), amount = rule, f"{abs(excess) * model.scale.power:.6g}"
     if name.endswith("balance"):
-        return _imbalance(model, name.removesuffix("_balance"), period, excess, stop)
+        return _imbalance(model, part, name.removesuffix("_balance"), period, excess, stop)
     if name == "reserve":
         causes = "".join(f"; {cause}" for cause in _units_held_back(model, "power", period, is_short=True))
         return f"the reserve is short by {amount} MW (reserve_fraction){causes}"
@@ -163,17 +163,16 @@ def _breach(model: Model, rule: Rule, period: int, excess: float, stop: Stop) ->
     return f"unit {owner!r} would pass its {name} by {amount} MW"
 
 
-def _imbalance(model: Model, product: str, period: int, excess: float, stop: Stop) -> str:
+def _imbalance(model: Model, part: Programme, product: str, period: int, excess: float, stop: Stop) -> str:
     measure = "MWth" if product == "heat" else "MW"
     amount = f"{abs(excess) * model.scale.power:.6g} {measure}"
     wanted = model.build.each(getattr(model.plant, f"{product}_demand"))[period]
     demand = f"the {product} demand of {wanted:.6g} {measure}"
     causes = [
-        *_links_at_fault(model, period, stop),
+        *_links_at_fault(part, period, stop),
         *_units_held_back(model, product, period, is_short=excess < 0),
     ]
     other = "power" if product == "heat" else "heat"
-    part = _up_to(model.programme, period)
     beside = _least_misses(part, (f"{other}_balance",), period, stop) or {}
     causes += [
         f"it would leave {'too much' if miss > 0 else 'too little'} {other}" for miss in beside.values()
@@ -193,9 +192,8 @@ def _imbalance(model: Model, product: str, period: int, excess: float, stop: Sto
     return f"the {product} balance has a surplus of {amount}: the plant cannot get down to {demand}{because}"
 
 
-def _links_at_fault(model: Model, period: int, stop: Stop) -> Iterator[str]:
+def _links_at_fault(part: Programme, period: int, stop: Stop) -> Iterator[str]:
     """The rules between periods without which the balance could be met."""
-    part = _up_to(model.programme, period)
     for rule, miss in (_least_misses(part, (STORE_LEVEL,), period, stop) or {}).items():
         yield f"store {rule.owner!r} {'runs empty' if miss > 0 else 'is full'}"
     for names in _RAMPS, _MINIMUM_TIMES:

@@ -37,7 +37,7 @@ class Stop:
 
     @property
     def overtime(self) -> "Stop":
-        """For the work that finishes a plan, which goes on until the search is abandoned."""
+        """A stop that waits until the search is abandoned, so that a plan can still be finished."""
         return Stop(math.inf, self.abandoned, self.abandoned)
 
     def after_share(self, share: float) -> "Stop":

@@ -59,6 +59,11 @@ class Incumbent:
     def is_over(self) -> bool:
         return self.is_proved or self.is_contradicted or not self.stop.seconds_left
 
+    @property
+    def turnover(self) -> float:
+        """The best plan's costs and incomes, added without their signs. It is 0 without a plan."""
+        return sum(map(abs, self.found[1].costs)) / self.model.scale.money if self.found else 0.0
+
     def gap_between(self, cost: float, bound: float) -> float:
         return relative_gap(cost, bound, _NEARLY_FREE)
 
@@ -69,8 +74,7 @@ class Incumbent:
     def raise_bound(self, bound: float) -> None:
         bound = max(self.bound, bound)
         if self.found:
-            turnover = sum(map(abs, self.found[1].costs)) / self.model.scale.money
-            self.is_contradicted |= bound > self.cost + _SOLVERS_ERROR * turnover + _NEARLY_FREE
+            self.is_contradicted |= bound > self.cost + _SOLVERS_ERROR * self.turnover + _NEARLY_FREE
         self.bound = min(bound, self.cost)
         self.latest = self.cost, self.bound
 
@@ -114,7 +118,7 @@ class Incumbent:
         return self._keep(given, self.x).feasible or cost < math.inf
 
     def best_so_far(self) -> tuple[Plan, PlanVerdict] | None:
-        """For a search that was stopped. The last offer may be a better plan, though it has no prices."""
+        """Return the best plan of a stopped search. It may be the last offer, which has no prices yet."""
         found, unfinished = self.found, self._unfinished
         if unfinished is None:
             return found

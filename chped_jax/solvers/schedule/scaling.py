@@ -20,7 +20,7 @@ from chped_jax.solvers.schedule.shapes import Shape
 
 
 class Scale(NamedTuple):
-    """What 1 in the solver's units is in the user's."""
+    """The factors that convert the solver's units of measure to the user's."""
 
     money: float = 1.0
     power: float = 1.0  # also heat, fuel and stored energy
@@ -88,12 +88,12 @@ def scale_for(system: System, units: list[Unit]) -> Scale:
     return Scale(_HOURLY_COST.unit_for(costs), power, _HOURLY_EMISSION.unit_for(emissions))
 
 
-def better_money(scale: Scale, hourly_turnover: float) -> float | None:
+def better_money(scale: Scale, turnover: float) -> float | None:
     """Return another unit of money if a plan's own costs show that the first was far off.
 
-    That happens where most units are penalties, which the plan does not use.
+    That happens where most units are penalties, which the plan does not use. `turnover` is the plan's for
+    one hour, in the solver's units.
     """
-    turnover = hourly_turnover / scale.money
     factor = _HOURLY_TURNOVER.unit_for([turnover])
     return None if factor == 1 or turnover < _NOISE else factor * scale.money
 

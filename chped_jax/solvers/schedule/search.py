@@ -37,10 +37,9 @@ class Search:
     def run(self) -> PlanSolution:
         """Search, and search again if the result cannot be trusted."""
         best = self._attempt(Model(self._system))
-        if best.found:
-            hours = best.model.build.periods * best.model.build.hours
-            if money := better_money(best.model.scale, sum(map(abs, best.found[1].costs)) / hours):
-                best = self._attempt(Model(self._system, money=money))
+        hours = best.model.build.periods * best.model.build.hours
+        if money := better_money(best.model.scale, best.turnover / hours):
+            best = self._attempt(Model(self._system, money=money))
         if best.is_contradicted and self._stop.seconds_left:
             money = _CAUTIOUS_MONEY * best.model.scale.money
             self._attempt(Model(self._system, money=money, is_cautious=True))

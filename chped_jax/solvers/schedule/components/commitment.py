@@ -24,7 +24,7 @@ def whole_periods(hours: float, build: Builder) -> int:
 
 
 def can_run(build: Builder, unit: Unit) -> np.ndarray:
-    """For each period, whether the unit is available for at least its lowest output."""
+    """Mark the periods in which the unit is available for at least its lowest output."""
     available = build.each(unit.available)
     if unit.kind == "chp_units":
         return available > 0
@@ -34,7 +34,7 @@ def can_run(build: Builder, unit: Unit) -> np.ndarray:
 
 
 def held_by_initial_state(build: Builder, unit: Unit) -> np.ndarray:
-    """For each period, whether a minimum time that began before the horizon keeps the unit as it was."""
+    """Mark the periods in which a minimum time from before the horizon keeps the unit on or off."""
     was_on = unit.initial_hours > 0
     left = (unit.min_up_hours if was_on else unit.min_down_hours) - abs(unit.initial_hours)
     is_held = np.arange(build.periods) < whole_periods(left, build)
